@@ -1,0 +1,90 @@
+import { generateKeyPairSync, randomBytes } from "node:crypto";
+import { readFileSync, writeFileSync } from "node:fs";
+import { get } from "node:https";
+import { freePorts, type Workspace } from "./workspace.js";
+
+export interface LabCluster {
+  /** Path of an administrator's kubeconfig. */
+  kubeconfig: string;
+  etcdUrl: string;
+}
+
+/** Starts etcd, an API server and a controller manager on loopback. */
+export async function startCluster(workspace: Workspace): Promise<LabCluster> {
+  const [apiPort, etcdPort, peerPort] = await freePorts(3);
+  const server = `https://127.0.0.1:${apiPort}`;
+  const etcdUrl = `http://127.0.0.1:${etcdPort}`;
+  const token = randomBytes(16).toString("hex");
+  const signingKey = generateKeyPairSync("rsa", { modulusLength: 2048 }).privateKey;
+  writeFileSync(workspace.path("sa.key"), signingKey.export({ type: "pkcs1", format: "pem" }));
+  writeFileSync(workspace.path("tokens.csv"), `${token},admin,admin,system:masters\n`);
+
+  const etcd = workspace.start("etcd", [
+    "--data-dir=etcd",
+    "--unsafe-no-fsync",
+    `--listen-client-urls=${etcdUrl}`,
+    `--advertise-client-urls=${etcdUrl}`,
+    `--listen-peer-urls=http://127.0.0.1:${peerPort}`,
+    "--quota-backend-bytes=6000000000",
+  ]);
+  await etcd.until(async () => (await fetch(`${etcdUrl}/health`)).ok);
+
+  const api = workspace.start("kube-apiserver", [
+    `--etcd-servers=${etcdUrl}`,
+    "--bind-address=127.0.0.1",
+    `--secure-port=${apiPort}`,
+    // Only written into the certificate: the API server refuses to advertise loopback.
+    "--advertise-address=10.96.0.1",
+    "--endpoint-reconciler-type=none",
+    "--cert-dir=pki",
+    "--token-auth-file=tokens.csv",
+    "--authorization-mode=RBAC",
+    "--allow-privileged",
+    "--service-account-key-file=sa.key",
+    "--service-account-signing-key-file=sa.key",
+    "--service-account-issuer=https://kubernetes.default.svc",
+    "--service-cluster-ip-range=10.96.0.0/16",
+    // Without this it dials Service addresses for webhooks, which lead off this machine.
+    "--enable-aggregator-routing",
+  ]);
+  const certificate = workspace.path("pki/apiserver.crt");
+  const answers = (path: string): Promise<boolean> => answersOk(server + path, token, readFileSync(certificate));
+  await api.until(() => answers("/readyz"));
+
+  const kubeconfig = workspace.path("kubeconfig");
+  writeFileSync(kubeconfig, kubeconfigText(server, token, readFileSync(certificate)), { mode: 0o600 });
+  const controllers = workspace.start("kube-controller-manager", [
+    `--kubeconfig=${kubeconfig}`,
+    "--secure-port=0",
+    "--leader-elect=false",
+    "--service-account-private-key-file=sa.key",
+    `--root-ca-file=${certificate}`,
+    "--kube-api-qps=500",
+    "--kube-api-burst=500",
+  ]);
+  await controllers.until(() => answers("/api/v1/namespaces/default/serviceaccounts/default"));
+  return { kubeconfig, etcdUrl };
+}
+
+function kubeconfigText(server: string, token: string, certificate: Buffer): string {
+  return JSON.stringify({
+    apiVersion: "v1",
+    kind: "Config",
+    clusters: [{ name: "lab", cluster: { server, "certificate-authority-data": certificate.toString("base64") } }],
+    users: [{ name: "admin", user: { token } }],
+    contexts: [{ name: "lab", context: { cluster: "lab", user: "admin" } }],
+    "current-context": "lab",
+  });
+}
+
+function answersOk(url: string, token: string, ca: Buffer): Promise<boolean> {
+  return new Promise((resolve) => {
+    const options = {
+      ca,
+      agent: false,
+      headers: { authorization: `Bearer ${token}` },
+      signal: AbortSignal.timeout(5000),
+    };
+    get(url, options, (response) => resolve(response.resume().statusCode === 200)).on("error", () => resolve(false));
+  });
+}

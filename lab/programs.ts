@@ -1,0 +1,50 @@
+/** A program of the lab, and how to build it from the pins in `modules/<module>/go.mod`. */
+export interface Program {
+  module: string;
+  goPackage: string;
+  /** A cold build on two cores, to tell the user what to expect. */
+  seconds: number;
+  /** Values for the linker, where a program refuses to run without knowing its version. */
+  stamps?: Record<string, string>;
+}
+
+function kubernetes(command: string, seconds: number): Program {
+  const version = "k8s.io/component-base/version";
+  return {
+    module: "kubernetes",
+    goPackage: `k8s.io/kubernetes/cmd/${command}`,
+    seconds,
+    stamps: { [`${version}.gitVersion`]: "v1.36.3", [`${version}.gitMajor`]: "1", [`${version}.gitMinor`]: "36" },
+  };
+}
+
+export const programs = {
+  "kube-apiserver": kubernetes("kube-apiserver", 380),
+  "kube-controller-manager": kubernetes("kube-controller-manager", 85),
+  kubectl: kubernetes("kubectl", 35),
+  etcd: { module: "etcd", goPackage: "go.etcd.io/etcd/server/v3", seconds: 40 },
+  versitygw: { module: "versitygw", goPackage: "github.com/versity/versitygw/cmd/versitygw", seconds: 60 },
+  pulumi: {
+    module: "pulumi",
+    goPackage: "github.com/pulumi/pulumi/pkg/v3/cmd/pulumi",
+    seconds: 380,
+    stamps: { "github.com/pulumi/pulumi/sdk/v3/go/common/version.Version": "v3.277.0" },
+  },
+  velero: {
+    module: "velero",
+    goPackage: "github.com/vmware-tanzu/velero/cmd/velero",
+    seconds: 250,
+    stamps: { "github.com/vmware-tanzu/velero/pkg/buildinfo.Version": "v1.18.3" },
+  },
+  "velero-plugin-for-aws": {
+    module: "velero",
+    goPackage: "github.com/vmware-tanzu/velero-plugin-for-aws/velero-plugin-for-aws",
+    seconds: 60,
+  },
+} satisfies Record<string, Program>;
+
+export type ProgramName = keyof typeof programs;
+
+export const demoPrograms: ProgramName[] = ["kube-apiserver", "kube-controller-manager", "etcd", "versitygw", "pulumi"];
+export const apiPrograms: ProgramName[] = [...demoPrograms, "kubectl", "velero", "velero-plugin-for-aws"];
+export const allPrograms = Object.keys(programs) as ProgramName[];

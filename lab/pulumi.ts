@@ -1,0 +1,44 @@
+import { LocalWorkspace, type PulumiFn, type Stack } from "@pulumi/pulumi/automation/index.js";
+import { cpSync, mkdirSync, mkdtempSync, realpathSync, symlinkSync } from "node:fs";
+import { createRequire } from "node:module";
+import { tmpdir } from "node:os";
+import { basename, join } from "node:path";
+import { require as requireTypeScript } from "tsx/cjs/api";
+import { projectRoot } from "./paths.js";
+
+/** A folder from which this checkout and Pulumi's SDK resolve, as they would after `npm install`. */
+export function makeProjectFolder(): string {
+  const folder = realpathSync(mkdtempSync(join(tmpdir(), "project-")));
+  mkdirSync(join(folder, "node_modules"));
+  symlinkSync(projectRoot, join(folder, "node_modules/pulumi-lifeboat"));
+  symlinkSync(join(projectRoot, "node_modules/@pulumi"), join(folder, "node_modules/@pulumi"));
+  return folder;
+}
+
+/** A new stack under the real Pulumi CLI. The program is inline because the lab has no language host. */
+export function createStack(
+  program: PulumiFn,
+  projectName = "lab",
+  workDir: string = makeProjectFolder(),
+): Promise<Stack> {
+  const stackName = basename(workDir).toLowerCase();
+  return LocalWorkspace.createStack({ projectName, stackName, program }, { workDir });
+}
+
+/** A new stack that runs a copy of `examples/<name>`. */
+export function createExampleStack(name: string): Promise<Stack> {
+  const folder = makeProjectFolder();
+  cpSync(join(projectRoot, "examples", name), folder, {
+    recursive: true,
+    filter: (path) => basename(path) !== "node_modules",
+  });
+  const entry = join(folder, "index.ts");
+  const nativeRequire = createRequire(entry);
+  // Loaded once and by Node itself, so that the provider stub is serialized as it was compiled.
+  nativeRequire("pulumi-lifeboat");
+  const program = (): Promise<Record<string, unknown>> => {
+    delete nativeRequire.cache[entry];
+    return Promise.resolve({ ...(requireTypeScript(entry, entry) as object) });
+  };
+  return createStack(program, name, folder);
+}

@@ -1,0 +1,75 @@
+import { execFile } from "node:child_process";
+import { copyFileSync, mkdirSync, writeFileSync } from "node:fs";
+import { promisify } from "node:util";
+import { findInstalled } from "./paths.js";
+import { freePorts, type Workspace } from "./workspace.js";
+
+const run = promisify(execFile);
+
+/** Runs the stock Velero server beside the cluster of `kubeconfig`, on the lab's S3 store at `storeUrl`. */
+export async function startVelero(workspace: Workspace, kubeconfig: string, storeUrl: string): Promise<void> {
+  const plugin = findInstalled("velero-plugin-for-aws");
+  if (!plugin) throw new Error("velero-plugin-for-aws is not on PATH: run this under `npm run lab -- run api`");
+  // Velero launches every executable in its plugin folder.
+  mkdirSync(workspace.path("velero-plugins"));
+  copyFileSync(plugin, workspace.path("velero-plugins/aws"));
+
+  const variables = { KUBECONFIG: kubeconfig, HOME: workspace.folder, TMPDIR: workspace.folder };
+  const env = { ...process.env, ...variables };
+  await run("velero", ["install", "--crds-only"], { env });
+  writeFileSync(workspace.path("velero.json"), JSON.stringify(installation(new URL(storeUrl))));
+  await run("kubectl", ["apply", "-f", workspace.path("velero.json")], { env });
+
+  const [metricsPort] = await freePorts(1);
+  const server = workspace.start(
+    "velero",
+    [
+      "server",
+      `--kubeconfig=${kubeconfig}`,
+      "--namespace=velero",
+      `--plugin-dir=${workspace.path("velero-plugins")}`,
+      `--metrics-address=127.0.0.1:${metricsPort}`,
+      "--profiler-address=",
+      "--backup-sync-period=1s",
+    ],
+    variables,
+  );
+  await server.until(async () => {
+    const phase = ["get", "backupstoragelocation/default", "-n", "velero", "-o", "jsonpath={.status.phase}"];
+    return (await run("kubectl", phase, { env })).stdout === "Available";
+  });
+}
+
+function installation(store: URL): object {
+  const labels = { app: "velero" };
+  const items = [
+    { apiVersion: "v1", kind: "Namespace", metadata: { name: "velero" } },
+    {
+      // Velero's restores read the server's image from its Deployment, even when it runs elsewhere.
+      apiVersion: "apps/v1",
+      kind: "Deployment",
+      metadata: { name: "velero", namespace: "velero" },
+      spec: {
+        replicas: 0,
+        selector: { matchLabels: labels },
+        template: { metadata: { labels }, spec: { containers: [{ name: "velero", image: "lab.local/velero:1" }] } },
+      },
+    },
+    {
+      apiVersion: "velero.io/v1",
+      kind: "BackupStorageLocation",
+      metadata: { name: "default", namespace: "velero" },
+      spec: {
+        default: true,
+        provider: "aws",
+        objectStorage: { bucket: store.hostname, prefix: store.pathname.slice(1) },
+        config: {
+          region: store.searchParams.get("region"),
+          s3Url: store.searchParams.get("endpoint"),
+          s3ForcePathStyle: "true",
+        },
+      },
+    },
+  ];
+  return { apiVersion: "v1", kind: "List", items };
+}

@@ -1,0 +1,13 @@
+import { defineConfig } from "vitest/config";
+
+// Lab tests share one cluster, and some back all of it up, so their files take turns.
+const onLab = { testTimeout: 240_000, hookTimeout: 240_000, poolOptions: { forks: { singleFork: true } } };
+
+export default defineConfig({
+  test: {
+    projects: [
+      { test: { name: "unit", include: ["test/unit/**/*.test.ts"], testTimeout: 60_000 } },
+      { test: { name: "api", include: ["test/api/**/*.test.ts"], ...onLab } },
+    ],
+  },
+});
