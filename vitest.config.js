@@ -8,6 +8,7 @@ export default defineConfig({
     projects: [
       { test: { name: "unit", include: ["test/unit/**/*.test.ts"], testTimeout: 60_000 } },
       { test: { name: "api", include: ["test/api/**/*.test.ts"], ...onLab } },
+      { test: { name: "node", include: ["test/node/**/*.test.ts"], ...onLab } },
     ],
   },
 });

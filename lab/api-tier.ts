@@ -1,12 +1,15 @@
 import { mkdirSync } from "node:fs";
 import { pathToFileURL } from "node:url";
-import { startCluster } from "./cluster.js";
+import { type Listener, startCluster } from "./cluster.js";
 import { startS3 } from "./s3.js";
 import type { Workspace } from "./workspace.js";
 
 /** Starts a cluster without nodes and an S3 server, and points this process's environment at them. */
-export async function startApiTier(workspace: Workspace): Promise<void> {
-  const [cluster, storeVariables] = await Promise.all([startCluster(workspace), startS3(workspace)]);
+export async function startApiTier(workspace: Workspace, listener: Listener = {}): Promise<void> {
+  const [cluster, storeVariables] = await Promise.all([
+    startCluster(workspace, listener),
+    startS3(workspace, listener.host),
+  ]);
   mkdirSync(workspace.path("pulumi-state"));
   mkdirSync(workspace.path("tmp"));
   Object.assign(process.env, storeVariables, {

@@ -1,7 +1,7 @@
-import { spawnSync } from "node:child_process";
-import { createHash } from "node:crypto";
+import { execFileSync, spawnSync } from "node:child_process";
 import { existsSync, mkdirSync, readFileSync, renameSync, symlinkSync, writeFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
+import { cached, digest } from "./cache.js";
 import { cacheRoot, findInstalled, projectRoot } from "./paths.js";
 import { type Program, type ProgramName, programs } from "./programs.js";
 
@@ -36,19 +36,36 @@ export function ensurePrograms(names: ProgramName[]): string {
   return folder;
 }
 
-function moduleFolder(program: Program): string {
-  return join(projectRoot, "lab/modules", program.module);
+/** A cached copy of a file that a dependency of `modules/<module>` ships, such as a CRD. */
+export function ensureModuleFile(module: string, dependency: string, path: string): string {
+  return cached(basename(path), pins(module) + dependency + path, (draft) => {
+    requireGo();
+    const listing = execFileSync("go", ["mod", "download", "-json", dependency], {
+      cwd: moduleFolder(module),
+      env: { ...process.env, GOWORK: "off" },
+      encoding: "utf8",
+    });
+    writeFileSync(draft, readFileSync(join((JSON.parse(listing) as { Dir: string }).Dir, path)));
+  });
+}
+
+function moduleFolder(module: string): string {
+  return join(projectRoot, "lab/modules", module);
+}
+
+function pins(module: string): string {
+  return readFileSync(join(moduleFolder(module), "go.mod"), "utf8");
 }
 
 function buildFlags(program: Program): string[] {
   const stamps = Object.entries(program.stamps ?? {}).map(([name, value]) => ` -X ${name}=${value}`);
-  return ["-gcflags=all=-dwarf=false", `-ldflags=-s -w${stamps.join("")}`];
+  const tags = program.tags ? [`-tags=${program.tags}`] : [];
+  return ["-gcflags=all=-dwarf=false", `-ldflags=-s -w${stamps.join("")}`, ...tags];
 }
 
 function cachedPath(name: ProgramName): string {
   const program: Program = programs[name];
-  const pins = readFileSync(join(moduleFolder(program), "go.mod"), "utf8");
-  return join(cacheRoot, `${name}-${digest(pins + buildFlags(program).join())}`, name);
+  return join(cacheRoot, `${name}-${digest(pins(program.module) + buildFlags(program).join())}`, name);
 }
 
 function build(name: ProgramName, path: string): void {
@@ -58,7 +75,7 @@ function build(name: ProgramName, path: string): void {
   const draft = `${path}.${process.pid}`;
   mkdirSync(dirname(path), { recursive: true });
   const go = spawnSync("go", ["build", "-buildvcs=false", ...buildFlags(program), "-o", draft, program.goPackage], {
-    cwd: moduleFolder(program),
+    cwd: moduleFolder(program.module),
     env: { ...process.env, CGO_ENABLED: "0", GOWORK: "off" },
     encoding: "utf8",
   });
@@ -73,10 +90,6 @@ function requireGo(): void {
   throw new Error(
     `building the lab needs Go 1.26 or later. Install it with \`${install}\`, or from https://go.dev/dl/`,
   );
-}
-
-function digest(text: string): string {
-  return createHash("sha256").update(text).digest("hex").slice(0, 12);
 }
 
 function minutes(seconds: number): string {

@@ -9,10 +9,17 @@ export interface LabCluster {
   etcdUrl: string;
 }
 
-/** Starts etcd, an API server and a controller manager on loopback. */
-export async function startCluster(workspace: Workspace): Promise<LabCluster> {
-  const [apiPort, etcdPort, peerPort] = await freePorts(3);
-  const server = `https://127.0.0.1:${apiPort}`;
+/** Where the API server listens: by default, a free port on loopback. */
+export interface Listener {
+  host?: string;
+  port?: number;
+}
+
+/** Starts etcd, an API server and a controller manager. */
+export async function startCluster(workspace: Workspace, listener: Listener = {}): Promise<LabCluster> {
+  const [freePort, etcdPort, peerPort] = await freePorts(3);
+  const { host = "127.0.0.1", port: apiPort = freePort } = listener;
+  const server = `https://${host}:${apiPort}`;
   const etcdUrl = `http://127.0.0.1:${etcdPort}`;
   const token = randomBytes(16).toString("hex");
   const signingKey = generateKeyPairSync("rsa", { modulusLength: 2048 }).privateKey;
@@ -31,7 +38,7 @@ export async function startCluster(workspace: Workspace): Promise<LabCluster> {
 
   const api = workspace.start("kube-apiserver", [
     `--etcd-servers=${etcdUrl}`,
-    "--bind-address=127.0.0.1",
+    `--bind-address=${host}`,
     `--secure-port=${apiPort}`,
     // Only written into the certificate: the API server refuses to advertise loopback.
     "--advertise-address=10.96.0.1",
@@ -44,6 +51,7 @@ export async function startCluster(workspace: Workspace): Promise<LabCluster> {
     "--service-account-signing-key-file=sa.key",
     "--service-account-issuer=https://kubernetes.default.svc",
     "--service-cluster-ip-range=10.96.0.0/16",
+    "--kubelet-preferred-address-types=InternalIP",
     // Without this it dials Service addresses for webhooks, which lead off this machine.
     "--enable-aggregator-routing",
   ]);
@@ -59,6 +67,8 @@ export async function startCluster(workspace: Workspace): Promise<LabCluster> {
     "--leader-elect=false",
     "--service-account-private-key-file=sa.key",
     `--root-ca-file=${certificate}`,
+    // The controller manager creates this folder, by default under /usr.
+    `--flex-volume-plugin-dir=${workspace.path("flex-volumes")}`,
     "--kube-api-qps=500",
     "--kube-api-burst=500",
   ]);

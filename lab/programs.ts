@@ -6,6 +6,7 @@ export interface Program {
   seconds: number;
   /** Values for the linker, where a program refuses to run without knowing its version. */
   stamps?: Record<string, string>;
+  tags?: string;
 }
 
 function kubernetes(command: string, seconds: number): Program {
@@ -16,6 +17,11 @@ function kubernetes(command: string, seconds: number): Program {
     seconds,
     stamps: { [`${version}.gitVersion`]: "v1.36.3", [`${version}.gitMajor`]: "1", [`${version}.gitMinor`]: "36" },
   };
+}
+
+function snapshotter(command: string, seconds: number): Program {
+  const goPackage = `github.com/kubernetes-csi/external-snapshotter/v8/cmd/${command}`;
+  return { module: "csi-snapshotter", goPackage, seconds };
 }
 
 export const programs = {
@@ -41,10 +47,30 @@ export const programs = {
     goPackage: "github.com/vmware-tanzu/velero-plugin-for-aws/velero-plugin-for-aws",
     seconds: 60,
   },
+  kopia: { module: "kopia", goPackage: "github.com/kopia/kopia", seconds: 75, tags: "nohtmlui" },
+  age: { module: "age", goPackage: "filippo.io/age/cmd/age", seconds: 5 },
+  "age-keygen": { module: "age", goPackage: "filippo.io/age/cmd/age-keygen", seconds: 2 },
+  "kube-scheduler": kubernetes("kube-scheduler", 10),
+  kubelet: kubernetes("kubelet", 25),
+  "snapshot-controller": snapshotter("snapshot-controller", 130),
+  "csi-snapshotter": snapshotter("csi-snapshotter", 20),
+  "csi-provisioner": {
+    module: "csi-provisioner",
+    goPackage: "github.com/kubernetes-csi/external-provisioner/v5/cmd/csi-provisioner",
+    seconds: 150,
+  },
 } satisfies Record<string, Program>;
 
 export type ProgramName = keyof typeof programs;
 
 export const demoPrograms: ProgramName[] = ["kube-apiserver", "kube-controller-manager", "etcd", "versitygw", "pulumi"];
-export const apiPrograms: ProgramName[] = [...demoPrograms, "kubectl", "velero", "velero-plugin-for-aws"];
+export const apiPrograms: ProgramName[] = [
+  ...demoPrograms,
+  "kubectl",
+  "velero",
+  "velero-plugin-for-aws",
+  "kopia",
+  "age",
+  "age-keygen",
+];
 export const allPrograms = Object.keys(programs) as ProgramName[];

@@ -7,12 +7,12 @@ const bucket = "lifeboat";
 const region = "us-east-1";
 
 /** Starts an S3 server with one bucket, and returns the variables that lead to it. */
-export async function startS3(workspace: Workspace): Promise<Record<string, string>> {
+export async function startS3(workspace: Workspace, host = "127.0.0.1"): Promise<Record<string, string>> {
   const [port] = await freePorts(1);
-  const endpoint = `http://127.0.0.1:${port}`;
+  const endpoint = `http://${host}:${port}`;
   const credentials = { accessKeyId: "lab", secretAccessKey: randomBytes(16).toString("hex") };
   mkdirSync(workspace.path("s3"));
-  const server = workspace.start("versitygw", ["--quiet", `--port=127.0.0.1:${port}`, "posix", workspace.path("s3")], {
+  const server = workspace.start("versitygw", ["--quiet", `--port=${host}:${port}`, "posix", workspace.path("s3")], {
     ROOT_ACCESS_KEY: credentials.accessKeyId,
     ROOT_SECRET_KEY: credentials.secretAccessKey,
   });

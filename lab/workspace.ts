@@ -4,7 +4,7 @@ import { closeSync, mkdtempSync, openSync, readFileSync } from "node:fs";
 import { rm } from "node:fs/promises";
 import { type AddressInfo, createServer } from "node:net";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { basename, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 
 const startupMs = 120_000;
@@ -16,11 +16,13 @@ export interface Daemon {
 
 /** A scratch folder and the programs that run in it, which end together. */
 export class Workspace {
-  readonly folder: string = mkdtempSync(join(tmpdir(), "lifeboat-lab-"));
   private readonly children: ChildProcess[] = [];
   private stopped = false;
 
-  constructor(readonly env: NodeJS.ProcessEnv = process.env) {}
+  constructor(
+    readonly env: NodeJS.ProcessEnv = process.env,
+    readonly folder: string = mkdtempSync(join(tmpdir(), "lifeboat-lab-")),
+  ) {}
 
   path(...parts: string[]): string {
     return join(this.folder, ...parts);
@@ -28,7 +30,7 @@ export class Workspace {
 
   start(program: string, args: string[], env: NodeJS.ProcessEnv = {}): Daemon {
     if (this.stopped) throw new Error("the lab was stopped");
-    const logPath = this.path(`${program}.log`);
+    const logPath = this.path(`${basename(program)}.log`);
     const log = openSync(logPath, "a");
     const child = spawn(program, args, { cwd: this.folder, env: { ...this.env, ...env }, stdio: ["ignore", log, log] });
     closeSync(log);

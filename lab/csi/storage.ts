@@ -1,0 +1,71 @@
+import { ensureModuleFile } from "../build.js";
+import { createObjects, kubectl } from "../kubectl.js";
+import { labNode } from "../node/identity.js";
+import type { Workspace } from "../workspace.js";
+import { driverName, startDriver } from "./driver.js";
+
+const storageClass = {
+  apiVersion: "storage.k8s.io/v1",
+  kind: "StorageClass",
+  provisioner: driverName,
+  reclaimPolicy: "Delete",
+};
+
+const driverAndClasses = [
+  {
+    apiVersion: "storage.k8s.io/v1",
+    kind: "CSIDriver",
+    metadata: { name: driverName },
+    spec: { attachRequired: false, fsGroupPolicy: "File" },
+  },
+  {
+    ...storageClass,
+    metadata: { name: "lab", annotations: { "storageclass.kubernetes.io/is-default-class": "true" } },
+    volumeBindingMode: "Immediate",
+  },
+  { ...storageClass, metadata: { name: "lab-wait" }, volumeBindingMode: "WaitForFirstConsumer" },
+  {
+    apiVersion: "snapshot.storage.k8s.io/v1",
+    kind: "VolumeSnapshotClass",
+    metadata: { name: "lab", annotations: { "snapshot.storage.kubernetes.io/is-default-class": "true" } },
+    driver: driverName,
+    deletionPolicy: "Delete",
+  },
+];
+
+/** The files that define the snapshot API, at the version of the snapshot controller. */
+export function ensureSnapshotCrds(): string[] {
+  const client = "github.com/kubernetes-csi/external-snapshotter/client/v8";
+  return ["volumesnapshotclasses", "volumesnapshotcontents", "volumesnapshots"].map((plural) =>
+    ensureModuleFile("csi-snapshotter", client, `config/crd/snapshot.storage.k8s.io_${plural}.yaml`),
+  );
+}
+
+/** Starts the CSI driver behind the stock sidecars, creates its classes, and returns the folder with its data. */
+export async function startStorage(workspace: Workspace, kubeconfig: string): Promise<string> {
+  const folder = workspace.path("csi");
+  const socket = await startDriver(folder);
+  const crds = ensureSnapshotCrds().map((path) => `--filename=${path}`);
+  await kubectl(["create", "--validate=false", ...crds]);
+  await kubectl(["wait", "--for=condition=Established", ...crds]);
+
+  const client = [
+    `--kubeconfig=${kubeconfig}`,
+    "--kube-api-qps=200",
+    "--kube-api-burst=200",
+    "--retry-interval-max=5s",
+  ];
+  const sidecar = [...client, `--csi-address=${socket}`];
+  workspace.start("snapshot-controller", client);
+  workspace.start("csi-snapshotter", sidecar);
+  // A claim that binds at once gets the real node's zone, whatever other Node objects a test has made.
+  const provisioner = workspace.start("csi-provisioner", [
+    ...sidecar,
+    "--immediate-topology=false",
+    "--strict-topology",
+  ]);
+  await createObjects(driverAndClasses);
+  const drivers = ["get", "csinode", labNode.name, "-o", "jsonpath={.spec.drivers[*].name}"];
+  await provisioner.until(async () => (await kubectl(drivers)) === driverName);
+  return folder;
+}
