@@ -1,4 +1,4 @@
-import { type ChildProcess, spawn } from "node:child_process";
+import { type ChildProcess, spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { closeSync, mkdtempSync, openSync, readFileSync } from "node:fs";
 import { rm } from "node:fs/promises";
@@ -93,6 +93,15 @@ async function passes(probe: () => Promise<boolean> | boolean): Promise<boolean>
 
 async function kill(child: ChildProcess): Promise<void> {
   if (child.pid === undefined || child.exitCode !== null || child.signalCode !== null) return;
+  // Velero's plugins would outlive it. It is frozen first, so that it starts no more of them.
+  child.kill("SIGSTOP");
+  const offspring = childrenOf(child.pid);
+  if (offspring.length > 0) spawnSync("kill", ["-KILL", ...offspring]);
   child.kill("SIGKILL");
   await once(child, "exit");
+}
+
+function childrenOf(pid: number): string[] {
+  const listing = spawnSync("pgrep", ["-P", String(pid)], { encoding: "utf8" });
+  return listing.status === 0 ? listing.stdout.trim().split("\n") : [];
 }
