@@ -59,6 +59,12 @@ export const programs = {
     goPackage: "github.com/kubernetes-csi/external-provisioner/v5/cmd/csi-provisioner",
     seconds: 150,
   },
+  "pulumi-resource-kubernetes": {
+    module: "pulumi-kubernetes",
+    goPackage: ".",
+    seconds: 470,
+    stamps: { "github.com/pulumi/pulumi-kubernetes/provider/v4/pkg/version.Version": "v4.25.0" },
+  },
 } satisfies Record<string, Program>;
 
 export type ProgramName = keyof typeof programs;
