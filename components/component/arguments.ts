@@ -21,7 +21,7 @@ export function inputOf<S extends z.ZodType>(schema: S): z.ZodType<pulumi.Output
     .transform((value, context) => {
       if (holdsOutput(value)) {
         return new PendingInput((subject, path) =>
-          pulumi.output(value).apply((known) => parseArgument(subject, schema, known, path)),
+          pulumi.output(value as object).apply((known) => parseArgument(subject, schema, known, path)),
         );
       }
       const result = validate(schema, value);

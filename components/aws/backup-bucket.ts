@@ -1,0 +1,205 @@
+import * as pulumi from "@pulumi/pulumi";
+import { z } from "zod";
+import { argumentError, checkArguments, inputOf } from "../component/arguments.js";
+import { Children, type Transforms, transformsSchema } from "../component/children.js";
+import { Component } from "../component/component.js";
+import { bucketChildKeys, type BucketChildren, createHardenedBucket, type HardenedBucket } from "./hardened-bucket.js";
+import { bucketNameSchema, keyArnSchema, prefixSchema, regionSchema, storeUrl, tagsSchema } from "./names.js";
+import { replicate, type ReplicationChildren } from "./replication.js";
+
+export interface BackupBucketArgs {
+  /**
+   * The bucket's name. Changing it makes a new, empty bucket.
+   * @default the component's name with a random ending
+   */
+  name?: pulumi.Input<string>;
+  /**
+   * The folder that the `store` outputs point at.
+   * @default the bucket's root
+   * @example "prod"
+   */
+  prefix?: pulumi.Input<string>;
+  /**
+   * Whose key encrypts the objects: S3's own, or one in KMS, which is created unless `kmsKeyArn` is given.
+   * @default "s3", or "kms" with `kmsKeyArn`
+   */
+  encryption?: "s3" | "kms";
+  /**
+   * An existing KMS key, in the bucket's region.
+   * @example key.arn
+   */
+  kmsKeyArn?: pulumi.Input<string>;
+  /**
+   * For how many days a deleted or overwritten object can still be recovered.
+   * @default 30
+   */
+  oldVersionDays?: pulumi.Input<number>;
+  /**
+   * After how many days the parts of an unfinished upload are dropped.
+   * @default 7
+   */
+  deadUploadDays?: pulumi.Input<number>;
+  /**
+   * Keeps each object's version from being destroyed for a time after it is written.
+   * @default no lock
+   * @example { days: 30 }
+   */
+  objectLock?: ObjectLockArgs;
+  /**
+   * A second bucket, protected in the same way, to which S3 copies every new object.
+   * @default no replica
+   * @example { region: "eu-central-1" }
+   */
+  replica?: ReplicaArgs;
+  /**
+   * Let `pulumi destroy` delete the buckets, every backup in them, and their keys. Otherwise it leaves them in AWS.
+   * @default false
+   */
+  forceDestroy?: boolean;
+  /**
+   * Tags for the buckets, keys and role.
+   * @example { team: "platform" }
+   */
+  tags?: pulumi.Input<Record<string, pulumi.Input<string>>>;
+  /**
+   * Adjusts child resources.
+   * @example { key: { deletionWindowInDays: 7 } }
+   */
+  transform?: Transforms<BucketChildren & ReplicationChildren>;
+}
+
+export interface ObjectLockArgs {
+  /**
+   * How long each version is locked.
+   * @example 30
+   */
+  days: pulumi.Input<number>;
+  /**
+   * A privileged user can lift a `GOVERNANCE` lock. Nobody can lift a `COMPLIANCE` lock, not even the account's root.
+   * @default "GOVERNANCE"
+   */
+  mode?: pulumi.Input<"GOVERNANCE" | "COMPLIANCE">;
+}
+
+export interface ReplicaArgs {
+  /**
+   * The replica's region, which must not be the bucket's.
+   * @example "eu-central-1"
+   */
+  region: pulumi.Input<string>;
+  /**
+   * The replica's name.
+   * @default the component's name with `-replica` and a random ending
+   */
+  name?: pulumi.Input<string>;
+  /**
+   * An existing KMS key, in the replica's region.
+   * @default a new key, if the bucket is encrypted with KMS
+   */
+  kmsKeyArn?: pulumi.Input<string>;
+  /**
+   * Adjusts the replica's own resources.
+   * @example { bucket: { tags: { copy: "true" } } }
+   */
+  transform?: Transforms<BucketChildren>;
+}
+
+const days = z.int().min(1).max(36_500);
+
+const argsSchema = z
+  .strictObject({
+    name: inputOf(bucketNameSchema).optional(),
+    prefix: inputOf(prefixSchema.default("")),
+    encryption: z.enum(["s3", "kms"]).optional(),
+    kmsKeyArn: inputOf(keyArnSchema).optional(),
+    oldVersionDays: inputOf(days.default(30)),
+    deadUploadDays: inputOf(days.default(7)),
+    objectLock: z
+      .strictObject({ days: inputOf(days), mode: inputOf(z.enum(["GOVERNANCE", "COMPLIANCE"]).default("GOVERNANCE")) })
+      .optional(),
+    replica: z
+      .strictObject({
+        region: inputOf(regionSchema),
+        name: inputOf(bucketNameSchema).optional(),
+        kmsKeyArn: inputOf(keyArnSchema).optional(),
+        transform: transformsSchema<BucketChildren>(bucketChildKeys),
+      })
+      .optional(),
+    forceDestroy: z.boolean().default(false),
+    tags: inputOf(tagsSchema).optional(),
+    transform: transformsSchema<BucketChildren & ReplicationChildren>([
+      ...bucketChildKeys,
+      "replicationRole",
+      "replicationPolicy",
+      "replication",
+    ]),
+  })
+  .refine(({ encryption, kmsKeyArn }) => encryption !== "s3" || !kmsKeyArn, {
+    path: ["kmsKeyArn"],
+    error: 'cannot be used with encryption "s3"',
+  })
+  .refine(({ encryption, kmsKeyArn, replica }) => encryption === "kms" || kmsKeyArn || !replica?.kmsKeyArn, {
+    path: ["replica", "kmsKeyArn"],
+    error: 'needs the bucket itself to have encryption "kms"',
+  })
+  .transform((spec) => ({ ...spec, encryption: spec.encryption ?? (spec.kmsKeyArn ? "kms" : "s3") }));
+
+type Spec = z.output<typeof argsSchema>;
+
+/**
+ * An S3 bucket for backups: private, reachable over TLS only, encrypted and versioned. It outlives its stack.
+ * @example
+ * const bucket = new lifeboat.BackupBucket("backups", { encryption: "kms", replica: { region: "eu-central-1" } });
+ * new lifeboat.Backup("before-upgrade", { store: bucket.store });
+ */
+export class BackupBucket extends Component {
+  /** The bucket's name. */
+  readonly name: pulumi.Output<string>;
+  /** The bucket's ARN. */
+  readonly arn: pulumi.Output<string>;
+  /** The bucket's region. */
+  readonly region: pulumi.Output<string>;
+  /** The key that encrypts it, if that is in KMS. */
+  readonly kmsKeyArn?: pulumi.Output<string>;
+  /** The `store` for `Backup`, `Restore`, `Clone` and `BackupEngine`. */
+  readonly store: pulumi.Output<string>;
+  /** The `store` to restore from when the bucket's region is lost. */
+  readonly replicaStore?: pulumi.Output<string>;
+
+  constructor(name: string, args: BackupBucketArgs = {}, options?: pulumi.ComponentResourceOptions) {
+    super("BackupBucket", name, options);
+    const spec = checkArguments(this.subject, argsSchema, args);
+    const source = createHardenedBucket(new Children<BucketChildren>(this, name, spec.transform), spec);
+    const replica = this.createReplica(name, spec, source);
+    const children = new Children<ReplicationChildren>(this, name, spec.transform);
+    const replication = replica && replicate(children, { source, replica, tags: spec.tags });
+
+    // S3 never replicates what was written before the rule.
+    this.name = replication ? replication.id.apply(() => source.name) : source.name;
+    this.arn = source.arn;
+    this.region = source.region;
+    this.kmsKeyArn = source.kmsKeyArn;
+    this.store = storeOf({ ...source, name: this.name }, spec.prefix);
+    this.replicaStore = replica && storeOf(replica, spec.prefix);
+    this.registerOutputs({ name: this.name, store: this.store, replicaStore: this.replicaStore });
+  }
+
+  private createReplica(name: string, spec: Spec, source: HardenedBucket): HardenedBucket | undefined {
+    if (!spec.replica) return undefined;
+    const { region, kmsKeyArn, transform } = spec.replica;
+    const settings = { ...spec, name: spec.replica.name, region, kmsKeyArn };
+    const replica = createHardenedBucket(new Children(this, `${name}-replica`, transform), settings);
+    const checkedName = pulumi.all([source.region, region]).apply(([own, other]) => {
+      if (own !== other) return replica.name;
+      throw argumentError(this.subject, {
+        path: ["replica", "region"],
+        message: `must not be the bucket's own, ${own}`,
+      });
+    });
+    return { ...replica, name: checkedName };
+  }
+}
+
+function storeOf({ name, region }: HardenedBucket, prefix: pulumi.Output<string>): pulumi.Output<string> {
+  return pulumi.all([name, prefix, region]).apply((parts) => storeUrl(...parts));
+}

@@ -1,0 +1,212 @@
+import * as pulumi from "@pulumi/pulumi";
+import { z } from "zod";
+import { subdomainPattern } from "../../engine/spec/names.js";
+import { argumentError, checkArguments, inputOf } from "../component/arguments.js";
+import { Children, type Transforms, transformsSchema } from "../component/children.js";
+import { Component } from "../component/component.js";
+import { type ClusterFacts, describeCluster, kubernetesProvider } from "./cluster.js";
+import { ebsDrivers, gp3Class, snapshotClass } from "./ebs-classes.js";
+import { type ClusterIdentityArgs, clusterIdentityFields, identityArgsOf } from "./identity.js";
+import { keyArnSchema, parseArn } from "./names.js";
+import { allowKeysThroughEc2 } from "./policy.js";
+import type { customResource, eks, storageClass } from "./sdk-types.js";
+import { aws, kubernetes } from "./sdk.js";
+import { WorkloadRole, type WorkloadRoleArgs } from "./workload-role.js";
+
+export interface EbsCsiDriverArgs extends ClusterIdentityArgs, EbsCsiSettings {}
+
+export interface EbsCsiSettings {
+  /**
+   * `install` adds EKS's add-on and its role. `existing` uses a driver that is already there, and `auto-mode` the one
+   * that EKS Auto Mode has built in. A cluster in Auto Mode must choose.
+   * @default "install"
+   */
+  driver?: "install" | "existing" | "auto-mode";
+  /**
+   * `install` adds EKS's add-on, which brings the snapshot CRDs. Auto Mode has none of its own.
+   * @default "install"
+   */
+  snapshotController?: "install" | "existing";
+  /**
+   * The version of the driver's add-on.
+   * @default EKS's default for the cluster's version
+   * @example "v1.53.0-eksbuild.1"
+   */
+  driverVersion?: pulumi.Input<string>;
+  /**
+   * The version of the snapshot controller's add-on.
+   * @default EKS's default for the cluster's version
+   */
+  snapshotControllerVersion?: pulumi.Input<string>;
+  /**
+   * The name of the encrypted gp3 StorageClass, or `false` for none.
+   * @default "ebs-gp3"
+   */
+  storageClassName?: pulumi.Input<string> | false;
+  /**
+   * Whether claims that name no class get that one.
+   * @default true, unless `driver` is "existing"
+   */
+  defaultStorageClass?: pulumi.Input<boolean>;
+  /**
+   * The name of the VolumeSnapshotClass that backups use, or `false` if the cluster has one.
+   * @default "lifeboat-ebs"
+   */
+  snapshotClassName?: pulumi.Input<string> | false;
+  /**
+   * The KMS key for the class's volumes. An installed driver is allowed to use it.
+   * @default the account's default key for EBS
+   */
+  kmsKeyArn?: pulumi.Input<string>;
+  /**
+   * Other customer managed keys that an installed driver may use, such as those of snapshots to restore.
+   * @default []
+   */
+  otherKeyArns?: pulumi.Input<string>[];
+  /**
+   * Adjusts child resources.
+   * @example { storageClass: { reclaimPolicy: "Retain" } }
+   */
+  transform?: Transforms<EbsCsiDriverChildren>;
+}
+
+export interface EbsCsiDriverChildren {
+  snapshotController: eks.AddonArgs;
+  driver: eks.AddonArgs;
+  controller: WorkloadRoleArgs;
+  storageClass: storageClass.StorageClassArgs;
+  snapshotClass: customResource.CustomResourceArgs;
+}
+
+const addonVersion = inputOf(z.string().regex(/^v\d+\.\d+\.\d+/, { error: "must look like v1.53.0-eksbuild.1" }));
+
+function className(byDefault: string): z.ZodType<pulumi.Output<string> | undefined> {
+  const name = z.string().regex(subdomainPattern, { error: 'must be lower-case letters, digits, "-" and "."' });
+  const given = z.unknown().default(byDefault);
+  return given.transform((value) => (value === false ? undefined : value)).pipe(inputOf(name).optional());
+}
+
+const argsSchema = z.strictObject({
+  ...clusterIdentityFields,
+  driver: z.enum(["install", "existing", "auto-mode"]).optional(),
+  snapshotController: z.enum(["install", "existing"]).default("install"),
+  driverVersion: addonVersion.optional(),
+  snapshotControllerVersion: addonVersion.optional(),
+  storageClassName: className("ebs-gp3"),
+  defaultStorageClass: inputOf(z.boolean()).optional(),
+  snapshotClassName: className("lifeboat-ebs"),
+  kmsKeyArn: inputOf(keyArnSchema).optional(),
+  otherKeyArns: z.array(inputOf(keyArnSchema)).default([]),
+  transform: transformsSchema<EbsCsiDriverChildren>([
+    "snapshotController",
+    "driver",
+    "controller",
+    "storageClass",
+    "snapshotClass",
+  ]),
+});
+
+type Spec = z.output<typeof argsSchema>;
+
+/**
+ * EBS volumes that can be snapshotted: the snapshot controller, the CSI driver and its role, and a class for each.
+ * @example
+ * new lifeboat.EbsCsiDriver("ebs", { cluster, driver: "auto-mode" });
+ */
+export class EbsCsiDriver extends Component {
+  /** The driver's name, as StorageClasses give it. */
+  readonly provisioner: string;
+  /** The StorageClass's name, if one was made. */
+  readonly storageClassName?: pulumi.Output<string>;
+  /** The VolumeSnapshotClass's name, if one was made. */
+  readonly snapshotClassName?: pulumi.Output<string>;
+
+  constructor(name: string, args: EbsCsiDriverArgs, options?: pulumi.ComponentResourceOptions) {
+    super("EbsCsiDriver", name, options);
+    const spec = checkArguments(this.subject, argsSchema, args);
+    const cluster = this.checkedAgainstDriver(describeCluster(spec.cluster, this), spec.driver);
+    const children = new Children(this, name, spec.transform);
+    this.provisioner = spec.driver === "auto-mode" ? ebsDrivers.autoMode : ebsDrivers.addon;
+
+    const addons = installAddons(children, spec, cluster);
+    const inCluster = { provider: kubernetesProvider(this, name, cluster.kubeconfig), dependsOn: addons };
+    const checked = (className: pulumi.Output<string>): pulumi.Output<string> => cluster.name.apply(() => className);
+    if (spec.storageClassName) {
+      const isDefault = spec.defaultStorageClass ?? pulumi.output(spec.driver !== "existing");
+      const gp3 = gp3Class(this.provisioner, {
+        name: checked(spec.storageClassName),
+        isDefault,
+        kmsKeyArn: spec.kmsKeyArn,
+      });
+      this.storageClassName = children.add(
+        "storageClass",
+        kubernetes().storage.v1.StorageClass,
+        gp3,
+        inCluster,
+      ).metadata.name;
+    }
+    if (spec.snapshotClassName) {
+      const snapshots = snapshotClass(this.provisioner, checked(spec.snapshotClassName));
+      this.snapshotClassName = children.add(
+        "snapshotClass",
+        kubernetes().apiextensions.CustomResource,
+        snapshots,
+        inCluster,
+      ).metadata.name;
+    }
+    this.registerOutputs({ storageClassName: this.storageClassName, snapshotClassName: this.snapshotClassName });
+  }
+
+  /** Neither driver's volumes mount on the other's nodes, so the wrong one would leave every claim pending. */
+  private checkedAgainstDriver(cluster: ClusterFacts, driver: Spec["driver"]): ClusterFacts {
+    const name = cluster.hasAutoModeStorage.apply((autoMode) => {
+      const message = driverMismatch(driver, autoMode);
+      if (message) throw argumentError(this.subject, { path: ["driver"], message });
+      return cluster.name;
+    });
+    return { ...cluster, name };
+  }
+}
+
+function driverMismatch(driver: Spec["driver"], autoMode: boolean): string | undefined {
+  if (driver === "auto-mode" && !autoMode) return 'is "auto-mode", but the cluster lacks Auto Mode\'s block storage';
+  if (driver !== undefined || !autoMode) return undefined;
+  return 'is required for a cluster in Auto Mode; set "auto-mode", or "install" to serve its other nodes';
+}
+
+function installAddons(children: Children<EbsCsiDriverChildren>, spec: Spec, cluster: ClusterFacts): pulumi.Resource[] {
+  const common = { clusterName: cluster.name, resolveConflictsOnUpdate: "OVERWRITE", tags: spec.tags };
+  const addons: pulumi.Resource[] = [];
+  if (spec.snapshotController === "install") {
+    const args = { ...common, addonName: "snapshot-controller", addonVersion: spec.snapshotControllerVersion };
+    addons.push(children.add("snapshotController", aws().eks.Addon, args));
+  }
+  if ((spec.driver ?? "install") === "install") {
+    const role = children.add("controller", WorkloadRole, controllerRole(spec, cluster));
+    const args = {
+      ...common,
+      addonName: "aws-ebs-csi-driver",
+      addonVersion: spec.driverVersion,
+      serviceAccountRoleArn: spec.identity === "irsa" ? role.arn : undefined,
+      // The driver otherwise leaves out its snapshotter, for good, if it finds no snapshot CRDs as it is installed.
+      configurationValues: JSON.stringify({ sidecars: { snapshotter: { forceEnable: true } } }),
+    };
+    addons.push(children.add("driver", aws().eks.Addon, args, { dependsOn: [role, ...addons] }));
+  }
+  return addons;
+}
+
+function controllerRole(spec: Spec, cluster: ClusterFacts): WorkloadRoleArgs {
+  const keyArns = [...(spec.kmsKeyArn ? [spec.kmsKeyArn] : []), ...spec.otherKeyArns];
+  const partition = cluster.arn.apply((arn) => parseArn(arn).partition);
+  return {
+    ...identityArgsOf(spec),
+    namespace: "kube-system",
+    serviceAccount: "ebs-csi-controller-sa",
+    // Its successors refuse snapshots that lack the driver's own tags, as copies from another region or account do.
+    managedPolicies: {
+      ebs: pulumi.interpolate`arn:${partition}:iam::aws:policy/service-role/AmazonEBSCSIDriverPolicy`,
+    },
+    statements: keyArns.length > 0 ? pulumi.all(keyArns).apply(allowKeysThroughEc2) : undefined,
+  };
+}

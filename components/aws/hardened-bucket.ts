@@ -1,0 +1,134 @@
+import * as pulumi from "@pulumi/pulumi";
+import type { Children } from "../component/children.js";
+import { policyText } from "./policy.js";
+import type { kms, s3 } from "./sdk-types.js";
+import { aws } from "./sdk.js";
+
+/** The resources that make up one bucket. */
+export interface BucketChildren {
+  bucket: s3.BucketArgs;
+  key: kms.KeyArgs;
+  publicAccessBlock: s3.BucketPublicAccessBlockArgs;
+  ownership: s3.BucketOwnershipControlsArgs;
+  policy: s3.BucketPolicyArgs;
+  encryption: s3.BucketServerSideEncryptionConfigurationArgs;
+  versioning: s3.BucketVersioningArgs;
+  lifecycle: s3.BucketLifecycleConfigurationArgs;
+  objectLock: s3.BucketObjectLockConfigurationArgs;
+}
+
+export const bucketChildKeys: (keyof BucketChildren)[] = [
+  "bucket",
+  "key",
+  "publicAccessBlock",
+  "ownership",
+  "policy",
+  "encryption",
+  "versioning",
+  "lifecycle",
+  "objectLock",
+];
+
+export interface BucketSettings {
+  name?: pulumi.Output<string>;
+  region?: pulumi.Output<string>;
+  encryption: "s3" | "kms";
+  kmsKeyArn?: pulumi.Output<string>;
+  oldVersionDays: pulumi.Output<number>;
+  deadUploadDays: pulumi.Output<number>;
+  objectLock?: { mode: pulumi.Output<string>; days: pulumi.Output<number> };
+  forceDestroy: boolean;
+  tags?: pulumi.Output<Record<string, string>>;
+}
+
+export interface HardenedBucket {
+  /** Known only once every protection is in place, so that nothing is written before. */
+  name: pulumi.Output<string>;
+  arn: pulumi.Output<string>;
+  region: pulumi.Output<string>;
+  kmsKeyArn?: pulumi.Output<string>;
+}
+
+/** A bucket while its settings are being added. */
+interface Site {
+  children: Children<BucketChildren>;
+  settings: BucketSettings;
+  target: { bucket: pulumi.Output<string>; region?: pulumi.Output<string> };
+  /** A bucket that outlives its stack must keep its key and its protections too. */
+  kept: pulumi.CustomResourceOptions;
+}
+
+export function createHardenedBucket(children: Children<BucketChildren>, settings: BucketSettings): HardenedBucket {
+  const { name, region, forceDestroy, tags } = settings;
+  const kept = { retainOnDelete: !forceDestroy };
+  const bucket = children.add("bucket", aws().s3.Bucket, { bucket: name, region, forceDestroy, tags }, kept);
+  const site = { children, settings, target: { bucket: bucket.bucket, region }, kept };
+  const kmsKeyArn = settings.kmsKeyArn ?? (settings.encryption === "kms" ? createKey(site) : undefined);
+  const protections = [...restrictAccess(site, bucket.arn), encrypt(site, kmsKeyArn), ...keepVersions(site)];
+  const ready = pulumi.all(protections.map(({ id }) => id));
+  return { name: ready.apply(() => bucket.bucket), arn: bucket.arn, region: bucket.region, kmsKeyArn };
+}
+
+function createKey({ children, settings: { region, tags }, kept }: Site): pulumi.Output<string> {
+  const description = `Encrypts the backups of ${children.name}`;
+  const args = { description, enableKeyRotation: true, deletionWindowInDays: 30, region, tags };
+  return children.add("key", aws().kms.Key, args, kept).arn;
+}
+
+function restrictAccess({ children, target, kept }: Site, bucketArn: pulumi.Output<string>): pulumi.CustomResource[] {
+  const { BucketOwnershipControls, BucketPolicy, BucketPublicAccessBlock } = aws().s3;
+  const blocks = {
+    blockPublicAcls: true,
+    blockPublicPolicy: true,
+    ignorePublicAcls: true,
+    restrictPublicBuckets: true,
+  };
+  const block = children.add("publicAccessBlock", BucketPublicAccessBlock, { ...target, ...blocks }, kept);
+  const rule = { objectOwnership: "BucketOwnerEnforced" };
+  const policy = bucketArn.apply(tlsOnlyPolicy);
+  return [
+    block,
+    children.add("ownership", BucketOwnershipControls, { ...target, rule }, kept),
+    // S3 refuses a change of policy while the block is changing.
+    children.add("policy", BucketPolicy, { ...target, policy }, { ...kept, dependsOn: [block] }),
+  ];
+}
+
+function tlsOnlyPolicy(bucketArn: string): string {
+  const Resource = [bucketArn, `${bucketArn}/*`];
+  const Condition = { Bool: { "aws:SecureTransport": "false" } };
+  return policyText([{ Sid: "TlsOnly", Effect: "Deny", Principal: "*", Action: "s3:*", Resource, Condition }]);
+}
+
+function encrypt({ children, target, kept }: Site, kmsKeyArn?: pulumi.Output<string>): pulumi.CustomResource {
+  const byDefault = kmsKeyArn ? { sseAlgorithm: "aws:kms", kmsMasterKeyId: kmsKeyArn } : { sseAlgorithm: "AES256" };
+  // A bucket key saves a KMS call for each of a volume repository's many objects.
+  const rules = [{ applyServerSideEncryptionByDefault: byDefault, bucketKeyEnabled: kmsKeyArn !== undefined }];
+  return children.add("encryption", aws().s3.BucketServerSideEncryptionConfiguration, { ...target, rules }, kept);
+}
+
+function keepVersions({ children, settings, target, kept }: Site): pulumi.CustomResource[] {
+  const { BucketLifecycleConfiguration, BucketObjectLockConfiguration, BucketVersioning } = aws().s3;
+  const versioningConfiguration = { status: "Enabled" };
+  const versioning = children.add("versioning", BucketVersioning, { ...target, versioningConfiguration }, kept);
+  const dependsOn = [versioning];
+  // Current objects never expire: new backups share volume data with old ones.
+  const rule = {
+    id: "expire-old-versions-and-dead-uploads",
+    status: "Enabled",
+    filter: {},
+    noncurrentVersionExpiration: { noncurrentDays: settings.oldVersionDays },
+    abortIncompleteMultipartUpload: { daysAfterInitiation: settings.deadUploadDays },
+    expiration: { expiredObjectDeleteMarker: true },
+  };
+  const lifecycle = children.add(
+    "lifecycle",
+    BucketLifecycleConfiguration,
+    { ...target, rules: [rule] },
+    { ...kept, dependsOn },
+  );
+  if (!settings.objectLock) return [versioning, lifecycle];
+  // The bucket's own `objectLockEnabled` would replace the bucket of someone who turns the lock on later.
+  const lock = { ...target, rule: { defaultRetention: settings.objectLock } };
+  return [versioning, lifecycle, children.add("objectLock", BucketObjectLockConfiguration, lock, { dependsOn })];
+}

@@ -1,0 +1,38 @@
+/** One statement of an IAM policy, as in its JSON. */
+export interface PolicyStatement {
+  Sid?: string;
+  Effect: "Allow" | "Deny";
+  Principal?: "*" | Record<string, string>;
+  Action: string | string[];
+  Resource?: string | string[];
+  Condition?: Record<string, Record<string, string | string[]>>;
+}
+
+export function policyText(statements: PolicyStatement[]): string {
+  return JSON.stringify({ Version: "2012-10-17", Statement: statements });
+}
+
+export function allow(
+  Sid: string,
+  Action: string[],
+  Resource: string[],
+  Condition?: PolicyStatement["Condition"],
+): PolicyStatement {
+  return { Sid, Effect: "Allow", Action, Resource, Condition };
+}
+
+/** Use of a key by S3 alone, and so only for objects that the caller's other rights reach. */
+export function allowKeyThroughS3(sid: string, actions: string[], keyArn: string | undefined): PolicyStatement[] {
+  return keyArn ? [allow(sid, actions, [keyArn], { StringLike: { "kms:ViaService": "s3.*.amazonaws.com" } })] : [];
+}
+
+/** What EC2 does, in its caller's name, to make, attach and snapshot volumes under these keys. */
+export function allowKeysThroughEc2(keyArns: string[]): PolicyStatement[] {
+  if (keyArns.length === 0) return [];
+  const use = ["Decrypt", "DescribeKey", "GenerateDataKeyWithoutPlaintext", "ReEncryptFrom", "ReEncryptTo"];
+  const actions = use.map((action) => `kms:${action}`);
+  return [
+    allow("UseVolumeKeys", actions, keyArns, { StringLike: { "kms:ViaService": "ec2.*.amazonaws.com" } }),
+    allow("GrantVolumeKeysToEc2", ["kms:CreateGrant"], keyArns, { Bool: { "kms:GrantIsForAWSResource": "true" } }),
+  ];
+}
