@@ -23,7 +23,7 @@ test("installs the snapshot controller, then the driver under its role, then the
     "arn:aws:iam::aws:policy/service-role/AmazonEBSCSIDriverPolicy",
   );
   const trust = stack.get("e-controller-role").inputs.assumeRolePolicy as string;
-  expect(acceptsToken(trust, "kube-system:ebs-csi-controller-sa")).toBe(true);
+  expect(await acceptsToken(trust, "kube-system:ebs-csi-controller-sa")).toBe(true);
 
   expect(stack.get("e-storage-class").inputs).toMatchObject({
     metadata: { name: "ebs-gp3", annotations: { "storageclass.kubernetes.io/is-default-class": "true" } },

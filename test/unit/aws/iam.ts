@@ -1,4 +1,4 @@
-import { runSimulation, runUnsafeSimulation } from "@cloud-copilot/iam-simulate";
+import { runSimulation } from "@cloud-copilot/iam-simulate";
 import { account, issuer } from "./mocks.js";
 
 /** One authorization that AWS makes. An API call may need several. */
@@ -53,14 +53,13 @@ export async function those(answer: "allowed" | "denied", policies: Policies, re
 }
 
 /** Whether a pod's token, with these claims, gets a role that has this trust policy. */
-export function acceptsToken(trust: string, sub: string, aud = "sts.amazonaws.com", from = issuer): boolean {
-  const request = {
-    principal: `arn:aws:iam::${account}:oidc-provider/${from}`,
-    action: "sts:AssumeRoleWithWebIdentity",
-    resource: { resource: `arn:aws:iam::${account}:role/role`, accountId: account },
-    contextVariables: { [`${from}:sub`]: `system:serviceaccount:${sub}`, [`${from}:aud`]: aud },
-  };
-  const others = { identityPolicies: [], serviceControlPolicies: [], resourceControlPolicies: [] };
-  // The validating run drops context keys that are named after a cluster's issuer.
-  return runUnsafeSimulation({ request, resourcePolicy: JSON.parse(trust) as object, ...others }, {}) === "Allowed";
+export function acceptsToken(trust: string, sub: string, aud = "sts.amazonaws.com", from = issuer): Promise<boolean> {
+  // The evaluator knows the claims of public issuers only, so the token's go by the name of one of those.
+  const alias = "accounts.google.com";
+  const principal = `arn:aws:iam::${account}:oidc-provider/${from}`;
+  const context = { [`${alias}:sub`]: `system:serviceaccount:${sub}`, [`${alias}:aud`]: aud };
+  return isAllowed(
+    { principal, resourcePolicy: trust.replaceAll(`"${from}:`, `"${alias}:`) },
+    { action: "sts:AssumeRoleWithWebIdentity", resource: `arn:aws:iam::${account}:role/role`, context },
+  );
 }

@@ -129,11 +129,11 @@ describe("trust", () => {
     const stack = await deployRole(args, world);
     const trust = stack.get("w-role").inputs.assumeRolePolicy as string;
     expect(stack.outputs).toEqual({ "eks.amazonaws.com/role-arn": `arn:aws:iam::${account}:role/w-role` });
-    expect(acceptsToken(trust, "lifeboat:lifeboat")).toBe(true);
-    expect(acceptsToken(trust, "lifeboat:default")).toBe(false);
-    expect(acceptsToken(trust, "shop:lifeboat")).toBe(false);
-    expect(acceptsToken(trust, "lifeboat:lifeboat", "vault")).toBe(false);
-    expect(acceptsToken(trust, "lifeboat:lifeboat", undefined, `oidc.eks.${region}.amazonaws.com/id/OTHER`)).toBe(
+    expect(await acceptsToken(trust, "lifeboat:lifeboat")).toBe(true);
+    expect(await acceptsToken(trust, "lifeboat:default")).toBe(false);
+    expect(await acceptsToken(trust, "shop:lifeboat")).toBe(false);
+    expect(await acceptsToken(trust, "lifeboat:lifeboat", "vault")).toBe(false);
+    expect(await acceptsToken(trust, "lifeboat:lifeboat", undefined, `oidc.eks.${region}.amazonaws.com/id/OTHER`)).toBe(
       false,
     );
   });
