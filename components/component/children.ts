@@ -12,6 +12,7 @@ export type Transform<Args> = Partial<Args> | ((args: Args, options: pulumi.Cust
 /** A transform for any of a component's children. `ChildArgs` gives each child's argument type. */
 export type Transforms<ChildArgs> = { [Key in keyof ChildArgs]?: Transform<ChildArgs[Key]> };
 
+type ChildOptions = pulumi.CustomResourceOptions & pulumi.ComponentResourceOptions & { suffix?: string };
 type ResourceClass<Args, Resource> = new (name: string, args: Args, options: pulumi.CustomResourceOptions) => Resource;
 
 /** The schema of a `transform` argument, which refuses the name of a child that does not exist. */
@@ -41,7 +42,7 @@ export class Children<ChildArgs> {
     key: Key,
     resourceClass: ResourceClass<ChildArgs[Key], Resource>,
     args: ChildArgs[Key],
-    { suffix = kebabCase(key), ...extraOptions }: pulumi.CustomResourceOptions & { suffix?: string } = {},
+    { suffix = kebabCase(key), ...extraOptions }: ChildOptions = {},
   ): Resource {
     const transform: Transform<ChildArgs[Key]> | undefined = this.transforms[key];
     const options = { parent: this.parent, ...extraOptions };
