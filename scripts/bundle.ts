@@ -1,6 +1,5 @@
 import { build } from "esbuild";
 import { fileURLToPath } from "node:url";
-import { version } from "../engine/image/version.js";
 
 // Bundled CommonJS libraries expect these, which an ES module lacks.
 const commonJsScope = [
@@ -26,7 +25,6 @@ await build({
   keepNames: true,
   // Optional speed-ups of `ws`. Whether they happen to be installed must not change the bytes.
   external: ["bufferutil", "utf-8-validate"],
-  define: { BUNDLED_VERSION: JSON.stringify(version) },
   banner: { js: commonJsScope },
   logLevel: "warning",
 });

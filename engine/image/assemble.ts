@@ -1,4 +1,4 @@
-import { version } from "./version.js";
+import { packageVersion } from "../spec/version.js";
 import type { Base } from "./base.js";
 import { bundleName } from "./bundle.js";
 import { fileLayer, installFolder, type Layer } from "./layer.js";
@@ -58,7 +58,7 @@ export function manifestList(images: Image[]): HeldBlob {
 }
 
 function extendConfig(base: ImageConfig, layers: Layer[], entrypoint: string[], user: string): ImageConfig {
-  const labels = { "org.opencontainers.image.title": "lifeboat", "org.opencontainers.image.version": version };
+  const labels = { "org.opencontainers.image.title": "lifeboat", "org.opencontainers.image.version": packageVersion };
   // A history must account for every layer, or be absent.
   const history = base.history?.length
     ? [...base.history, ...layers.map(() => ({ created: epoch, created_by: "lifeboat image build" }))]

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import { version } from "./version.js";
+import { packageVersion } from "../spec/version.js";
 import { parseReference, type Reference, tagPattern } from "./reference.js";
 
 const referenceSchema = z.string().transform((text, context): Reference => {
@@ -36,7 +36,7 @@ export const imageFields = {
     .refine((text) => tagPattern.test(text) && text.length <= 105, {
       error: 'is not a tag; use up to 105 letters, digits, "_", "." and "-"',
     })
-    .default(version.replace("+", "_")),
+    .default(packageVersion.replace("+", "_")),
   /**
    * The operating systems to build for. `docker` ignores them.
    * @default ["linux"]
