@@ -1,0 +1,81 @@
+import { z } from "zod";
+import type { ItemRef } from "../spec/object.js";
+import type { Problem } from "../spec/problem.js";
+import type { VolumeResult } from "../spec/result.js";
+
+/** Raised only when an older release could misread what a newer one writes. */
+export const formatVersion = 1;
+
+const csiDataSchema = z.object({
+  driver: z.string(),
+  snapshotHandle: z.string(),
+  bytes: z.number().optional(),
+  snapshotClass: z.string().optional(),
+  /** Where the driver's secret for deleting the snapshot is. */
+  annotations: z.record(z.string(), z.string()).optional(),
+});
+
+const ebsDataSchema = z.object({
+  snapshotId: z.string(),
+  region: z.string().optional(),
+  volumeId: z.string().optional(),
+  zone: z.string().optional(),
+  type: z.string().optional(),
+  iops: z.number().optional(),
+  throughput: z.number().optional(),
+  kmsKeyId: z.string().optional(),
+});
+
+const fileDataSchema = z.object({
+  /** The namespace whose kopia repository holds the files. */
+  repository: z.string().regex(/^[a-z0-9-]+$/),
+  snapshotId: z.string().regex(/^\w+$/),
+  bytes: z.number().optional(),
+  /** Read from a CSI snapshot, not from the live volume. */
+  fromSnapshot: z.boolean().optional(),
+});
+
+export const savedVolumeSchema = z.object({
+  namespace: z.string(),
+  claim: z.string(),
+  volume: z.string().optional(),
+  verdict: z.enum(["csi-snapshot", "ebs-snapshot", "files", "custom", "skipped", "unprotected"]),
+  reason: z.string(),
+  moved: z.boolean(),
+  /** The pod through which the files were read. */
+  mount: z
+    .object({ pod: z.string(), uid: z.string().optional(), volume: z.string(), node: z.string().optional() })
+    .optional(),
+  /** The volume has no claim and lives with its pod. */
+  inline: z.boolean().optional(),
+  csi: csiDataSchema.optional(),
+  ebs: ebsDataSchema.optional(),
+  files: fileDataSchema.optional(),
+});
+
+export type SavedVolume = z.output<typeof savedVolumeSchema>;
+export type CsiData = z.output<typeof csiDataSchema>;
+export type EbsData = z.output<typeof ebsDataSchema>;
+export type FileData = z.output<typeof fileDataSchema>;
+
+export const manifestSchema = z.object({
+  formatVersion: z.int(),
+  cluster: z.object({ id: z.string() }),
+  encrypted: z.boolean(),
+  /** Every other file of the backup, by its name within the folder. */
+  files: z.record(z.string(), z.object({ sha256: z.string(), bytes: z.int() })),
+  volumes: z.array(savedVolumeSchema),
+  /** The item blocks that have more than one item. */
+  blocks: z.array(z.array(z.custom<ItemRef>())),
+  leftOut: z.array(z.object({ object: z.custom<ItemRef>(), reason: z.string() })),
+  warnings: z.array(z.custom<Problem>()),
+  errors: z.array(z.custom<Problem>()),
+});
+
+/** `N-lifeboat.json.gz`: what Velero's files have no place for. */
+export type Manifest = z.output<typeof manifestSchema>;
+
+/** What results and outputs say of a volume. */
+export function publicVolume({ namespace, claim, volume, verdict, reason, moved }: SavedVolume): VolumeResult {
+  return { namespace, claim, ...(volume && { volume }), verdict, reason, moved };
+}

@@ -1,0 +1,152 @@
+import { z } from "zod";
+import type { BackupSpec } from "../spec/backup.js";
+import { formatDuration, milliseconds } from "../spec/duration.js";
+import { stringifyJson } from "../spec/json.js";
+import { kubeTime, labelValue, marks } from "../spec/names.js";
+import type { Fields } from "../spec/object.js";
+import { pluginName } from "../spec/plugin-loader.js";
+import { veleroFormatVersion } from "./archive-writer.js";
+import { formatVersion } from "./manifest.js";
+
+const strings = z.record(z.string(), z.string()).nullish();
+const time = z.string().nullish();
+
+/** What we read of a stored Backup, whether Velero, Ark or we wrote it, or of a stored Restore. */
+export const recordSchema = z.looseObject({
+  metadata: z
+    .looseObject({
+      name: z.string().optional(),
+      uid: z.string().optional(),
+      creationTimestamp: time,
+      labels: strings,
+      annotations: strings,
+    })
+    .default({}),
+  spec: z.looseObject({}).default({}),
+  status: z
+    .looseObject({
+      phase: z.string().optional(),
+      formatVersion: z.string().optional(),
+      startTimestamp: time,
+      completionTimestamp: time,
+      expiration: time,
+      errors: z.number().optional(),
+      warnings: z.number().optional(),
+      progress: z.looseObject({ itemsBackedUp: z.number().optional(), itemsRestored: z.number().optional() }).nullish(),
+    })
+    .default({}),
+});
+
+export type StoredRecord = z.output<typeof recordSchema>;
+
+/** The options that Velero's BackupSpec has under the same name and shape. */
+export const veleroBackupOptions = [
+  "includedNamespaces",
+  "excludedNamespaces",
+  "includedResources",
+  "excludedResources",
+  "includedClusterScopedResources",
+  "excludedClusterScopedResources",
+  "includedNamespaceScopedResources",
+  "excludedNamespaceScopedResources",
+  "includeClusterResources",
+  "labelSelector",
+  "orLabelSelectors",
+  "orderedResources",
+  "snapshotVolumes",
+  "snapshotMoveData",
+  "defaultVolumesToFsBackup",
+  "volumeGroupSnapshotLabelKey",
+  "volumeSnapshotLocations",
+  "storageLocation",
+  "datamover",
+  "uploaderConfig",
+  "metadata",
+  "hooks",
+  "ttl",
+  "csiSnapshotTimeout",
+  "itemOperationTimeout",
+] as const;
+
+export interface BackupFacts {
+  uid: string;
+  clusterId: string;
+  startedAt: Date;
+  /** Fields of Velero's BackupStatus. */
+  status: Fields & { phase: string };
+}
+
+export function backupRecord(spec: BackupSpec, { uid, clusterId, startedAt, status }: BackupFacts): StoredRecord {
+  const { allApiVersions, resourcePolicy, engineNamespace, movers, timeout, concurrency } = spec;
+  const encryption = spec.encryption && {
+    recipients: spec.encryption.recipients,
+    passphrase: spec.encryption.passphrase !== undefined,
+  };
+  const ownOptions = {
+    allApiVersions,
+    resourcePolicy,
+    engineNamespace,
+    movers,
+    timeout,
+    concurrency,
+    encryption,
+    plugins: spec.plugins?.map(pluginName),
+  };
+  // As in Velero, a TTL of zero asks for the default.
+  const ttlMs = milliseconds(spec.ttl) || milliseconds("720h");
+  const options = {
+    ...spec,
+    ttl: `${ttlMs}ms`,
+    includedNamespaces: spec.includedNamespaces?.length ? spec.includedNamespaces : ["*"],
+  };
+  return {
+    apiVersion: "velero.io/v1",
+    kind: "Backup",
+    metadata: {
+      name: spec.name,
+      namespace: engineNamespace,
+      uid,
+      creationTimestamp: kubeTime(startedAt),
+      labels: {
+        ...spec.metadata?.labels,
+        ...spec.labels,
+        "velero.io/storage-location": labelValue(spec.storageLocation),
+      },
+      annotations: {
+        ...spec.annotations,
+        [marks.format]: String(formatVersion),
+        [marks.cluster]: clusterId,
+        [marks.options]: stringifyJson(ownOptions),
+        [marks.startedAt]: startedAt.toISOString(),
+      },
+    },
+    spec: asVeleroSpec(options, veleroBackupOptions, spec.encryption !== undefined),
+    status: {
+      version: 1,
+      formatVersion: veleroFormatVersion,
+      startTimestamp: kubeTime(startedAt),
+      completionTimestamp: kubeTime(new Date()),
+      expiration: kubeTime(new Date(startedAt.getTime() + ttlMs)),
+      ...status,
+    },
+  };
+}
+
+/** Picks `fields`, with durations as Go reads them. A record is never encrypted, so it may have to hide commands. */
+export function asVeleroSpec(options: Fields, fields: readonly string[], hideCommands: boolean): Fields {
+  const picked = Object.fromEntries(fields.map((field) => [field, options[field]]));
+  return JSON.parse(stringifyJson(picked), (key, value: unknown) => {
+    if (typeof value === "string" && durationFields.has(key) && milliseconds(value))
+      return formatDuration(milliseconds(value));
+    return hideCommands && Array.isArray(value) && ["command", "args", "env"].includes(key) ? [] : value;
+  }) as Fields;
+}
+
+const durationFields = new Set([
+  "ttl",
+  "timeout",
+  "execTimeout",
+  "waitTimeout",
+  "csiSnapshotTimeout",
+  "itemOperationTimeout",
+]);

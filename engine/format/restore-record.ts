@@ -1,0 +1,76 @@
+import { kubeTime, marks } from "../spec/names.js";
+import { stringifyJson } from "../spec/json.js";
+
+import type { RestoreSpec } from "../spec/restore.js";
+import type { RestoreResult } from "../spec/result.js";
+import type { Store } from "../store/store.js";
+import { gzipJson, gzipText } from "./gzip-json.js";
+import { restoreKeys } from "./layout.js";
+import { formatVersion } from "./manifest.js";
+import { asVeleroSpec } from "./record.js";
+import { type ResourceList, toVeleroResults } from "./side-files.js";
+
+/** The options that Velero's RestoreSpec has under the same name and shape. */
+export const veleroRestoreOptions = [
+  "backupName",
+  "scheduleName",
+  "includedNamespaces",
+  "excludedNamespaces",
+  "includedResources",
+  "excludedResources",
+  "includeClusterResources",
+  "labelSelector",
+  "orLabelSelectors",
+  "namespaceMapping",
+  "restorePVs",
+  "restoreStatus",
+  "preserveNodePorts",
+  "existingResourcePolicy",
+  "itemOperationTimeout",
+  "uploaderConfig",
+  "hooks",
+] as const;
+
+export interface FinishedRestore {
+  spec: RestoreSpec;
+  result: RestoreResult;
+  startedAt: Date;
+  hooks: { attempted: number; failed: number };
+  resources: ResourceList;
+  log: readonly string[];
+  /** The backup is encrypted and these files are not. */
+  confidential: boolean;
+}
+
+/** Stores Velero's files for a restore, then our record, which Velero keeps in its cluster instead. */
+export async function writeRestoreRecord(store: Store, finished: FinishedRestore): Promise<void> {
+  const { spec, result, startedAt, hooks, confidential } = finished;
+  const keys = restoreKeys(result.name);
+  const { phase, warnings, errors, counts } = result;
+  const files: [string, Promise<Buffer>][] = [
+    [keys.logs, gzipText(finished.log.join(""))],
+    [keys.results, gzipJson(toVeleroResults(result))],
+    [keys.resourceList, gzipJson(finished.resources)],
+    [keys.volumeInfo, gzipJson([])],
+    [keys.result, gzipJson(result)],
+  ];
+  // A killed run of the same name may have left some.
+  await Promise.all(files.map(async ([key, content]) => store.overwrite(key, await content)));
+  const annotations = { ...spec.annotations, [marks.format]: String(formatVersion), [marks.cluster]: result.clusterId };
+  const record = {
+    apiVersion: "velero.io/v1",
+    kind: "Restore",
+    metadata: { name: result.name, creationTimestamp: kubeTime(startedAt), labels: spec.labels, annotations },
+    spec: asVeleroSpec({ ...spec, backupName: result.backupName }, veleroRestoreOptions, confidential),
+    status: {
+      phase,
+      warnings: warnings.length,
+      errors: errors.length,
+      startTimestamp: kubeTime(startedAt),
+      completionTimestamp: kubeTime(new Date()),
+      progress: { totalItems: result.items.length, itemsRestored: result.items.length - counts.failed },
+      hookStatus: { hooksAttempted: hooks.attempted, hooksFailed: hooks.failed },
+    },
+  };
+  await store.create(keys.record, Buffer.from(stringifyJson(record)));
+}

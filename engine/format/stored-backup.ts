@@ -1,0 +1,154 @@
+import { createHash } from "node:crypto";
+import type { Encryption } from "../spec/encryption.js";
+import type { Journal } from "../spec/journal.js";
+import { marks, sha256 } from "../spec/names.js";
+import { LifeboatError } from "../spec/problem.js";
+import { readWhole, type Store } from "../store/store.js";
+import { readArchive } from "./archive-reader.js";
+import { decrypter, transformWhole } from "./encryption.js";
+import { damaged, gunzipText, parseStoredJson, readGzipJson } from "./gzip-json.js";
+import type { ItemSet } from "./item-set.js";
+import { type BackupKeys, backupKeys } from "./layout.js";
+import { formatVersion, type Manifest, manifestSchema } from "./manifest.js";
+import { recordSchema, type StoredRecord } from "./record.js";
+
+/** One backup in a store: ours, Velero's or Ark's. Whatever it reads of ours is checked against the manifest. */
+export class StoredBackup {
+  readonly keys: BackupKeys;
+  private loadedManifest?: Promise<Manifest | undefined>;
+
+  private constructor(
+    readonly store: Store,
+    /** The folder's name, whatever the record says. */
+    readonly name: string,
+    private readonly layout: "velero" | "ark",
+    readonly record: StoredRecord,
+    private readonly recordSum: string,
+  ) {
+    this.keys = backupKeys(name, layout);
+  }
+
+  static async find(
+    store: Store,
+    name: string,
+    layouts: ("velero" | "ark")[] = ["velero", "ark"],
+  ): Promise<StoredBackup | undefined> {
+    for (const layout of layouts) {
+      const key = backupKeys(name, layout).record;
+      const content = await readWhole(store, key);
+      if (!content) continue;
+      const record = recordSchema.safeParse(parseStoredJson(key, content)).data;
+      if (!record) throw damaged(`${key} is not a backup's record`);
+      return new StoredBackup(store, name, layout, record, sha256(content));
+    }
+    return undefined;
+  }
+
+  get writer(): "lifeboat" | "velero" | "ark" {
+    return this.record.metadata.annotations?.[marks.format] ? "lifeboat" : this.layout;
+  }
+
+  get phase(): string {
+    return this.record.status.phase ?? "Unknown";
+  }
+
+  get clusterId(): string | undefined {
+    return this.record.metadata.annotations?.[marks.cluster];
+  }
+
+  get scheduleLabel(): string | undefined {
+    const { labels } = this.record.metadata;
+    return labels?.[marks.scheduleName] ?? labels?.["ark-schedule"];
+  }
+
+  get startedAt(): Date {
+    const { metadata, status } = this.record;
+    const times = [metadata.annotations?.[marks.startedAt], status.startTimestamp, metadata.creationTimestamp];
+    return new Date(times.map((time) => Date.parse(time ?? "")).find(Number.isFinite) ?? 0);
+  }
+
+  get expiresAt(): Date | undefined {
+    const time = Date.parse(this.record.status.expiration ?? "");
+    return time > 0 ? new Date(time) : undefined;
+  }
+
+  /** Undefined for Velero's and Ark's backups, which have none. */
+  manifest(): Promise<Manifest | undefined> {
+    return (this.loadedManifest ??= this.loadManifest());
+  }
+
+  /** A side file's text. */
+  async readText(key: string): Promise<string | undefined> {
+    const content = await this.readChecked(key);
+    return content && gunzipText(key, content);
+  }
+
+  async readJson<T>(key: string): Promise<T | undefined> {
+    const text = await this.readText(key);
+    return text === undefined ? undefined : (parseStoredJson<T | null>(key, text) ?? undefined);
+  }
+
+  /** Repository passwords by namespace. */
+  async readPasswords(encryption?: Encryption): Promise<Record<string, string>> {
+    const key = this.keys.encryptedPasswords;
+    const sealed = await this.readChecked(key);
+    if (!sealed) return (await this.readJson(this.keys.passwords)) ?? {};
+    return parseStoredJson(
+      key,
+      await gunzipText(key, await transformWhole(sealed, await decrypter(`backup ${this.name}`, encryption))),
+    );
+  }
+
+  /** The gzipped tarball, decrypted. It fails at its end if the sum is wrong, so act on none of it before then. */
+  async archive(encryption?: Encryption): Promise<AsyncIterable<Buffer>> {
+    if (!(await this.manifest())?.encrypted) return this.stream(this.keys.archive);
+    return (await decrypter(`backup ${this.name}`, encryption))(this.stream(this.keys.encryptedArchive));
+  }
+
+  async readItems(items: ItemSet, journal: Journal, encryption?: Encryption): Promise<void> {
+    await readArchive(await this.archive(encryption), items, journal);
+  }
+
+  async *stream(key: string): AsyncGenerator<Buffer> {
+    const body = await this.store.read(key);
+    if (!body) throw damaged(`backup ${this.name} has lost ${key}`);
+    const hash = createHash("sha256");
+    for await (const chunk of body as AsyncIterable<Buffer>) {
+      hash.update(chunk);
+      yield chunk;
+    }
+    this.checkSum(await this.manifest(), key, hash.digest("hex"));
+  }
+
+  private async readChecked(key: string): Promise<Buffer | undefined> {
+    const [manifest, content] = await Promise.all([this.manifest(), readWhole(this.store, key)]);
+    if (content) this.checkSum(manifest, key, sha256(content));
+    return content;
+  }
+
+  private checkSum(manifest: Manifest | undefined, key: string, sum: string): void {
+    if (!manifest || manifest.files[key.slice(this.keys.folder.length)]?.sha256 === sum) return;
+    throw damaged(`${key} has changed since backup ${this.name} was made: its SHA-256 is not the recorded one`);
+  }
+
+  private async loadManifest(): Promise<Manifest | undefined> {
+    const marked = this.record.metadata.annotations?.[marks.format];
+    this.refuseNewer("format", marked, formatVersion);
+    this.refuseNewer("Velero format", this.record.status.formatVersion?.split(".")[0], 1);
+    // Read even for an unmarked record, which may be one of ours that someone has edited.
+    const stored = await readGzipJson<{ formatVersion?: number }>(this.store, this.keys.manifest);
+    if (!stored && !marked) return undefined;
+    if (!stored) throw damaged(`backup ${this.name} has lost its manifest, ${this.keys.manifest}`);
+    this.refuseNewer("format", stored.formatVersion, formatVersion);
+    const manifest = manifestSchema.safeParse(stored).data;
+    if (!manifest) throw damaged(`${this.keys.manifest} is not a manifest`);
+    this.checkSum(manifest, this.keys.record, this.recordSum);
+    return manifest;
+  }
+
+  private refuseNewer(what: string, version: string | number | undefined, newest: number): void {
+    if (!(Number(version) > newest)) return;
+    const message = `backup ${this.name} has ${what} version ${version}, and this release reads up to ${newest}`;
+    throw new LifeboatError({ code: "format-too-new", message, remedy: "Upgrade pulumi-lifeboat." });
+  }
+}

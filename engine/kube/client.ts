@@ -1,0 +1,118 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { Connection } from "../spec/connection.js";
+import { parseJson, stringifyJson } from "../spec/json.js";
+import { LifeboatError, messageOf } from "../spec/problem.js";
+import { ApiError } from "./api-error.js";
+import { Throttle } from "./throttle.js";
+import { type RawResponse, Transport } from "./transport.js";
+
+export interface ApiRequest {
+  method?: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
+  path: string;
+  query?: Record<string, string | number | undefined>;
+  body?: unknown;
+  headers?: Record<string, string>;
+}
+
+// Long enough for an API server to restart. A server that never answered gets no such patience.
+const outageMs = 60_000;
+const firstContactAttempts = 3;
+const serverErrorAttempts = 4;
+
+/** Sends requests to one API server, and repeats those that fail for a passing reason. */
+export class ApiClient {
+  private constructor(
+    readonly transport: Transport,
+    private readonly shared: { throttle: Throttle; hasAnswered: boolean },
+    readonly signal?: AbortSignal,
+  ) {}
+
+  static async open(connection: Connection, concurrency: number, signal?: AbortSignal): Promise<ApiClient> {
+    const shared = { throttle: new Throttle(concurrency), hasAnswered: false };
+    return new ApiClient(await Transport.open(connection), shared, signal);
+  }
+
+  /** The same connection under another signal: for cleaning up after a cancellation. */
+  under(signal: AbortSignal): ApiClient {
+    return new ApiClient(this.transport, this.shared, signal);
+  }
+
+  async json<T>(request: ApiRequest): Promise<T> {
+    return this.send(request, (body) => parseJson<T>(body));
+  }
+
+  /** Decodes the body inside the retry loop, since a proxy may cut one short without the socket showing it. */
+  async send<T>(request: ApiRequest, decode: (body: Buffer) => T): Promise<T> {
+    const started = Date.now();
+    let serverErrors = 0;
+    for (let attempt = 1; ; attempt++) {
+      const patient = Date.now() - started < outageMs;
+      let response: RawResponse;
+      try {
+        response = await this.shared.throttle.run(() => this.attempt(request));
+        if (response.status < 300) return decode(response.body);
+      } catch (error) {
+        this.signal?.throwIfAborted();
+        if (error instanceof LifeboatError) throw error;
+        if (!this.worthRepeating(error, attempt, patient)) throw this.unreachable(error);
+        await this.pause(attempt);
+        continue;
+      }
+      const { status, retryAfterSeconds, body } = response;
+      if (status === 401 && ++serverErrors < 3) await this.transport.renewCredentials();
+      else if ((status === 429 || retryAfterSeconds) && status !== 504 && patient)
+        await this.pause(attempt, retryAfterSeconds);
+      else if (status >= 500 && ++serverErrors < serverErrorAttempts) await this.pause(serverErrors);
+      else throw new ApiError(status, body.toString());
+    }
+  }
+
+  private async attempt({ method = "GET", path, query = {}, body, headers }: ApiRequest): Promise<RawResponse> {
+    const given = Object.entries(query).filter(([, value]) => value !== undefined);
+    const search = new URLSearchParams(given.map(([key, value]): [string, string] => [key, String(value)])).toString();
+    const text = body === undefined ? undefined : escapedAsGoDoes(stringifyJson(body));
+    const started = performance.now();
+    const response = await this.transport.send({
+      method,
+      path: search ? `${path}?${search}` : path,
+      body: text,
+      headers: {
+        accept: "application/json",
+        ...(text !== undefined && {
+          "content-type": "application/json",
+          "content-length": `${Buffer.byteLength(text)}`,
+        }),
+        ...headers,
+      },
+      signal: this.signal,
+    });
+    this.shared.hasAnswered = true;
+    if (response.status === 429) this.shared.throttle.pushedBack();
+    else if (method !== "GET") this.shared.throttle.answered(performance.now() - started);
+    return response;
+  }
+
+  private worthRepeating(error: unknown, attempt: number, patient: boolean): boolean {
+    if (this.shared.hasAnswered) return patient || attempt < 3;
+    return attempt < firstContactAttempts && (error as NodeJS.ErrnoException).code !== "ETIMEDOUT";
+  }
+
+  private pause(attempt: number, seconds?: number): Promise<void> {
+    const ms = seconds ? Math.min(seconds, 30) * 1000 : Math.min(50 * 2 ** attempt, 3000) * (0.5 + Math.random() / 2);
+    return sleep(ms, undefined, { signal: this.signal });
+  }
+
+  private unreachable(error: unknown): LifeboatError {
+    const message = `cannot reach the cluster at ${this.transport.server}: ${messageOf(error)}`;
+    const remedy = "Check that it is running, and that the kubeconfig and context name the right one.";
+    return new LifeboatError({ code: "cluster-unreachable", message, remedy }, { cause: error });
+  }
+}
+
+/** The server keeps some fields byte for byte: a ControllerRevision spelled otherwise would restart its StatefulSet. */
+function escapedAsGoDoes(json: string): string {
+  return json.replace(
+    /[<>&\u2028\u2029]/g,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
+}

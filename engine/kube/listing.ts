@@ -1,0 +1,73 @@
+import { parseJson } from "../spec/json.js";
+import { type KubeObject, qualifiedName } from "../spec/object.js";
+import { hasStatus } from "./api-error.js";
+import { type Endpoint, objectPath } from "./api-kind.js";
+import type { ApiClient } from "./client.js";
+
+export interface ListOptions {
+  namespace?: string;
+  labelSelector?: string;
+  fieldSelector?: string;
+  /** Lists the cluster as it was at this version, if the server still can. */
+  resourceVersion?: string;
+  metadataOnly?: boolean;
+}
+
+interface Page {
+  kind?: string;
+  metadata?: { continue?: string };
+  items?: KubeObject[] | null;
+}
+
+export const metadataListType = "application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1,application/json";
+const pageBytes = 4 << 20;
+const mostRestarts = 10;
+
+/** Yields every object once, in pages of a few megabytes, even if the server forgets the list halfway. */
+export async function* listPages(
+  api: ApiClient,
+  endpoint: Endpoint,
+  options: ListOptions,
+): AsyncGenerator<KubeObject[]> {
+  const { namespace, labelSelector, fieldSelector, metadataOnly } = options;
+  const seen = new Set<string>();
+  let { resourceVersion } = options;
+  let token: string | undefined;
+  let restarts = 0;
+  // Secrets and ConfigMaps may hold a megabyte each, so their first page is a sample.
+  let limit = ["secrets", "configmaps"].includes(endpoint.plural) && !metadataOnly ? 16 : 200;
+
+  for (;;) {
+    const position = token
+      ? { continue: token }
+      : { resourceVersion, resourceVersionMatch: resourceVersion && "Exact" };
+    const request = {
+      path: objectPath(endpoint, namespace),
+      query: { limit, labelSelector, fieldSelector, ...position },
+      headers: metadataOnly ? { accept: metadataListType } : undefined,
+    };
+    let page: Page, bytes: number;
+    try {
+      [page, bytes] = await api.send(request, (body): [Page, number] => [parseJson<Page>(body), body.length]);
+    } catch (error) {
+      const cannotPin = !token && resourceVersion !== undefined && hasStatus(error, 400, 410, 422, 504);
+      if (!(cannotPin || hasStatus(error, 410)) || ++restarts > mostRestarts) throw error;
+      // With an expired token the server usually offers one that goes on from the same key, in the present.
+      token = hasStatus(error, 410) ? error.body.metadata?.continue : undefined;
+      resourceVersion = undefined;
+      continue;
+    }
+
+    const items = page.items ?? [];
+    const typeFields = { apiVersion: endpoint.apiVersion, kind: page.kind?.replace(/List$/, "") ?? "" };
+    const unseen = items.filter(({ metadata }) => !seen.has(qualifiedName(metadata)));
+    for (const { metadata } of unseen) seen.add(qualifiedName(metadata));
+    // The members of a built-in list do not repeat its type.
+    yield unseen.map((item) => (item.kind ? item : { ...typeFields, ...item }));
+
+    token = page.metadata?.continue;
+    if (!token) return;
+    if (items.length > 0)
+      limit = Math.max(4, Math.min(limit * 8, 1000, Math.floor((pageBytes * items.length) / bytes)));
+  }
+}

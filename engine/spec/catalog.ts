@@ -1,0 +1,53 @@
+import { z } from "zod";
+import { connectionFields, pacingFields } from "./connection.js";
+import { encryptionSchema } from "./encryption.js";
+import { storeSchema } from "./store.js";
+import { volumeAccessFields } from "./volumes.js";
+import { waitFields } from "./restore.js";
+
+// Wider than the names that we give: Ark's folders were named freely.
+const storedName = z.string().regex(/^\w[\w.-]*$/, { error: "is not the name of a backup or restore" });
+
+export const storeQuerySchema = z.strictObject({ store: storeSchema });
+export const namedQuerySchema = storeQuerySchema.extend({ name: storedName });
+export const downloadSchema = namedQuerySchema.extend({ encryption: encryptionSchema.optional() });
+
+/** A cluster is asked only if there are CSI snapshots, or if kopia must run and is not on this machine. */
+export const maintenanceSchema = storeQuerySchema.extend({
+  ...connectionFields,
+  ...volumeAccessFields,
+  ...pacingFields,
+  encryption: encryptionSchema.optional(),
+});
+
+export const deleteSchema = maintenanceSchema.extend({
+  name: storedName,
+  /** Delete it only if it is this very backup, and not a later one of the same name. */
+  uid: z.string().optional(),
+});
+
+export const verifySchema = maintenanceSchema.extend({
+  name: storedName,
+  /** Also read all copied volume data back. */
+  readData: z.boolean().default(false),
+  /** Also restore it into scratch namespaces, compare, and clean up. */
+  drill: z.boolean().default(false),
+  ...waitFields,
+});
+
+export const diffSchema = downloadSchema.extend({
+  /** Another backup to compare with, in place of the live cluster. */
+  other: storedName.optional(),
+  ...connectionFields,
+  ...pacingFields,
+});
+
+export type StoreQuery = z.input<typeof storeQuerySchema>;
+export type NamedQuery = z.input<typeof namedQuerySchema>;
+export type DownloadOptions = z.input<typeof downloadSchema>;
+export type MaintenanceOptions = z.input<typeof maintenanceSchema>;
+export type MaintenanceSpec = z.output<typeof maintenanceSchema>;
+export type DeleteOptions = z.input<typeof deleteSchema>;
+export type VerifyOptions = z.input<typeof verifySchema>;
+export type VerifySpec = z.output<typeof verifySchema>;
+export type DiffOptions = z.input<typeof diffSchema>;

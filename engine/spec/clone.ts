@@ -1,0 +1,86 @@
+import { z } from "zod";
+import { connectionFields, pacingFields } from "./connection.js";
+import { checkFilters } from "./filters.js";
+import { runNameSchema, subdomainPattern } from "./names.js";
+import { backupChoiceFields, checkBackupChoice, placementFields, waitFields } from "./restore.js";
+import { storeSchema } from "./store.js";
+import { volumeAccessFields, volumeCaptureFields } from "./volumes.js";
+
+const hostSchema = z.string().refine((host) => subdomainPattern.test(host.replace(/^\*\./, "")), {
+  error: (issue) => `${JSON.stringify(issue.input)} is not a host name`,
+});
+
+const sourceSchema = z
+  .strictObject({ ...connectionFields, store: storeSchema.optional(), ...backupChoiceFields })
+  .superRefine(checkBackupChoice)
+  .refine((source) => source.store ?? !(source.backupName ?? source.scheduleName), {
+    path: ["store"],
+    error: "is required to clone a backup",
+  })
+  .refine((source) => !source.store || !(source.kubeconfig ?? source.context), {
+    error: "name either a live cluster (kubeconfig, context) or a backup (store, backupName), not both",
+  });
+
+const hostMappingSchema = z.record(hostSchema, hostSchema).superRefine((mapping, context) => {
+  for (const [from, to] of Object.entries(mapping)) {
+    const complain = (message: string): void => context.addIssue({ code: "custom", path: [from], message });
+    if (Object.hasOwn(mapping, to)) complain(`${to} is one of the source's host names; choose a new one`);
+    else if (from.startsWith("*") && !to.startsWith("*")) complain("a wildcard must map to a wildcard");
+  }
+});
+
+export const cloneFields = {
+  /**
+   * What to copy: a live cluster (`kubeconfig`, `context`) or a backup (`store`, `backupName` or `scheduleName`).
+   * @default the target cluster itself
+   */
+  source: sourceSchema.optional(),
+  ...connectionFields,
+  /** A store through which a live clone carries the files of its volumes. Snapshots need none. */
+  store: storeSchema.optional(),
+  ...volumeCaptureFields,
+  /**
+   * Carry the snapshots of a live source through the store, for a target that cannot reach them.
+   * @default true if there is a store and the target is another cluster
+   */
+  snapshotMoveData: z.boolean().optional(),
+  ...placementFields,
+  /**
+   * New host names for Ingresses, routes and certificates. What serves only unmapped hosts is left out.
+   * @example { "shop.example.com": "pr-123.example.com", "*.example.org": "*.pr-123.example.org" }
+   */
+  hostMapping: hostMappingSchema.optional(),
+  /** The most replicas of any workload or autoscaler in the copy. */
+  maxReplicas: z.int().min(0).optional(),
+  /**
+   * Suspend the copy's CronJobs and Jobs.
+   * @default true
+   */
+  suspendJobs: z.boolean().default(true),
+  /**
+   * Secrets to leave out: `true` for all, or names and globs, each with an optional `namespace/` of the source.
+   * @example ["stripe-*", "shop/smtp"]
+   */
+  excludeSecrets: z
+    .union([z.boolean(), z.array(z.string().min(1))], { error: "must be true or a list of names" })
+    .optional(),
+  /**
+   * New contents for Secrets, by `name` or `namespace/name` in the source. None of the old keys is kept.
+   * @example { "shop/db": { password: "preview" } }
+   */
+  replaceSecrets: z.record(z.string(), z.record(z.string(), z.string())).optional(),
+};
+
+export const cloneSchema = z.strictObject({ name: runNameSchema, ...cloneFields }).superRefine(checkFilters);
+
+export const cloneTargetSchema = z.strictObject({
+  name: runNameSchema,
+  ...connectionFields,
+  terminatingResourceTimeout: waitFields.terminatingResourceTimeout,
+  ...volumeAccessFields,
+  ...pacingFields,
+});
+
+export type CloneOptions = z.input<typeof cloneSchema>;
+export type CloneSpec = z.output<typeof cloneSchema>;
+export type CloneTargetOptions = z.input<typeof cloneTargetSchema>;

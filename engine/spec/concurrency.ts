@@ -1,0 +1,36 @@
+import { setTimeout as sleep } from "node:timers/promises";
+
+/**
+ * Calls `work` on each element, `limit` at a time. After a failure it starts no more, but lets those under way end
+ * before it rejects, so that the caller's clean-up cannot race them.
+ */
+export async function forEachConcurrently<T>(
+  elements: Iterable<T>,
+  limit: number,
+  work: (element: T) => Promise<void>,
+): Promise<void> {
+  const queue = elements[Symbol.iterator]();
+  const failures: unknown[] = [];
+  const worker = async (): Promise<void> => {
+    for (let next = queue.next(); !next.done && failures.length === 0; next = queue.next()) {
+      await work(next.value).catch((error: unknown) => failures.push(error));
+    }
+  };
+  await Promise.all(Array.from({ length: limit }, worker));
+  if (failures.length > 0) throw failures[0];
+}
+
+/** Asks until `probe` gives a truthy answer, which it returns, or until `timeoutMs` has passed. */
+export async function pollUntil<T>(
+  probe: () => Promise<T | false | undefined>,
+  timeoutMs: number,
+  signal?: AbortSignal,
+): Promise<T | undefined> {
+  const deadline = Date.now() + timeoutMs;
+  for (let pause = 50; ; pause = Math.min(pause * 1.5, 1500)) {
+    const answer = await probe();
+    if (answer) return answer;
+    if (Date.now() >= deadline) return undefined;
+    await sleep(Math.min(pause, deadline - Date.now()), undefined, { signal });
+  }
+}

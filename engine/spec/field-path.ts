@@ -1,0 +1,58 @@
+// Reaches into opaque objects by paths such as `spec.ports[].nodePort`, where `[]` stands for every element.
+import { type Fields, isFields } from "./object.js";
+
+type Slot = [holder: Fields, key: string];
+
+function slots(root: unknown, path: string): Slot[] {
+  let found: Slot[] = [[{ root }, "root"]];
+  for (const step of path.replaceAll("[]", ".[]").split(".").filter(Boolean)) {
+    found = found.flatMap(([holder, key]): Slot[] => {
+      const value = holder[key];
+      if (step !== "[]") return isFields(value) && value[step] != null ? [[value, step]] : [];
+      return Array.isArray(value) ? value.map((_, index) => [value as unknown as Fields, String(index)]) : [];
+    });
+  }
+  return found;
+}
+
+export function valuesAt<T = Fields>(root: unknown, path: string): T[] {
+  return slots(root, path).map(([holder, key]) => holder[key] as T);
+}
+
+export function valueAt<T = Fields>(root: unknown, path: string): T | undefined {
+  return valuesAt<T>(root, path)[0];
+}
+
+export function removeAt(root: unknown, ...paths: string[]): void {
+  for (const [holder, key] of paths.flatMap((path) => slots(root, path))) delete holder[key];
+}
+
+export function rewriteAt<T>(root: unknown, path: string, rewrite: (value: T) => T): void {
+  for (const [holder, key] of slots(root, path)) holder[key] = rewrite(holder[key] as T);
+}
+
+/** Filters the lists at `path`. One left empty is removed, as an API server would store it. */
+export function filterAt<T = Fields>(root: unknown, path: string, keep: (element: T) => boolean): void {
+  for (const [holder, key] of slots(root, path)) {
+    const kept = (holder[key] as T[]).filter(keep);
+    if (kept.length > 0) holder[key] = kept;
+    else delete holder[key];
+  }
+}
+
+/** Extends a path for people to read: `spec.ports[0]`, `data["tls.key"]`. */
+export function childPath(path: string, key: PropertyKey): string {
+  if (typeof key === "number") return `${path}[${key}]`;
+  const name = String(key);
+  if (!/^[A-Za-z_][\w-]*$/.test(name)) return `${path}[${JSON.stringify(name)}]`;
+  return path ? `${path}.${name}` : name;
+}
+
+/** Every string inside `value`, with its readable path. */
+export function* stringsIn(value: unknown, path = ""): Generator<[path: string, text: string]> {
+  if (typeof value === "string") yield [path, value];
+  else if (Array.isArray(value))
+    for (const [index, element] of value.entries()) yield* stringsIn(element, childPath(path, index));
+  else if (isFields(value))
+    for (const [key, field] of Object.entries(value)) yield* stringsIn(field, childPath(path, key));
+}

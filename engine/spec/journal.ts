@@ -1,0 +1,89 @@
+import { setMaxListeners } from "node:events";
+import { formatProblem, LifeboatError, type Problem } from "./problem.js";
+
+export type ProgressEvent =
+  | { type: "progress"; stage: string; done: number; total: number; unit: "items" | "bytes" }
+  | { type: "note"; message: string }
+  | { type: "warning" | "error"; problem: Problem };
+
+/** How a caller follows and stops a run. */
+export interface RunControl {
+  /** Cancels the run. It cleans up, then rejects. */
+  signal?: AbortSignal;
+  onProgress?: (event: ProgressEvent) => void;
+}
+
+/** Collects one run's log and problems, and passes them on as they happen. */
+export class Journal {
+  readonly warnings: Problem[] = [];
+  readonly errors: Problem[] = [];
+  private readonly lines: string[] = [];
+  private readonly reported = new Set<string>();
+
+  constructor(private readonly onProgress?: RunControl["onProgress"]) {}
+
+  get phase(): "Completed" | "PartiallyFailed" {
+    return this.errors.length > 0 ? "PartiallyFailed" : "Completed";
+  }
+
+  /** For the stored log only. */
+  log(message: string, level = "info"): void {
+    this.lines.push(`time="${new Date().toISOString()}" level=${level} msg=${JSON.stringify(message)}\n`);
+  }
+
+  note(message: string): void {
+    this.log(message);
+    this.onProgress?.({ type: "note", message });
+  }
+
+  progress(stage: string, done: number, total: number, unit: "items" | "bytes" = "items"): void {
+    this.onProgress?.({ type: "progress", stage, done, total, unit });
+  }
+
+  warn(problem: Problem): void {
+    this.report("warning", this.warnings, problem);
+  }
+
+  error(problem: Problem): void {
+    this.report("error", this.errors, problem);
+  }
+
+  logLines(): readonly string[] {
+    return this.lines;
+  }
+
+  private report(type: "warning" | "error", list: Problem[], problem: Problem): void {
+    const text = formatProblem(problem);
+    if (this.reported.has(type + text)) return;
+    this.reported.add(type + text);
+    list.push(problem);
+    this.log(text, type);
+    this.onProgress?.({ type, problem });
+  }
+}
+
+/** Runs `work` under the caller's signal and a time limit, and turns either ending into a problem. */
+export async function withDeadline<T>(
+  control: RunControl,
+  timeoutMs: number,
+  work: (signal: AbortSignal) => Promise<T>,
+): Promise<T> {
+  const controller = new AbortController();
+  // Every request in flight listens to this signal.
+  setMaxListeners(0, controller.signal);
+  const stop = (problem: Problem) => (): void => controller.abort(new LifeboatError(problem));
+  const cancel = stop({ code: "cancelled", message: "the run was cancelled" });
+  const expire = stop({ code: "timed-out", message: "the run passed its time limit", remedy: "Raise `timeout`." });
+  const timer = setTimeout(expire, Math.min(timeoutMs, 2 ** 31 - 1));
+  control.signal?.addEventListener("abort", cancel);
+  if (control.signal?.aborted) cancel();
+  try {
+    controller.signal.throwIfAborted();
+    return await work(controller.signal);
+  } catch (error) {
+    throw controller.signal.aborted ? controller.signal.reason : error;
+  } finally {
+    clearTimeout(timer);
+    control.signal?.removeEventListener("abort", cancel);
+  }
+}

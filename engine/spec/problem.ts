@@ -1,0 +1,59 @@
+import { type ItemRef, itemKey } from "./object.js";
+
+/** Something that went wrong, or that the user should know. */
+export interface Problem {
+  /** Stable, for programs: `namespace-missing`, `list-denied`. */
+  code: string;
+  message: string;
+  /** What to do about it. */
+  remedy?: string;
+  object?: ItemRef;
+}
+
+/** A problem that ends the run. Anything else that the engine throws is a bug. */
+export class LifeboatError extends Error {
+  override readonly name: string = "LifeboatError";
+
+  constructor(
+    readonly problem: Problem,
+    options?: ErrorOptions,
+  ) {
+    super(formatProblem(problem), options);
+  }
+}
+
+/** The options are wrong, so nothing was tried. */
+export class OptionsError extends LifeboatError {
+  override readonly name: string = "OptionsError";
+
+  constructor(message: string, remedy?: string) {
+    super({ code: "invalid-options", message, remedy });
+  }
+}
+
+export function formatProblem({ object, message, remedy }: Problem): string {
+  const subject = object ? `${itemKey(object)}: ` : "";
+  return `${subject}${message.replace(/\.$/, "")}.${remedy ? ` ${remedy}` : ""}`;
+}
+
+export function messageOf(error: unknown): string {
+  // Node reports a refused connection to a name with several addresses as one error without a message.
+  if (error instanceof AggregateError && !error.message) return messageOf(error.errors[0]);
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** The problem that `error` carries, or a new one under `code`. */
+export function problemOf(error: unknown, code: string, object?: ItemRef): Problem {
+  const problem = error instanceof LifeboatError ? error.problem : { code, message: messageOf(error) };
+  return object ? { ...problem, object } : problem;
+}
+
+export function hasCode(error: unknown, code: string): error is LifeboatError {
+  return error instanceof LifeboatError && error.problem.code === code;
+}
+
+/** `a, b, c and 4 more`. */
+export function listSome(names: string[], most = 5): string {
+  const rest = names.length - most;
+  return names.slice(0, most).join(", ") + (rest > 0 ? ` and ${rest} more` : "");
+}

@@ -1,0 +1,161 @@
+import { z } from "zod";
+import { connectionFields, pacingFields } from "./connection.js";
+import { durationSchema } from "./duration.js";
+import { checkFilters, filterFields, resourceListSchema } from "./filters.js";
+import { modifiersSchema } from "./modifiers.js";
+import { encryptionSchema } from "./encryption.js";
+import { restoreHooksSchema } from "./hooks.js";
+import { volumeAccessFields } from "./volumes.js";
+import { labelKeySchema, labelsSchema, namespaceSchema, runNameSchema } from "./names.js";
+import { pluginsSchema } from "./plugin.js";
+import { storeSchema } from "./store.js";
+
+/** How long restores and clones wait. */
+export const waitFields = {
+  /**
+   * How long to keep retrying objects that depend on something not yet ready, all together. `waitForReady` gets as long.
+   * @default "10m"
+   */
+  resourceTimeout: durationSchema.default("10m"),
+  /**
+   * How long to wait for namespaces and objects that are still being deleted, all together.
+   * @default "10m"
+   */
+  terminatingResourceTimeout: durationSchema.default("10m"),
+};
+
+/** What restores and clones share: which objects, and how they change on the way. */
+export const placementFields = {
+  ...filterFields,
+  /**
+   * Puts each source namespace's objects into another namespace. Filters and modifiers use the source's name.
+   * @example { shop: "shop-copy" }
+   */
+  namespaceMapping: z.record(namespaceSchema, namespaceSchema).optional(),
+  /** Patches for the objects: typed rules, or the text of Velero's resource modifier file. */
+  resourceModifier: modifiersSchema.optional(),
+  /**
+   * Replaces storage classes in claims, volumes and StatefulSets. The new class must exist.
+   * @example { gp2: "gp3" }
+   */
+  storageClassMapping: z.record(z.string(), z.string().min(1)).optional(),
+  /**
+   * Replaces a part of each container image's name. The longest match wins.
+   * @example { "old.example.com/": "new.example.com/" }
+   */
+  imageMapping: z.record(z.string().min(1), z.string()).optional(),
+  /**
+   * API versions to prefer, by resource, where the backup holds several.
+   * @example { "widgets.example.com": ["v2", "v1"] }
+   */
+  apiVersionPriority: z.record(z.string(), z.array(z.string())).optional(),
+  /**
+   * Replaces the order of resources. Those before `"-"` go first, those after it last, and all others in between.
+   * @example ["namespaces", "secrets", "-", "ingresses.networking.k8s.io"]
+   */
+  resourcePriorities: resourceListSchema.optional(),
+  /**
+   * Wait until the restored workloads are ready, and fail for those that never are.
+   * @default false
+   */
+  waitForReady: z.boolean().default(false),
+  /** Init containers to add to restored pods, and commands to run in them. A pod's own annotations win. */
+  hooks: restoreHooksSchema.optional(),
+  uploaderConfig: z
+    .strictObject({ writeSparseFiles: z.boolean().optional(), parallelFilesDownload: z.int().min(0).optional() })
+    .optional(),
+  /**
+   * The keys that open an encrypted backup.
+   * @example { identities: ["AGE-SECRET-KEY-1…"] }
+   */
+  encryption: encryptionSchema.optional(),
+  ...volumeAccessFields,
+  /** Modules with item actions, by path from the working directory or by package name. */
+  plugins: pluginsSchema.optional(),
+  ...waitFields,
+  ...pacingFields,
+};
+
+/** Names one backup in a store. */
+export const backupChoiceFields = {
+  /**
+   * The backup to use.
+   * @default the newest Completed one
+   */
+  backupName: z
+    .string()
+    .regex(/^[\w][\w.-]*$/, { error: "is not a backup's name" })
+    .optional(),
+  /** Use the newest Completed backup of this schedule. */
+  scheduleName: z.string().min(1).optional(),
+};
+
+export function checkBackupChoice(
+  choice: { backupName?: string; scheduleName?: string },
+  context: z.RefinementCtx,
+): void {
+  if (choice.backupName && choice.scheduleName) {
+    context.addIssue({
+      code: "custom",
+      path: ["scheduleName"],
+      message: "cannot be combined with backupName; give one",
+    });
+  }
+}
+
+const restoreOnlyFields = {
+  /**
+   * What to do with an object that exists and differs: warn, patch it, or delete it and create it again.
+   * @default "none"
+   */
+  existingResourcePolicy: z.enum(["none", "update", "recreate"]).default("none"),
+  /**
+   * Keep the node ports that the cluster gave to Services, not only those that their authors chose.
+   * @default false
+   */
+  preserveNodePorts: z.boolean().default(false),
+  /**
+   * `false` restores claims without their saved data.
+   * @default true
+   */
+  restorePVs: z.boolean().default(true),
+  /** Resources whose `status` is restored too. The annotation `velero.io/restore-status` overrides it by object. */
+  restoreStatus: z
+    .strictObject({
+      includedResources: resourceListSchema.optional(),
+      excludedResources: resourceListSchema.optional(),
+    })
+    .optional(),
+};
+
+export const restoreFields = {
+  ...connectionFields,
+  /**
+   * Where the backup is kept: a URL or path, or an object with `url` and credentials.
+   * @example "s3://acme-backups/prod?region=eu-west-1"
+   */
+  store: storeSchema,
+  ...backupChoiceFields,
+  /**
+   * Let a PartiallyFailed backup count as the newest.
+   * @default false
+   */
+  allowPartiallyFailed: z.boolean().default(false),
+  ...placementFields,
+  ...restoreOnlyFields,
+  /** Labels of the restore's record. */
+  labels: labelsSchema.optional(),
+  /** Annotations of the restore's record. */
+  annotations: z.record(labelKeySchema, z.string()).optional(),
+};
+
+export const restoreSchema = z
+  .strictObject({ name: runNameSchema.optional(), ...restoreFields })
+  .superRefine(checkFilters)
+  .superRefine(checkBackupChoice);
+
+export type RestoreOptions = z.input<typeof restoreSchema>;
+export type RestoreSpec = z.output<typeof restoreSchema>;
+
+/** All that planning and applying need to know, for a restore or a clone. */
+export type RestoreRules = z.output<z.ZodObject<typeof placementFields & typeof restoreOnlyFields>>;

@@ -1,0 +1,84 @@
+import type { ItemRef } from "./object.js";
+import type { Problem } from "./problem.js";
+
+export type Verdict = "csi-snapshot" | "ebs-snapshot" | "files" | "custom" | "skipped" | "unprotected";
+
+/** What became of one claim's data. */
+export interface VolumeResult {
+  namespace: string;
+  /** For a volume that has no claim, such as an `emptyDir`: `pod/volume`. */
+  claim: string;
+  /** The PersistentVolume, if the claim was bound. */
+  volume?: string;
+  verdict: Verdict;
+  reason: string;
+  /** Whether the bytes are in the store, so that they outlive the cluster and its cloud account. */
+  moved: boolean;
+}
+
+/** A run that ended. One that could not, throws a `LifeboatError`. */
+export interface RunResult {
+  name: string;
+  /** `Completed` only if there are no errors. */
+  phase: "Completed" | "PartiallyFailed";
+  warnings: Problem[];
+  errors: Problem[];
+  volumes: VolumeResult[];
+}
+
+export interface BackupResult extends RunResult {
+  uid: string;
+  /** The `kube-system` UID of the source cluster. */
+  clusterId: string;
+  itemCount: number;
+  startedAt: string;
+  completedAt: string;
+  expiresAt: string;
+}
+
+export type PlannedAction = "create" | "update" | "recreate" | "skip" | "refuse";
+
+/** One object of a plan, by its name in the target. */
+export interface PlannedItem extends ItemRef {
+  /** Where it was in the backup, if that differs. */
+  sourceNamespace?: string;
+  action: PlannedAction;
+  reason?: string;
+}
+
+/** A field that still holds an old name, because nothing defines it as a reference. */
+export interface Mention {
+  object: ItemRef;
+  path: string;
+  name: string;
+}
+
+/** What a restore would do, in the order in which it would do it. */
+export interface RestorePlan {
+  /** Absent for a clone of a live cluster. */
+  backupName?: string;
+  items: PlannedItem[];
+  mentions: Mention[];
+  warnings: Problem[];
+  errors: Problem[];
+  volumes: VolumeResult[];
+}
+
+export type Outcome = "created" | "updated" | "recreated" | "skipped" | "failed";
+
+export interface RestoredItem extends ItemRef {
+  outcome: Outcome;
+  reason?: string;
+}
+
+export interface CloneResult extends RunResult {
+  /** The `kube-system` UID of the target cluster. */
+  clusterId: string;
+  counts: Record<Outcome, number>;
+  items: RestoredItem[];
+  mentions: Mention[];
+}
+
+export interface RestoreResult extends CloneResult {
+  backupName: string;
+}
