@@ -1,0 +1,97 @@
+import { unless } from "../../kube/api-error.js";
+import { valueAt, valuesAt } from "../../spec/field-path.js";
+import { type Claim, type Pod, podSpecPaths } from "../../spec/kinds.js";
+import { crdResource, itemRef, removeMarks } from "../../spec/object.js";
+import type { BackupItemAction } from "../../spec/plugin.js";
+import { claimsOfPod, volumeOfClaim } from "./relations.js";
+
+const podAction: BackupItemAction = {
+  name: "pod",
+  appliesTo: { includedResources: ["pods"] },
+  execute: (pod) => ({ additionalItems: claimsOfPod(pod as Pod) }),
+};
+
+/** For templates too: a workload that has no pod just now still needs its class. */
+const priorityClassAction: BackupItemAction = {
+  name: "priority-class",
+  appliesTo: { includedResources: Object.keys(podSpecPaths) },
+  execute(item, { ref }) {
+    const name = valueAt<string>(item, `${podSpecPaths[ref.resource]}.priorityClassName`);
+    return { additionalItems: name ? [{ resource: "priorityclasses.scheduling.k8s.io", name }] : [] };
+  },
+};
+
+const claimAction: BackupItemAction = {
+  name: "claim",
+  appliesTo: { includedResources: ["persistentvolumeclaims"] },
+  execute(item) {
+    const claim = item as Claim;
+    const additionalItems = volumeOfClaim(claim);
+    if (additionalItems.length === 0) return undefined;
+    // These said how to find its first volume, and would mislead a restore.
+    delete claim.spec.dataSource;
+    delete claim.spec.dataSourceRef;
+    if (claim.spec.storageClassName !== "") delete claim.spec.selector;
+    removeMarks(
+      claim.metadata,
+      "velero.io/volume-snapshot-name",
+      "velero.io/data-upload-name",
+      "velero.io/dynamic-pv-restore",
+    );
+    return { additionalItems };
+  },
+};
+
+const snapshotAction: BackupItemAction = {
+  name: "volume-snapshot",
+  appliesTo: { includedResources: ["volumesnapshots.snapshot.storage.k8s.io"] },
+  execute(snapshot) {
+    const name = valueAt<string>(snapshot, "status.boundVolumeSnapshotContentName");
+    return { additionalItems: name ? [{ resource: "volumesnapshotcontents.snapshot.storage.k8s.io", name }] : [] };
+  },
+};
+
+const bindings = "clusterrolebindings.rbac.authorization.k8s.io";
+
+const serviceAccountAction: BackupItemAction = {
+  name: "service-account",
+  appliesTo: { includedResources: ["serviceaccounts"] },
+  async execute({ metadata }, context) {
+    const all = await unless([403], context.cluster.list(bindings));
+    if (!all) {
+      const message =
+        "ClusterRoleBindings may not be listed, so the cluster-wide rights of ServiceAccounts are not saved";
+      return context.warn({ code: "rights-not-saved", message, object: undefined });
+    }
+    const naming = all.filter((binding) =>
+      valuesAt(binding, "subjects[]").some(
+        ({ kind, name, namespace }) =>
+          kind === "ServiceAccount" && name === metadata.name && namespace === metadata.namespace,
+      ),
+    );
+    const roleOf = (binding: object): string => valueAt<string>(binding, "roleRef.name") ?? "";
+    return {
+      additionalItems: naming.flatMap((one) => [
+        itemRef(bindings, one.metadata),
+        { resource: "clusterroles.rbac.authorization.k8s.io", name: roleOf(one) },
+      ]),
+    };
+  },
+};
+
+/** `custom` holds the resources that CRDs define. */
+export function builtInActions(custom: Set<string> = new Set()): BackupItemAction[] {
+  const crdAction: BackupItemAction = {
+    name: "crd",
+    appliesTo: { includedResources: [...custom] },
+    execute: (_item, { ref }) => ({ additionalItems: [{ resource: crdResource, name: ref.resource }] }),
+  };
+  return [
+    podAction,
+    priorityClassAction,
+    claimAction,
+    snapshotAction,
+    serviceAccountAction,
+    ...(custom.size > 0 ? [crdAction] : []),
+  ];
+}

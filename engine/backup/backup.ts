@@ -1,0 +1,149 @@
+import { randomUUID } from "node:crypto";
+import { BackupWriter } from "../format/backup-writer.js";
+import { encrypter } from "../format/encryption.js";
+import { gzipJson, gzipText } from "../format/gzip-json.js";
+import { publicVolume } from "../format/manifest.js";
+import { backupRecord } from "../format/record.js";
+import { ResourceList, toVeleroResults } from "../format/side-files.js";
+import { StoredBackup } from "../format/stored-backup.js";
+import { nativeSnapshots, podVolumeBackups, volumeInfo, type VolumeOwner } from "../format/velero-volumes-writer.js";
+import { Cluster } from "../kube/cluster.js";
+import { type BackupOptions, backupSchema, type BackupSpec } from "../spec/backup.js";
+import { forEachConcurrently } from "../spec/concurrency.js";
+import { milliseconds } from "../spec/duration.js";
+import { Journal, type RunControl, withDeadline } from "../spec/journal.js";
+import { type Fields, itemKey, qualifiedName } from "../spec/object.js";
+import { loadPlugins } from "../spec/plugin-loader.js";
+import type { Plugin } from "../spec/plugin.js";
+import type { BackupResult } from "../spec/result.js";
+import { parseOptions } from "../spec/validation.js";
+import { useStore } from "../store/open.js";
+import type { Store } from "../store/store.js";
+import { Ledger } from "../volumes/ledger.js";
+import { recoverDeadRuns } from "../volumes/recovery.js";
+import type { VolumeRun } from "../volumes/run.js";
+import { capture } from "./capture.js";
+import type { Findings } from "./run.js";
+import { prepareVolumeWork } from "./volume-work.js";
+
+/**
+ * Backs a cluster up into a store. It resolves once the backup exists, `Completed` or `PartiallyFailed`, and rejects
+ * with a `LifeboatError` if there is none.
+ */
+export async function backup(options: BackupOptions, control: RunControl = {}): Promise<BackupResult> {
+  const spec = parseOptions(backupSchema, options);
+  const plugins = await loadPlugins(spec.plugins);
+  const encrypt = spec.encryption && (await encrypter(spec.encryption));
+  const journal = new Journal(control.onProgress);
+  const uid = randomUUID();
+
+  return withDeadline(control, milliseconds(spec.timeout), (signal) =>
+    Cluster.use(spec, signal, (cluster) =>
+      useStore(spec.store, { signal, forWriting: true }, async (store) => {
+        const scope = { cluster, store, journal, access: spec };
+        const exists = async (): Promise<boolean> =>
+          (await StoredBackup.find(store.forCleanup(), spec.name))?.record.metadata.uid === uid;
+        await recoverDeadRuns(scope);
+        return BackupWriter.use(store, spec.name, encrypt, (writer) =>
+          Ledger.use(
+            scope,
+            (ledger) => writeBackup({ ...scope, ledger, signal }, { spec, plugins, uid, store, writer }),
+            exists,
+          ),
+        );
+      }),
+    ),
+  );
+}
+
+interface Job {
+  spec: BackupSpec;
+  plugins: Plugin[];
+  uid: string;
+  store: Store;
+  writer: BackupWriter;
+}
+
+async function writeBackup(run: VolumeRun, { spec, plugins, uid, store, writer }: Job): Promise<BackupResult> {
+  const { cluster, journal } = run;
+  const { name } = spec;
+  const startedAt = new Date();
+  const volumeWork = prepareVolumeWork(run, spec, { name, uid }, { store, spec: spec.store });
+  const saved = new ResourceList();
+  let holdsObjects = false;
+
+  journal.note(`backing up ${cluster.api.transport.server} to ${store.url} as ${name}`);
+  const findings = await writer.writeArchive((add) =>
+    capture({ ...run, spec, plugins, volumeWork, showsHookOutput: !spec.encryption }, (file, object) => {
+      if (file.preferred) saved.add(`${object.apiVersion}/${object.kind}`, qualifiedName(file.ref));
+      holdsObjects = true;
+      journal.log(`saved ${itemKey(file.ref)}`);
+      return add(file);
+    }),
+  );
+  if (!holdsObjects)
+    journal.warn({ code: "backup-empty", message: "the backup is empty: no object matches its filters" });
+
+  const passwords = volumeWork.repositories?.passwordsToStore ?? {};
+  if (Object.keys(passwords).length > 0) await writer.writePasswords(passwords);
+  await writeSideFiles(writer, journal, findings, saved, volumeWork.owner);
+  const record = backupRecord(spec, {
+    uid,
+    clusterId: cluster.id,
+    startedAt,
+    status: { phase: journal.phase, ...counters(journal, findings, saved.size) },
+  });
+  const { warnings, errors, phase } = journal;
+  const { volumes, blocks, leftOut } = findings;
+  await run.ledger.handOver({ store: store.url, name, uid });
+  await writer.commit(record, { cluster: { id: cluster.id }, volumes, blocks, leftOut, warnings, errors });
+
+  return {
+    name,
+    phase,
+    uid,
+    clusterId: cluster.id,
+    itemCount: saved.size,
+    startedAt: record.status.startTimestamp ?? "",
+    completedAt: record.status.completionTimestamp ?? "",
+    expiresAt: record.status.expiration ?? "",
+    warnings,
+    errors,
+    volumes: volumes.map(publicVolume),
+  };
+}
+
+async function writeSideFiles(
+  writer: BackupWriter,
+  journal: Journal,
+  { volumes }: Findings,
+  saved: ResourceList,
+  owner: VolumeOwner,
+): Promise<void> {
+  const { keys } = writer;
+  const files: [string, Promise<Buffer>][] = [
+    [keys.logs, gzipText(journal.logLines().join(""))],
+    [keys.results, gzipJson(toVeleroResults(journal))],
+    [keys.resourceList, gzipJson(saved)],
+    [keys.volumeInfo, gzipJson(volumeInfo(volumes))],
+    [keys.volumeSnapshots, gzipJson(nativeSnapshots(volumes, owner))],
+    [keys.podVolumeBackups, gzipJson(podVolumeBackups(volumes, owner))],
+    [keys.itemOperations, gzipJson([])],
+  ];
+  await forEachConcurrently(files, 4, async ([key, content]) => writer.writeFile(key, await content));
+}
+
+/** The numbers in Velero's BackupStatus. */
+function counters({ errors, warnings }: Journal, { volumes, hooks }: Findings, itemCount: number): Fields {
+  const count = (method: "csi" | "ebs"): number => volumes.filter((volume) => volume[method]).length;
+  return {
+    errors: errors.length,
+    warnings: warnings.length,
+    progress: { totalItems: itemCount, itemsBackedUp: itemCount },
+    hookStatus: { hooksAttempted: hooks.attempted, hooksFailed: hooks.failed },
+    volumeSnapshotsAttempted: count("ebs"),
+    volumeSnapshotsCompleted: count("ebs"),
+    csiVolumeSnapshotsAttempted: count("csi"),
+    csiVolumeSnapshotsCompleted: count("csi"),
+  };
+}

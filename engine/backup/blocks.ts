@@ -1,0 +1,83 @@
+import { Components, groupBy } from "../spec/collections.js";
+import { type ItemRef, itemKey, itemRef, splitResource } from "../spec/object.js";
+import { problemOf } from "../spec/problem.js";
+import { canonicalRef, mayComeAlong } from "./load.js";
+import { actionContext, type BackupRun } from "./run.js";
+
+const firstResources = ["pods", "persistentvolumeclaims", "persistentvolumes"];
+
+export interface BlockPlan {
+  /** The blocks that `orderedResources` names. They run one after another, before all others. */
+  ordered: ItemRef[][];
+  others: ItemRef[][];
+}
+
+/** Divides what was listed into blocks, adding the items that belong in them but were not listed. */
+export async function planBlocks(run: BackupRun, relatedResources: (resource: string) => boolean): Promise<BlockPlan> {
+  const rank = (resource: string): number =>
+    firstResources.includes(resource) ? firstResources.indexOf(resource) : firstResources.length;
+  const resources = run.listed.resources().sort((a, b) => rank(a) - rank(b) || a.localeCompare(b));
+  const components = new Components();
+  const named = orderedRefs(run);
+  for (const [first, ...rest] of named)
+    for (const ref of rest) components.link(itemKey(first as ItemRef), itemKey(ref));
+
+  const refs = new Map(
+    [...named.flat(), ...resources.flatMap((resource) => run.listed.refs(resource))].map((ref) => [itemKey(ref), ref]),
+  );
+  // A Map's iterator also visits what is added on the way.
+  for (const [key, ref] of refs) {
+    for (const other of relatedResources(ref.resource) ? await relatedTo(run, ref) : []) {
+      if (!refs.has(itemKey(other))) refs.set(itemKey(other), other);
+      components.link(key, itemKey(other));
+    }
+  }
+  for (const key of refs.keys()) run.reserved.add(key);
+  const blocks = [...groupBy(refs.values(), (ref) => components.rootOf(itemKey(ref))).values()];
+  const orderedCount = new Set(named.flat().map((ref) => components.rootOf(itemKey(ref)))).size;
+  return { ordered: blocks.slice(0, orderedCount), others: blocks.slice(orderedCount) };
+}
+
+async function relatedTo(run: BackupRun, ref: ItemRef): Promise<ItemRef[]> {
+  try {
+    const object = await run.reader.get(ref);
+    if (
+      !object ||
+      object.metadata.deletionTimestamp ||
+      object.metadata.labels?.["velero.io/exclude-from-backup"] === "true"
+    )
+      return [];
+    const related: ItemRef[] = [];
+    for (const action of run.matchers.relations(ref, object.metadata.labels)) {
+      related.push(...(await action.related(object, actionContext(run, ref))));
+    }
+    return related.map((other) => canonicalRef(run, other)).filter((other) => mayComeAlong(run, other));
+  } catch (error) {
+    run.signal.throwIfAborted();
+    run.journal.error(problemOf(error, "block-failed", ref));
+    return [];
+  }
+}
+
+function orderedRefs(run: BackupRun): ItemRef[][] {
+  return Object.entries(run.spec.orderedResources ?? {}).map(([typed, names]) => {
+    const resource =
+      run.listed.resources().find((each) => splitResource(each).plural === typed) ??
+      canonicalRef(run, { resource: typed, name: "" }).resource;
+    const refs = names
+      .split(",")
+      .map((name) => name.trim().split("/"))
+      .filter(([first]) => first);
+    return refs
+      .map(([first = "", second]) => itemRef(resource, second ? { namespace: first, name: second } : { name: first }))
+      .filter((object) => {
+        if (run.listed.has(object)) return true;
+        run.journal.warn({
+          code: "ordered-missing",
+          object,
+          message: "orderedResources names it, but it is not in the backup's scope",
+        });
+        return false;
+      });
+  });
+}

@@ -1,0 +1,90 @@
+import type { ItemSet } from "../format/item-set.js";
+import { ApiError, hasStatus, unless } from "../kube/api-error.js";
+import { type ApiKind, endpoints, inVersion, versionOf, webhookFreeVersion } from "../kube/api-kind.js";
+import type { Cluster } from "../kube/cluster.js";
+import { pagesInNamespaces } from "../kube/namespace-pages.js";
+import type { BackupContent } from "../spec/backup.js";
+import { forEachConcurrently } from "../spec/concurrency.js";
+import { labelsPass } from "../spec/filters.js";
+import type { Journal } from "../spec/journal.js";
+import { itemRef } from "../spec/object.js";
+import { LifeboatError, listSome, messageOf } from "../spec/problem.js";
+import { formatSelector } from "../spec/selector.js";
+import type { Survey } from "./survey.js";
+
+export interface Collection {
+  cluster: Cluster;
+  spec: BackupContent;
+  survey: Survey;
+  journal: Journal;
+  /** Receives the objects, so that no page token has to outlast the slow work that follows. */
+  listed: ItemSet;
+}
+
+const listsAtOnce = 4;
+
+/** Lists each kind in scope once. Returns the resources that were read without a gap. */
+export async function collect(collection: Collection): Promise<Set<string>> {
+  const { survey, spec, journal, listed } = collection;
+  const kinds = survey.kinds.storable.filter((kind) => kind.resource !== "namespaces" && survey.scope.lists(kind));
+  const namespaces = new Set(survey.namespaces.map(({ metadata }) => metadata.name));
+  const complete = new Set<string>();
+  const denied: string[] = [];
+  let done = 0;
+
+  await forEachConcurrently(kinds, listsAtOnce, async (kind) => {
+    try {
+      await collectKind(collection, kind, namespaces);
+      complete.add(kind.resource);
+    } catch (error) {
+      if (!(error instanceof ApiError) || hasStatus(error, 401)) throw error;
+      if (hasStatus(error, 403)) denied.push(kind.resource);
+      // A CRD that was deleted meanwhile has no objects.
+      else if (!hasStatus(error, 404))
+        journal.error({ code: "list-failed", message: `${kind.resource} could not be listed: ${messageOf(error)}` });
+    }
+    journal.progress("listing kinds", ++done, kinds.length);
+  });
+
+  if (denied.length > 0) {
+    const message = `the kubeconfig's user is forbidden to list ${listSome(denied.sort(), 40)}`;
+    const problem = {
+      code: "list-denied",
+      message,
+      remedy: "Grant `list` on them, or leave them out with excludedResources (--exclude-resources).",
+    };
+    if (listed.resources().length === 0) throw new LifeboatError(problem);
+    journal.error(problem);
+  }
+  if (survey.scope.lists({ resource: "namespaces", namespaced: false })) {
+    for (const namespace of survey.namespaces.filter(({ metadata }) => labelsPass(spec, metadata.labels))) {
+      listed.add(itemRef("namespaces", namespace.metadata), namespace);
+    }
+  }
+  return complete;
+}
+
+async function collectKind(
+  { cluster, spec, survey, listed }: Collection,
+  kind: ApiKind,
+  namespaces: Set<string>,
+): Promise<void> {
+  const mayConvert = kind.versions.length > 1 && survey.custom?.has(kind.resource);
+  const crd = mayConvert ? await unless([403], cluster.get(endpoints.crds, { name: kind.resource })) : undefined;
+  // A conversion webhook may be down now, and usually is during a restore.
+  const main = webhookFreeVersion(crd) ?? versionOf(kind);
+  const others = spec.allApiVersions ? kind.versions.filter((version) => version !== main) : [];
+  const options = {
+    resourceVersion: survey.versionFor(kind.resource),
+    labelSelector: spec.labelSelector && formatSelector(spec.labelSelector),
+  };
+  for (const version of [main, ...others]) {
+    for await (const page of pagesInNamespaces(cluster, inVersion(kind, version), namespaces, options)) {
+      for (const object of page.filter(({ metadata }) => labelsPass(spec, metadata.labels))) {
+        const ref = itemRef(kind.resource, object.metadata);
+        if (version === main) listed.add(ref, object);
+        else if (listed.has(ref)) listed.add(ref, object, version);
+      }
+    }
+  }
+}

@@ -1,0 +1,97 @@
+import type { ItemFile } from "../format/archive-writer.js";
+import type { ItemSet } from "../format/item-set.js";
+import type { Manifest, SavedVolume } from "../format/manifest.js";
+import type { ActionMatcher } from "../kube/action-match.js";
+import type { ApiKind } from "../kube/api-kind.js";
+import type { Cluster } from "../kube/cluster.js";
+import type { BackupContent } from "../spec/backup.js";
+import type { BackupHooks } from "../spec/hooks.js";
+import type { Journal } from "../spec/journal.js";
+import type { ItemRef, KubeObject } from "../spec/object.js";
+import type { ActionContext, BackupItemAction, ItemBlockAction, ObjectReader, VolumeAction } from "../spec/plugin.js";
+import type { Ledger } from "../volumes/ledger.js";
+import type { Finish, VolumeProtector } from "../volumes/protector.js";
+import type { VolumeOwner } from "../format/velero-volumes-writer.js";
+import type { Survey } from "./survey.js";
+
+/** One version of one object on its way through the steps. */
+export interface Item {
+  ref: ItemRef;
+  kind: ApiKind;
+  object: KubeObject;
+  /** The object's JSON, for as long as nothing may have changed it. */
+  json?: Buffer;
+  /** False for the further versions that `allApiVersions` adds. */
+  preferred: boolean;
+  /** Set by a step to take the item out. */
+  dropped?: boolean;
+  /** Volumes that are cut, but perhaps not yet safe. */
+  pendingVolumes?: Finish[];
+}
+
+/** Items that are saved between one set of hooks. */
+export interface Block {
+  /** Items that a step asked for. They catch up with the others before the next step. */
+  added: Item[];
+  /** Run after the block's volumes, or after whatever went wrong. */
+  thaws: (() => Promise<void>)[];
+  /** Why the block's volumes cannot be trusted, if so. */
+  spoiled?: string;
+  /** A pre hook failed but asked to go on. */
+  unquiesced?: boolean;
+}
+
+export interface ItemStep {
+  name: string;
+  run(items: Item[], block: Block, run: BackupRun): void | Promise<void>;
+}
+
+/** Only for runs that save volume data; the others run no hooks either. */
+export interface VolumeWork {
+  protector: VolumeProtector;
+  ledger: Ledger;
+  owner: VolumeOwner;
+}
+
+/** What a run has found out by its end. */
+export interface Findings extends Pick<Manifest, "blocks" | "leftOut"> {
+  volumes: SavedVolume[];
+  hooks: { attempted: number; failed: number };
+}
+
+export type HookSpec = NonNullable<BackupHooks["resources"]>[number];
+
+/** What the steps share. */
+export interface BackupRun {
+  spec: BackupContent;
+  cluster: Cluster;
+  survey: Survey;
+  listed: ItemSet;
+  reader: ObjectReader;
+  journal: Journal;
+  signal: AbortSignal;
+  matchers: {
+    actions: ActionMatcher<BackupItemAction>;
+    relations: ActionMatcher<ItemBlockAction>;
+    volumes: ActionMatcher<VolumeAction>;
+    hooks: ActionMatcher<{ appliesTo: Omit<HookSpec, "name" | "pre" | "post">; spec: HookSpec }>;
+  };
+  volumeWork?: VolumeWork;
+  showsHookOutput?: boolean;
+  /** Keys of the items that some block has taken, with their versions. */
+  taken: Set<string>;
+  /** Keys of the items that a planned block will take. Others must leave them to it, and to its hooks. */
+  reserved: Set<string>;
+  findings: Findings;
+  write(file: ItemFile, object: KubeObject): Promise<void>;
+}
+
+export function actionContext({ reader, signal, journal }: BackupRun, ref: ItemRef): ActionContext {
+  return {
+    ref,
+    signal,
+    cluster: reader,
+    warn: (problem) => journal.warn({ object: ref, ...problem }),
+    error: (problem) => journal.error({ object: ref, ...problem }),
+  };
+}

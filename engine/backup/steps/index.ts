@@ -1,0 +1,57 @@
+import type { BackupRun, Block, Item, ItemStep } from "../run.js";
+import { postHooks, preHooks, thaw } from "./hooks.js";
+import { itemActions } from "./item-actions.js";
+import {
+  alreadySaved,
+  excludedNamespace,
+  excludedResource,
+  excludedScope,
+  excludeLabel,
+  terminating,
+} from "./screens.js";
+import { volume } from "./volume.js";
+import { write } from "./write.js";
+
+/** What backing up an item is. */
+export const itemSteps: readonly ItemStep[] = [
+  excludedNamespace,
+  excludedScope,
+  excludedResource,
+  excludeLabel,
+  terminating,
+  alreadySaved,
+  preHooks,
+  itemActions,
+  volume,
+  postHooks,
+  write,
+];
+
+/**
+ * Takes a block through the steps, each step for all of its items before the next. That is what puts every pre hook
+ * before the first snapshot, and every post hook after the last. Returns the items that were saved.
+ */
+export async function saveBlock(
+  items: Item[],
+  run: BackupRun,
+  steps: readonly ItemStep[] = itemSteps,
+): Promise<Item[]> {
+  const block: Block = { added: [], thaws: [] };
+  try {
+    return await advance(items, steps, block, run);
+  } finally {
+    await thaw(block);
+  }
+}
+
+async function advance(start: Item[], steps: readonly ItemStep[], block: Block, run: BackupRun): Promise<Item[]> {
+  let items = start;
+  for (const [index, step] of steps.entries()) {
+    run.signal.throwIfAborted();
+    await step.run(items, block, run);
+    items = items.filter(({ dropped }) => !dropped);
+    if (block.added.length > 0)
+      items.push(...(await advance(block.added.splice(0), steps.slice(0, index + 1), block, run)));
+  }
+  return items;
+}

@@ -1,0 +1,60 @@
+import { unless } from "../../kube/api-error.js";
+import { forEachConcurrently } from "../../spec/concurrency.js";
+import { type Claim, claimNameOf, type Pod, type Volume } from "../../spec/kinds.js";
+import type { Fields } from "../../spec/object.js";
+import type { VolumeSubject } from "../../volumes/policy.js";
+import { actionContext, type BackupRun, type Item, type ItemStep } from "../run.js";
+
+/** Cuts all of a block's volumes at once. Waiting until they are safe is left to the write step, after the thaw. */
+export const volume: ItemStep = {
+  name: "volume",
+  async run(items, block, run) {
+    const protector = run.volumeWork?.protector;
+    const owners = items.filter(
+      ({ ref, preferred }) => preferred && ["pods", "persistentvolumeclaims"].includes(ref.resource),
+    );
+    if (!protector || owners.length === 0) return;
+    const work: { item: Item; subject: VolumeSubject }[] = [];
+    for (const item of owners) {
+      const subjects =
+        item.ref.resource === "pods" ? ownVolumesOf(item.object as Pod) : [await subjectOf(item.object as Claim, run)];
+      work.push(...subjects.map((subject) => ({ item, subject })));
+    }
+    await forEachConcurrently(work, work.length, async ({ item, subject }) => {
+      const finish = await protector.protect(subject, {
+        spoiled: block.spoiled,
+        saveByPlugin: (parameters) => saveByPlugin(item, parameters, run),
+      });
+      if (finish) (item.pendingVolumes ??= []).push(finish);
+    });
+  },
+};
+
+function ownVolumesOf(pod: Pod): VolumeSubject[] {
+  const { namespace = "", name } = pod.metadata;
+  const entries = (pod.spec.volumes ?? []).filter((entry) => !claimNameOf(pod, entry));
+  return entries.map((entry) => ({ namespace, name: `${name}/${entry.name}`, users: [{ pod, volume: entry }] }));
+}
+
+async function subjectOf(claim: Claim, { reader }: BackupRun): Promise<VolumeSubject> {
+  const { namespace = "", name } = claim.metadata;
+  const { volumeName } = claim.spec;
+  const pods = ((await unless([403], reader.list("pods", namespace))) ?? []) as Pod[];
+  const users = pods.flatMap((pod) =>
+    (pod.spec.volumes ?? [])
+      .filter((entry) => claimNameOf(pod, entry) === name)
+      .map((entry) => ({ pod, volume: entry })),
+  );
+  const bound = volumeName
+    ? await unless([403], reader.get({ resource: "persistentvolumes", name: volumeName }))
+    : undefined;
+  return { namespace, name, claim, volume: bound as Volume | undefined, users };
+}
+
+async function saveByPlugin(item: Item, parameters: Fields, run: BackupRun): Promise<string | undefined> {
+  item.json = undefined;
+  for (const action of run.matchers.volumes(item.ref, item.object.metadata.labels)) {
+    if ((await action.save(item.object, { ...actionContext(run, item.ref), parameters })) === true) return action.name;
+  }
+  return undefined;
+}

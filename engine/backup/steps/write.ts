@@ -1,0 +1,59 @@
+import { passedLimit } from "../../format/limits.js";
+import { dataUpload } from "../../format/velero-volumes-writer.js";
+import { versionOf } from "../../kube/api-kind.js";
+import { forEachConcurrently } from "../../spec/concurrency.js";
+import { stringifyJson } from "../../spec/json.js";
+import { type ItemRef, itemKey, itemRef, type KubeObject, qualifiedName, splitApiVersion } from "../../spec/object.js";
+import type { Protection } from "../../volumes/protector.js";
+import type { BackupRun, Block, Item, ItemStep } from "../run.js";
+
+export const write: ItemStep = {
+  name: "write",
+  async run(items, block, run) {
+    const pending = items.flatMap((item) => (item.pendingVolumes ?? []).map((finish) => ({ item, finish })));
+    await forEachConcurrently(pending, pending.length, async ({ item, finish }) =>
+      recordVolume(item, await finish(), block, run),
+    );
+    for (const item of items) await store(run, item);
+  },
+};
+
+async function store(
+  run: BackupRun,
+  { ref, object, json, preferred }: Pick<Item, "ref" | "object" | "json" | "preferred">,
+): Promise<void> {
+  const content = json ?? Buffer.from(stringifyJson(object));
+  const passed = passedLimit(content);
+  if (passed)
+    return run.journal.error({ code: "item-too-large", object: ref, message: `it is not saved, because it ${passed}` });
+  await run.write({ ref, version: versionOf(object), preferred, json: content }, object);
+}
+
+async function recordVolume(item: Item, { saved, objects }: Protection, block: Block, run: BackupRun): Promise<void> {
+  const hasData = saved.verdict !== "skipped" && saved.verdict !== "unprotected";
+  run.findings.volumes.push(
+    block.unquiesced && hasData
+      ? { ...saved, reason: `${saved.reason}; not consistent, since a pre hook failed` }
+      : saved,
+  );
+
+  // Velero finds a claim's data through these objects, and through an annotation that names them.
+  const upload = saved.files?.fromSnapshot && run.volumeWork ? dataUpload(saved, run.volumeWork.owner) : undefined;
+  const [snapshot] = objects;
+  const pointer = upload ? qualifiedName(upload.metadata) : snapshot?.metadata.name;
+  if (!pointer) return;
+  (item.object.metadata.annotations ??= {})[upload ? "velero.io/data-upload-name" : "velero.io/volume-snapshot-name"] =
+    pointer;
+  item.json = undefined;
+  for (const object of upload ? [upload] : objects) {
+    const ref = refOf(object);
+    if (run.reserved.has(itemKey(ref))) continue;
+    run.reserved.add(itemKey(ref));
+    await store(run, { ref, object, preferred: true });
+  }
+}
+
+function refOf({ apiVersion, kind, metadata }: KubeObject): ItemRef {
+  const plural = kind.toLowerCase() + (kind.endsWith("s") ? "es" : "s");
+  return itemRef(`${plural}.${splitApiVersion(apiVersion).group}`, metadata);
+}

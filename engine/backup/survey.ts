@@ -1,0 +1,147 @@
+import { unless } from "../kube/api-error.js";
+import { endpoints, objectPath } from "../kube/api-kind.js";
+import type { Cluster } from "../kube/cluster.js";
+import { discover, type Discovery } from "../kube/discovery.js";
+import type { KindIndex } from "../kube/kind-index.js";
+import { metadataListType } from "../kube/listing.js";
+import type { BackupContent } from "../spec/backup.js";
+import { valueAt } from "../spec/field-path.js";
+import { globMatcher, includesEverything, isGlob } from "../spec/glob.js";
+import type { Journal } from "../spec/journal.js";
+import { marks } from "../spec/names.js";
+import { type KubeObject, splitApiVersion, splitResource } from "../spec/object.js";
+import { LifeboatError } from "../spec/problem.js";
+import { nearest } from "../spec/validation.js";
+import { resolveScope, type Scope, scopedLists } from "./scope.js";
+
+/** What there is to back up. */
+export interface Survey extends Pick<Discovery, "kinds" | "custom"> {
+  scope: Scope;
+  /** Those in scope. */
+  namespaces: KubeObject[];
+  /** The cluster's version when the run began, for a resource whose server shares it. */
+  versionFor(resource: string): string | undefined;
+}
+
+// These compute their answers and store nothing.
+const metricsGroups = /^((custom|external)\.)?metrics\.k8s\.io$/;
+// Often kept in an etcd of their own, whose versions mean other times.
+const separatelyStored = ["events", "events.events.k8s.io", "leases.coordination.k8s.io"];
+
+export async function survey(cluster: Cluster, spec: BackupContent, journal: Journal): Promise<Survey> {
+  // First, so that discovery knows every kind that had objects at this version.
+  const probe = { path: objectPath(endpoints.namespaces), query: { limit: 1 }, headers: { accept: metadataListType } };
+  const resourceVersion = valueAt<string>(await unless([403], cluster.api.json(probe)), "metadata.resourceVersion");
+  const [{ kinds, custom, unavailable }, all, apiServices] = await Promise.all([
+    discover(cluster),
+    resourceVersion ? cluster.list(endpoints.namespaces, { resourceVersion }) : namedNamespaces(cluster, spec),
+    unless([403], cluster.list(endpoints.apiServices)),
+  ]);
+  const labelledOut = all
+    .filter(({ metadata }) => metadata.labels?.[marks.excludeFromBackup] === "true")
+    .map(({ metadata }) => metadata.name);
+  const scope = resolveScope(spec, kinds, labelledOut);
+  reportNamespaces(
+    spec,
+    all.map(({ metadata }) => metadata.name),
+    labelledOut,
+    journal,
+  );
+  reportUnknownResources(spec, kinds, journal);
+  for (const group of unavailable) reportUnavailable(group, spec, kinds, journal);
+
+  const aggregated = new Set(
+    apiServices?.filter((one) => valueAt(one, "spec.service")).map((one) => valueAt<string>(one, "spec.group")),
+  );
+  const shares = (resource: string): boolean =>
+    !!apiServices && !aggregated.has(splitResource(resource).group) && !separatelyStored.includes(resource);
+  const namespaces = all.filter(({ metadata }) => scope.includesNamespace(metadata.name));
+  return {
+    kinds,
+    custom,
+    scope,
+    namespaces,
+    versionFor: (resource) => (shares(resource) ? resourceVersion : undefined),
+  };
+}
+
+/** For a user whose rights end at some namespaces. */
+async function namedNamespaces(cluster: Cluster, { includedNamespaces = [] }: BackupContent): Promise<KubeObject[]> {
+  if (includesEverything(includedNamespaces) || includedNamespaces.some(isGlob)) {
+    const remedy = "Grant `list` on namespaces, or name each one in includedNamespaces (--include-namespaces).";
+    throw new LifeboatError({
+      code: "list-denied",
+      message: "listing namespaces is forbidden to the kubeconfig's user",
+      remedy,
+    });
+  }
+  const found = await Promise.all(includedNamespaces.map((name) => cluster.get(endpoints.namespaces, { name })));
+  return found.flatMap((namespace) => namespace ?? []);
+}
+
+function reportNamespaces(
+  { includedNamespaces = [] }: BackupContent,
+  existing: string[],
+  labelledOut: string[],
+  journal: Journal,
+): void {
+  for (const name of includedNamespaces) {
+    const object = { resource: "namespaces", name };
+    if (isGlob(name)) {
+      if (!existing.some(globMatcher([name])))
+        journal.warn({ code: "namespace-unmatched", message: `no namespace matches ${name}` });
+    } else if (!existing.includes(name)) {
+      const near = nearest(name, existing);
+      journal.error({
+        code: "namespace-missing",
+        object,
+        message: "there is no such namespace",
+        remedy: near ? `Did you mean ${near}?` : "Correct includedNamespaces.",
+      });
+    } else if (labelledOut.includes(name)) {
+      journal.warn({
+        code: "namespace-excluded",
+        object,
+        message: `it is left out, although named, because it is labelled ${marks.excludeFromBackup}`,
+      });
+    }
+  }
+}
+
+function includedResources(spec: BackupContent, kinds: KindIndex): string[] {
+  const { includedClusterScopedResources, includedNamespaceScopedResources } = scopedLists(spec, kinds);
+  return [
+    ...kinds.canonical(spec.includedResources),
+    ...includedClusterScopedResources,
+    ...includedNamespaceScopedResources,
+  ];
+}
+
+/** A mistyped name would otherwise give a Completed backup without the objects that it was made for. */
+function reportUnknownResources(spec: BackupContent, kinds: KindIndex, journal: Journal): void {
+  const known = kinds.all.flatMap(({ resource, plural }) => [resource, plural]);
+  for (const name of includedResources(spec, kinds).filter((each) => !isGlob(each) && !kinds.get(each))) {
+    const near = nearest(name, known);
+    const remedy = near ? `Did you mean ${near}?` : "`kubectl api-resources` lists the names.";
+    journal.error({ code: "resource-unknown", message: `the cluster serves no resource named ${name}`, remedy });
+  }
+}
+
+function reportUnavailable(
+  { apiVersion, reason }: Discovery["unavailable"][number],
+  spec: BackupContent,
+  kinds: KindIndex,
+  journal: Journal,
+): void {
+  const { group } = splitApiVersion(apiVersion);
+  const stranger = { resource: `unknown.${group}`, namespaced: true };
+  const wanted =
+    resolveScope(spec, kinds).lists(stranger) ||
+    includedResources(spec, kinds).some((name) => name.endsWith(`.${group}`));
+  const problem = {
+    code: "api-unavailable",
+    message: `the API ${apiVersion} is unavailable, so none of its objects is saved: ${reason}`,
+  };
+  if (!wanted || metricsGroups.test(group)) journal.warn(problem);
+  else journal.error({ ...problem, remedy: `Repair or delete its APIService, or exclude the resources "*.${group}".` });
+}

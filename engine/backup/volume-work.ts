@@ -1,0 +1,31 @@
+import type { VolumeOwner } from "../format/velero-volumes-writer.js";
+import type { BackupContent } from "../spec/backup.js";
+import { canEncrypt, type Encryption } from "../spec/encryption.js";
+import { FileCopier } from "../volumes/files/copier.js";
+import { Movers } from "../volumes/files/movers.js";
+import { PasswordSecret } from "../volumes/files/password-secret.js";
+import { Repositories } from "../volumes/files/repositories.js";
+import { VolumeProtector } from "../volumes/protector.js";
+import type { OpenStore, VolumeRun } from "../volumes/run.js";
+import type { VolumeWork } from "./run.js";
+
+/** Puts together what saves the volumes of one backup, or of one live clone. */
+export function prepareVolumeWork(
+  run: VolumeRun,
+  spec: BackupContent & { encryption?: Encryption },
+  { name, uid }: { name: string; uid: string },
+  place?: OpenStore,
+): VolumeWork & { repositories?: Repositories } {
+  const secret = new PasswordSecret(run.cluster, spec.engineNamespace);
+  const repositories =
+    place && new Repositories(place, { given: spec.repositoryPassword, secret, encryption: spec.encryption });
+  const copier = new FileCopier(run, new Movers(run), {
+    repositories,
+    backupUid: uid,
+    secrecy: canEncrypt(spec.encryption) ? "sealed" : "plain",
+    parallel: spec.uploaderConfig?.parallelFilesUpload,
+  });
+  const identity = { name, uid, labels: { ...spec.metadata?.labels, ...spec.labels }, annotations: spec.annotations };
+  const owner: VolumeOwner = { ...spec, name, uid };
+  return { protector: new VolumeProtector(run, spec, identity, copier), ledger: run.ledger, owner, repositories };
+}

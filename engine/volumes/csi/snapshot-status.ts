@@ -1,0 +1,58 @@
+import type { Endpoint } from "../../kube/api-kind.js";
+import type { Name } from "../../kube/cluster.js";
+import { pollUntil } from "../../spec/concurrency.js";
+import { milliseconds } from "../../spec/duration.js";
+import type { KubeObject } from "../../spec/object.js";
+import { volumeFailure, type VolumeRun } from "../run.js";
+
+/** A VolumeSnapshot or its content. */
+export interface SnapshotObject extends KubeObject {
+  status?: {
+    boundVolumeSnapshotContentName?: string;
+    snapshotHandle?: string;
+    creationTime?: string | number | bigint;
+    readyToUse?: boolean;
+    restoreSize?: string | number;
+    error?: { message?: string };
+  };
+}
+
+export interface SnapshotWait {
+  reached(status: NonNullable<SnapshotObject["status"]>): unknown;
+  /** Completes "it was not …". */
+  goal: string;
+  timeoutOption: "csiSnapshotTimeout" | "itemOperationTimeout";
+  /** How long an error must stand before it counts. The controllers report passing ones too, and retry. */
+  patienceMs?: number;
+}
+
+export async function awaitSnapshot(
+  run: VolumeRun,
+  endpoint: Endpoint,
+  name: Name,
+  wait: SnapshotWait,
+): Promise<SnapshotObject> {
+  const timeout = run.access[wait.timeoutOption];
+  let error: { message?: string; since: number } | undefined;
+  const found = await pollUntil(
+    async () => {
+      const object = await run.cluster.get<SnapshotObject>(endpoint, name);
+      if (!object) throw volumeFailure(`the snapshot ${name.name} was deleted before it was ${wait.goal}`);
+      const { status = {} } = object;
+      if (wait.reached(status)) return object;
+      error = status.error && { message: status.error.message, since: error?.since ?? Date.now() };
+      return error && Date.now() - error.since >= (wait.patienceMs ?? 30_000) ? "failed" : undefined;
+    },
+    milliseconds(timeout),
+    run.signal,
+  );
+  if (typeof found === "object") return found;
+  if (error) throw new SnapshotError(`the snapshot ${name.name} failed: ${error.message}`);
+  throw volumeFailure(
+    `the snapshot ${name.name} was not ${wait.goal} within ${timeout}`,
+    `Check the snapshot controller and the driver, or raise ${wait.timeoutOption}.`,
+  );
+}
+
+/** The driver itself reported a failure. */
+export class SnapshotError extends Error {}

@@ -1,0 +1,130 @@
+import {
+  CopySnapshotCommand,
+  CreateVolumeCommand,
+  DescribeVolumesCommand,
+  type EC2Client,
+  type VolumeType,
+} from "@aws-sdk/client-ec2";
+import type { EbsData } from "../../format/manifest.js";
+import { pollUntil } from "../../spec/concurrency.js";
+import { milliseconds } from "../../spec/duration.js";
+import { volumeFailure, type VolumeRun } from "../run.js";
+import type { Undo } from "../undo.js";
+import { snapshotRegion } from "./disposal.js";
+import { awaitCompleted, consistencyMs, describeSnapshot, regionFor, unlessNotFound, withEc2 } from "./ec2.js";
+import { entryTag, ownedBy, tagList, type Tags, tagsOf } from "./tags.js";
+
+export interface RestoredDisk {
+  volumeId: string;
+  /** Deletes the disk. Drop it from the ledger once a PersistentVolume names the disk. */
+  undo: Undo;
+}
+
+/** Makes a disk in `zone` from a snapshot, which is copied first if it is in another region. */
+export async function restoreEbsDisk(
+  run: VolumeRun,
+  ebs: EbsData,
+  zone: string,
+  claimTags: Tags,
+): Promise<RestoredDisk> {
+  const { access, ledger } = run;
+  const [home, region] = [snapshotRegion(access, ebs), regionFor(access, zone)];
+  const snapshot = await withEc2(access, home, async (ec2) => {
+    if (await describeSnapshot(ec2, ebs.snapshotId, run.signal)) return awaitCompleted(run, ec2, ebs.snapshotId);
+    throw volumeFailure(
+      `the EBS snapshot ${ebs.snapshotId} does not exist in ${home}`,
+      "Check that `ebs` leads to its account.",
+    );
+  });
+  // A key works only in its own region.
+  const kmsKeyId =
+    access.ebs?.kmsKeyId ?? (home === region ? (ebs.kmsKeyId ?? snapshot.KmsKeyId) || undefined : undefined);
+  const encryption = kmsKeyId || snapshot.Encrypted ? { Encrypted: true, KmsKeyId: kmsKeyId } : {};
+  const tags = ownedBy(
+    { ...tagsOf(snapshot.Tags), ...claimTags },
+    access.ebs?.clusterName ?? process.env.AWS_CLUSTER_NAME,
+  );
+
+  return withEc2(access, region, async (ec2) => {
+    let snapshotId = ebs.snapshotId;
+    const copy = home !== region && (await ledger.expect({ type: "ebs", name: ledger.nextName("copy"), region }));
+    if (copy) {
+      const TagSpecifications = [{ ResourceType: "snapshot" as const, Tags: tagList({}, { [entryTag]: copy.name }) }];
+      const command = new CopySnapshotCommand({
+        SourceRegion: home,
+        SourceSnapshotId: snapshotId,
+        ...encryption,
+        TagSpecifications,
+      });
+      snapshotId = (await ec2.send(command)).SnapshotId ?? "";
+      await awaitCompleted(run, ec2, snapshotId);
+    }
+    const undo = await ledger.expect({ type: "ebs", name: ledger.nextName("disk"), region });
+    // The driver's managed policy lets it attach and delete only volumes with this tag.
+    const ours = { [entryTag]: undo.name, "ebs.csi.aws.com/cluster": "true" };
+    const { VolumeId = "" } = await ec2.send(
+      new CreateVolumeCommand({
+        SnapshotId: snapshotId,
+        AvailabilityZone: zone,
+        ClientToken: undo.name,
+        ...performanceOf(ebs),
+        ...encryption,
+        TagSpecifications: [{ ResourceType: "volume", Tags: tagList(tags, ours) }],
+      }),
+    );
+    await awaitAvailable(
+      run,
+      ec2,
+      VolumeId,
+      encryption.Encrypted ? (kmsKeyId ?? "the account's default key") : undefined,
+    );
+    if (copy) await ledger.settle(copy);
+    return { volumeId: VolumeId, undo };
+  });
+}
+
+/** EC2 reports IOPS for every type, but refuses them for those that derive theirs from their size. */
+export function performanceOf({ type, iops, throughput }: EbsData): {
+  VolumeType?: VolumeType;
+  Iops?: number;
+  Throughput?: number;
+} {
+  return {
+    VolumeType: (type || undefined) as VolumeType | undefined,
+    Iops: ["io1", "io2", "gp3"].includes(type ?? "") ? iops || undefined : undefined,
+    Throughput: type === "gp3" ? throughput || undefined : undefined,
+  };
+}
+
+async function awaitAvailable(
+  run: VolumeRun,
+  ec2: EC2Client,
+  volumeId: string,
+  key: string | undefined,
+): Promise<void> {
+  const started = Date.now();
+  let seen = false;
+  const state = await pollUntil(
+    async () => {
+      const answer = await unlessNotFound(
+        ec2.send(new DescribeVolumesCommand({ VolumeIds: [volumeId] }), { abortSignal: run.signal }),
+      );
+      const found = answer?.Volumes?.[0]?.State;
+      seen ||= found !== undefined;
+      if (!found) return (seen || Date.now() - started > consistencyMs) && "deleted";
+      return found !== "creating" && found;
+    },
+    milliseconds(run.access.csiSnapshotTimeout),
+    run.signal,
+  );
+  if (state === "available") return;
+  if (!state)
+    throw volumeFailure(`the new EBS volume ${volumeId} was not available within ${run.access.csiSnapshotTimeout}`);
+  // EC2 accepts the request, finds out later that it may not use the key, and silently drops the volume.
+  const remedy =
+    key && `Allow kms:CreateGrant, kms:Decrypt, kms:GenerateDataKeyWithoutPlaintext and kms:ReEncrypt* on ${key}.`;
+  throw volumeFailure(
+    `the new EBS volume ${volumeId} ${state === "error" ? "failed" : "vanished"} before it was available`,
+    remedy,
+  );
+}

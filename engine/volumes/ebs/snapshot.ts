@@ -1,0 +1,61 @@
+import { CreateSnapshotCommand, DescribeVolumesCommand } from "@aws-sdk/client-ec2";
+import type { EbsData } from "../../format/manifest.js";
+import type { BackupIdentity } from "../protector.js";
+import { volumeFailure, type VolumeRun } from "../run.js";
+import type { Undo } from "../undo.js";
+import { awaitCompleted, regionFor, unlessNotFound, withEc2 } from "./ec2.js";
+import { entryTag, tagList, tagsOf } from "./tags.js";
+import type { EbsVolume } from "./volume-source.js";
+
+/** Resolves once EC2 has fixed the snapshot's point in time, with a function that waits for it to complete. */
+export async function takeEbsSnapshot(
+  run: VolumeRun,
+  { volumeId, zone }: EbsVolume,
+  volumeName: string,
+  backup: BackupIdentity,
+): Promise<() => Promise<EbsData>> {
+  const region = regionFor(run.access, zone);
+  const options = { abortSignal: run.signal };
+  const undo: Undo & { type: "ebs" } = await run.ledger.expect({
+    type: "ebs",
+    name: run.ledger.nextName("ebs"),
+    region,
+  });
+
+  const data = await withEc2(run.access, region, async (ec2): Promise<EbsData> => {
+    const disk = (await unlessNotFound(ec2.send(new DescribeVolumesCommand({ VolumeIds: [volumeId] }), options)))
+      ?.Volumes?.[0];
+    if (!disk)
+      throw volumeFailure(
+        `EC2 knows no volume ${volumeId} in ${region}`,
+        "Check that `ebs` leads to the cluster's account.",
+      );
+    const ours = { "velero.io/backup": backup.name, "velero.io/pv": volumeName, [entryTag]: undo.name };
+    const { SnapshotId = "" } = await ec2.send(
+      new CreateSnapshotCommand({
+        VolumeId: volumeId,
+        Description: `Lifeboat backup ${backup.name}`,
+        TagSpecifications: [
+          { ResourceType: "snapshot", Tags: tagList({ ...tagsOf(disk.Tags), ...backup.labels }, ours) },
+        ],
+      }),
+    );
+    const { AvailabilityZone, VolumeType, Iops, Throughput, KmsKeyId } = disk;
+    return {
+      snapshotId: SnapshotId,
+      region,
+      volumeId,
+      zone: AvailabilityZone,
+      type: VolumeType,
+      iops: Iops,
+      throughput: Throughput,
+      kmsKeyId: KmsKeyId || undefined,
+    };
+  });
+
+  return async () => {
+    await withEc2(run.access, region, (ec2) => awaitCompleted(run, ec2, data.snapshotId));
+    undo.snapshotId = data.snapshotId;
+    return data;
+  };
+}

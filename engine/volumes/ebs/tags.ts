@@ -1,0 +1,34 @@
+export type Tags = Record<string, string>;
+
+/** On everything that we create: the engine's role may delete only what has it. */
+export const managedTag = "pulumi-lifeboat/managed";
+/** Ties a resource to an entry of a run's ledger before its id is known. */
+export const entryTag = "pulumi-lifeboat/entry";
+const mostTags = 50;
+
+export function tagsOf(list: { Key?: string; Value?: string }[] = []): Tags {
+  return Object.fromEntries(list.map(({ Key = "", Value = "" }) => [Key, Value]));
+}
+
+/** `ours` always fit; of `inherited`, as many as EC2 allows. */
+export function tagList(inherited: Tags, ours: Tags): { Key: string; Value: string }[] {
+  const kept = Object.entries(inherited).filter(
+    ([key]) => !key.startsWith("aws:") && key.length <= 128 && !(key in ours) && key !== managedTag,
+  );
+  return [...Object.entries({ ...ours, [managedTag]: "true" }), ...kept]
+    .slice(0, mostTags)
+    .map(([Key, Value]) => ({ Key, Value }));
+}
+
+/** Hands a restored volume to the cluster named `clusterName`. */
+export function ownedBy(tags: Tags, clusterName: string | undefined): Tags {
+  if (!clusterName) return tags;
+  const others = Object.entries(tags).filter(([key]) => !key.startsWith("kubernetes.io/cluster/"));
+  const autoMode = "eks:eks-cluster-name" in tags && { "eks:eks-cluster-name": clusterName };
+  return {
+    ...Object.fromEntries(others),
+    ...autoMode,
+    KubernetesCluster: clusterName,
+    [`kubernetes.io/cluster/${clusterName}`]: "owned",
+  };
+}

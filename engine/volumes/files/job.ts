@@ -1,0 +1,136 @@
+import type { PodVolume } from "../../spec/kinds.js";
+import type { MoverSettings } from "../../spec/movers.js";
+import type { Fields, KubeObject } from "../../spec/object.js";
+import { parseQuantity } from "../../spec/quantity.js";
+import { both, bySelector, type Placement } from "./placement.js";
+
+const slotLabel = "pulumi-lifeboat/mover-slot";
+const linuxOnly = bySelector({
+  matchExpressions: [{ key: "kubernetes.io/os", operator: "NotIn", values: ["windows"] }],
+});
+
+export interface Mount {
+  path: string;
+  source: Omit<PodVolume, "name">;
+  readOnly: boolean;
+  /** A block volume, which is attached and not mounted. */
+  device?: boolean;
+}
+
+export interface JobPlan {
+  name: string;
+  namespace: string;
+  labels: Record<string, string>;
+  /** What it works on, for people who meet the Job. */
+  subject: string;
+  script: string;
+  mounts: Mount[];
+  placement: Placement;
+  slot: number;
+  deadlineSeconds: number;
+  serviceAccount?: string;
+  /** Reads a volume that the kubelet mounted for another pod. */
+  live?: boolean;
+  /** Runs as SELinux's `spc_t`, so that a read-only volume needs no relabelling. */
+  unconfined?: boolean;
+  /** The size of the files, where it is known. */
+  bytes?: number;
+}
+
+export function moverImage(settings: MoverSettings): string {
+  return settings.image ?? process.env.LIFEBOAT_MOVER_IMAGE ?? "kopia/kopia:0.22.3";
+}
+
+export function schedulingOf(placement: Placement): { affinity: Fields; tolerations: Fields[] } {
+  const { terms, tolerations } = both(placement, linuxOnly);
+  return {
+    affinity: { nodeAffinity: { requiredDuringSchedulingIgnoredDuringExecution: { nodeSelectorTerms: terms } } },
+    tolerations,
+  };
+}
+
+/** The Job reads its secrets from a Secret of the same name. */
+export function moverJob(plan: JobPlan, settings: MoverSettings): KubeObject {
+  const slot = { [slotLabel]: String(plan.slot) };
+  const { affinity, tolerations } = schedulingOf(plan.placement);
+  const apart = {
+    requiredDuringSchedulingIgnoredDuringExecution: [
+      { labelSelector: { matchLabels: slot }, topologyKey: "kubernetes.io/hostname" },
+    ],
+  };
+  const annotations = { "pulumi-lifeboat/subject": plan.subject };
+  return {
+    apiVersion: "batch/v1",
+    kind: "Job",
+    metadata: { name: plan.name, namespace: plan.namespace, labels: plan.labels, annotations },
+    spec: {
+      backoffLimit: 0,
+      activeDeadlineSeconds: plan.deadlineSeconds,
+      template: {
+        metadata: {
+          labels: { "sidecar.istio.io/inject": "false", ...settings.podLabels, ...plan.labels, ...slot },
+          annotations: { "karpenter.sh/do-not-disrupt": "true", ...settings.podAnnotations, ...annotations },
+        },
+        spec: {
+          restartPolicy: "Never",
+          terminationGracePeriodSeconds: 5,
+          serviceAccountName: plan.serviceAccount,
+          automountServiceAccountToken: false,
+          enableServiceLinks: false,
+          priorityClassName: settings.priorityClassName,
+          imagePullSecrets: settings.imagePullSecrets?.map((name) => ({ name })),
+          affinity: { ...affinity, podAntiAffinity: apart },
+          tolerations,
+          securityContext: {
+            runAsUser: settings.runAsUser ?? 0,
+            ...(plan.unconfined && { seLinuxOptions: { type: "spc_t" } }),
+          },
+          containers: [container(plan, settings)],
+          volumes: [
+            { name: "work", ...workVolume(plan, settings) },
+            ...plan.mounts.map(({ source }, index) => ({ name: `data-${index}`, ...source })),
+          ],
+        },
+      },
+    },
+  };
+}
+
+function container(plan: JobPlan, settings: MoverSettings): Fields {
+  const { podResources: asked = {} } = settings;
+  const named = plan.mounts.map((mount, index) => ({ ...mount, name: `data-${index}` }));
+  // As in Velero, zero means no bound.
+  const bounds = (cpu?: string, memory?: string, disk?: string): Fields =>
+    Object.fromEntries(
+      Object.entries({ cpu, memory, "ephemeral-storage": disk }).filter(([, amount]) => parseQuantity(amount ?? "")),
+    );
+  return {
+    name: "kopia",
+    image: moverImage(settings),
+    // The kubelet expands $(NAME) in commands, and turns $$ back into $.
+    command: ["sh", "-c", plan.script.replaceAll("$", () => "$$")],
+    env: [{ name: "WORK", value: "/work" }],
+    envFrom: [{ secretRef: { name: plan.name } }],
+    resources: {
+      requests: bounds(asked.cpuRequest, asked.memoryRequest, asked.ephemeralStorageRequest),
+      limits: bounds(asked.cpuLimit, asked.memoryLimit, asked.ephemeralStorageLimit),
+    },
+    securityContext:
+      plan.live && settings.privilegedFsBackup ? { privileged: true } : { allowPrivilegeEscalation: false },
+    volumeMounts: [
+      { name: "work", mountPath: "/work" },
+      ...named.filter(({ device }) => !device).map(({ name, path, readOnly }) => ({ name, mountPath: path, readOnly })),
+    ],
+    volumeDevices: named.filter(({ device }) => device).map(({ name, path }) => ({ name, devicePath: path })),
+  };
+}
+
+function workVolume({ bytes = 0, labels }: JobPlan, { cachePVC }: MoverSettings): Fields {
+  if (!cachePVC || bytes === 0 || bytes < (cachePVC.residentThresholdInMB ?? 0) * 2 ** 20) return { emptyDir: {} };
+  const spec = {
+    accessModes: ["ReadWriteOnce"],
+    storageClassName: cachePVC.storageClass,
+    resources: { requests: { storage: "2Gi" } },
+  };
+  return { ephemeral: { volumeClaimTemplate: { metadata: { labels }, spec } } };
+}

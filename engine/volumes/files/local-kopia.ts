@@ -1,0 +1,33 @@
+import { spawn, spawnSync } from "node:child_process";
+import { once } from "node:events";
+import { mkdtemp, open, readFile, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { lazy } from "../../spec/collections.js";
+import { volumeFailure } from "../run.js";
+import { kopiaEnvironment } from "./kopia-environment.js";
+import { complaintIn } from "./output.js";
+import type { Repository } from "./repositories.js";
+
+export const hasLocalKopia: () => boolean = lazy(() => spawnSync("sh", ["-c", "command -v kopia"]).status === 0);
+
+/** Runs a script that needs the repository but no volume, and so no cluster. */
+export async function runLocalKopia(repository: Repository, script: string, signal: AbortSignal): Promise<string> {
+  const folder = await mkdtemp(join(tmpdir(), "lifeboat-kopia-"));
+  try {
+    const env = { ...process.env, ...(await kopiaEnvironment(repository, false)), WORK: folder };
+    // A file, since a pipe would stay open for as long as the script's progress ticker sleeps.
+    const log = await open(join(folder, "output"), "w");
+    const shell = spawn("sh", ["-c", script], { env, detached: true, stdio: ["ignore", log.fd, log.fd] });
+    const stop = (): void => void (shell.pid && shell.exitCode === null && process.kill(-shell.pid, "SIGKILL"));
+    signal.addEventListener("abort", stop);
+    const [code] = (await once(shell, "exit").finally(() => log.close())) as [number | null];
+    signal.removeEventListener("abort", stop);
+    signal.throwIfAborted();
+    const output = await readFile(join(folder, "output"), "utf8");
+    if (code !== 0) throw volumeFailure(`kopia failed: ${complaintIn(output)}`);
+    return output;
+  } finally {
+    await rm(folder, { recursive: true, force: true, maxRetries: 3 });
+  }
+}

@@ -1,0 +1,160 @@
+import { unless } from "../../kube/api-error.js";
+import { endpoints, objectPath } from "../../kube/api-kind.js";
+
+import { lazy } from "../../spec/collections.js";
+import { pollUntil } from "../../spec/concurrency.js";
+import { milliseconds } from "../../spec/duration.js";
+import { hasEnded, type Pod, type StorageClass } from "../../spec/kinds.js";
+import { moverServiceAccount, type MoverSettings } from "../../spec/movers.js";
+import type { KubeObject } from "../../spec/object.js";
+import { parseStoreUrl, type StoreSpec } from "../../spec/store.js";
+import { readMoverSettings } from "./settings.js";
+import { volumeFailure, type VolumeRun } from "../run.js";
+import { type JobPlan, moverJob } from "./job.js";
+import { kopiaEnvironment } from "./kopia-environment.js";
+import { complaintIn, progressIn } from "./output.js";
+import { anywhere, avoiding, both, deadAffinities, fittingNodes, type Placement } from "./placement.js";
+import { awaitStart, lastWarning } from "./pod-watch.js";
+import type { Repository } from "./repositories.js";
+import { s3Endpoint } from "./script.js";
+import { Slots } from "./slots.js";
+
+export interface MoverTask extends Pick<
+  JobPlan,
+  "subject" | "script" | "mounts" | "placement" | "live" | "unconfined" | "bytes"
+> {
+  repository?: Repository;
+}
+
+/** Why no Job could reach this store, if so. */
+export function outOfMoversReach(spec: StoreSpec): string | undefined {
+  const location = parseStoreUrl(spec.url);
+  if (location.type === "directory") return "the store is a directory, which movers in the cluster cannot reach";
+  const { hostname } = s3Endpoint(location);
+  return /^(localhost|127\..*|\[::1\])$/.test(hostname)
+    ? `the store is on ${hostname}, which movers in the cluster cannot reach`
+    : undefined;
+}
+
+/** Runs kopia scripts as Kubernetes Jobs. */
+export class Movers {
+  readonly nodes: () => Promise<KubeObject[]> = lazy(() => this.run.cluster.list(endpoints.nodes));
+  readonly storageClasses: () => Promise<StorageClass[]> = lazy(() =>
+    this.run.cluster.list<StorageClass>(endpoints.storageClasses),
+  );
+  readonly settings: () => Promise<MoverSettings> = lazy(() => this.readSettings());
+  private readonly slots = lazy(async () => new Slots(await this.settings()));
+  private readonly serviceAccount = lazy(() => {
+    const name = { namespace: this.run.access.engineNamespace, name: moverServiceAccount };
+    return unless([403], this.run.cluster.get(endpoints.serviceAccounts, name));
+  });
+
+  constructor(private readonly run: VolumeRun) {}
+
+  /** Adds the tolerations that all movers have. */
+  async placed(placement: Placement): Promise<Placement> {
+    return both(placement, { ...anywhere, tolerations: (await this.settings()).tolerations ?? [] });
+  }
+
+  /** Fails at once where no mover could ever start. */
+  async candidates(placement: Placement): Promise<KubeObject[]> {
+    const nodes = await this.nodes();
+    const fitting = fittingNodes(nodes, await this.placed(placement));
+    if (fitting.length > 0) return fitting;
+    const remedy =
+      nodes.length > 0 ? "Check the nodes, and `loadAffinity` and `tolerations` in `movers`." : "Add a node.";
+    throw volumeFailure(`no Ready node fits a mover for its files (the cluster has ${nodes.length} nodes)`, remedy);
+  }
+
+  /** Returns what the script printed. The Job is gone by then. */
+  async execute(task: MoverTask): Promise<string> {
+    const { cluster, ledger, access } = this.run;
+    const candidates = await this.candidates(task.placement);
+    return (await this.slots()).use(candidates, async (slot) => {
+      this.run.signal.throwIfAborted();
+      const name = { namespace: access.engineNamespace, name: ledger.nextName("mover") };
+      const undo = await ledger.expect({ type: "job", ...name });
+      try {
+        const account = await this.serviceAccount();
+        const hasIdentity = Object.keys(account?.metadata.annotations ?? {}).some((key) =>
+          /role-arn$|^pulumi-lifeboat\/identity$/.test(key),
+        );
+        const stringData = task.repository ? await kopiaEnvironment(task.repository, hasIdentity) : {};
+        await cluster.ensure(endpoints.secrets, {
+          apiVersion: "v1",
+          kind: "Secret",
+          metadata: { ...name, labels: ledger.labels },
+          stringData,
+        });
+        const full = candidates.map(({ metadata }) => metadata.name).filter((node) => !slot.nodes.includes(node));
+        const plan = {
+          ...task,
+          ...name,
+          labels: ledger.labels,
+          placement: both(await this.placed(task.placement), avoiding(full)),
+          slot: slot.number,
+          serviceAccount: account?.metadata.name,
+          deadlineSeconds:
+            Math.ceil((milliseconds(access.csiSnapshotTimeout) + milliseconds(access.itemOperationTimeout)) / 1000) +
+            10,
+        };
+        await cluster.ensure(endpoints.jobs, moverJob(plan, await this.settings()));
+        return await this.follow(await awaitStart(this.run, "the mover", () => this.podOf(name)), task.subject);
+      } finally {
+        await ledger.settle(undo);
+      }
+    });
+  }
+
+  private async podOf(job: { namespace: string; name: string }): Promise<Pod | undefined> {
+    const { cluster } = this.run;
+    const [pod] = await cluster.list<Pod>(endpoints.pods, {
+      namespace: job.namespace,
+      labelSelector: `job-name=${job.name}`,
+    });
+    const refusal = pod ? undefined : await lastWarning(cluster, job);
+    if (refusal)
+      throw volumeFailure(
+        `the mover's pod was refused: ${refusal}`,
+        `Let privileged pods run in the namespace ${job.namespace}.`,
+      );
+    return pod;
+  }
+
+  private async follow({ metadata }: Pod, subject: string): Promise<string> {
+    const { cluster, journal, access, signal } = this.run;
+    const log = (tailLines: number): Promise<string> =>
+      cluster.api.send(
+        { path: `${objectPath(endpoints.pods, metadata.namespace, metadata.name)}/log`, query: { tailLines } },
+        String,
+      );
+    const ended = await pollUntil(
+      async () => {
+        const pod = await cluster.get<Pod>(endpoints.pods, metadata);
+        if (!pod) throw volumeFailure("the mover's pod was deleted while it worked");
+        if (hasEnded(pod)) return pod;
+        const progress = progressIn(await log(2).catch(() => ""));
+        if (progress) journal.progress(`copying ${subject}`, progress.done, progress.total, "bytes");
+        return undefined;
+      },
+      milliseconds(access.itemOperationTimeout),
+      signal,
+    );
+    if (!ended)
+      throw volumeFailure(
+        `the mover did not finish within ${access.itemOperationTimeout}`,
+        "Raise itemOperationTimeout.",
+      );
+    if (ended.status?.phase === "Succeeded") return log(1000);
+    const reason = ended.status?.message ?? ended.status?.containerStatuses?.[0]?.state?.terminated?.reason;
+    throw volumeFailure(`the mover failed (${reason}): ${complaintIn(await log(50).catch(() => ""))}`);
+  }
+
+  private async readSettings(): Promise<MoverSettings> {
+    const { cluster, access, journal } = this.run;
+    const settings = await readMoverSettings(cluster, access);
+    const classNames = settings.loadAffinity ? (await this.storageClasses()).map(({ metadata }) => metadata.name) : [];
+    for (const message of deadAffinities(settings, classNames)) journal.warn({ code: "affinity-unused", message });
+    return settings;
+  }
+}

@@ -1,0 +1,183 @@
+// The shell scripts that drive stock kopia. They run in a mover or on this machine, in an empty folder `$WORK`.
+import { join } from "node:path";
+import { repositoryFolder } from "../../format/layout.js";
+import { parseStoreUrl, type S3Location, type StoreSpec } from "../../spec/store.js";
+
+export const backupTag = "lifeboat-backup";
+/** Start the lines that we read back. */
+export const resultMark = "lifeboat-result:";
+export const progressMark = "lifeboat-progress:";
+
+interface Address {
+  spec: StoreSpec;
+  namespace: string;
+}
+
+export function quote(word: string): string {
+  return `'${word.replaceAll("'", `'\\''`)}'`;
+}
+
+function kopia(...words: (string | false | undefined)[]): string {
+  return ["kopia", ...words.filter((word): word is string => Boolean(word)).map(quote)].join(" ");
+}
+
+// Kopia redraws its progress in place, which a container's log would hold back until the end.
+const preamble = `set -eu
+export HOME="$WORK" KOPIA_CONFIG_PATH="$WORK/config" KOPIA_CACHE_DIRECTORY="$WORK/cache" KOPIA_LOG_DIR="$WORK/logs"
+export KOPIA_CHECK_FOR_UPDATES=false KOPIA_USE_KEYRING=false KOPIA_PERSIST_CREDENTIALS_ON_CONNECT=false
+trap 'exit 143' TERM
+watched() {
+  : >"$WORK/err"
+  ( while sleep 1; do echo "${progressMark} $(tail -c 400 "$WORK/err" | tr '\\r' '\\n' | grep . | tail -n 1)"; done ) 2>/dev/null &
+  ticker=$!
+  "$@" >"$WORK/out" 2>>"$WORK/err" &
+  code=0; wait $! || code=$?
+  kill "$ticker" 2>/dev/null || true
+  [ "$code" = 0 ] || { tr '\\r' '\\n' <"$WORK/err" | grep -v ' hashing, ' | grep . | tail -n 8; exit "$code"; }
+}
+result() { echo "${resultMark} $(tr -d '\\n' <"$WORK/out")"; }`;
+
+export function s3Endpoint(location: S3Location): URL {
+  const region = location.region ?? process.env.AWS_REGION;
+  const custom = location.endpoint ?? process.env.AWS_ENDPOINT_URL_S3 ?? process.env.AWS_ENDPOINT_URL;
+  return new URL(
+    custom ?? (region?.startsWith("cn-") ? `https://s3.${region}.amazonaws.com.cn` : "https://s3.amazonaws.com"),
+  );
+}
+
+function storage({ spec, namespace }: Address): (string | false | undefined)[] {
+  const location = parseStoreUrl(spec.url);
+  if (location.type === "directory")
+    return ["filesystem", "--flat", `--path=${join(location.path, repositoryFolder(namespace))}`];
+  const endpoint = s3Endpoint(location);
+  return [
+    "s3",
+    `--bucket=${location.bucket}`,
+    `--prefix=${location.prefix}${repositoryFolder(namespace)}`,
+    `--endpoint=${endpoint.host}`,
+    location.region && `--region=${location.region}`,
+    // Kopia insists on these flags. Left empty, it goes on to the environment and the pod's identity.
+    "--access-key=",
+    "--secret-access-key=",
+    "--session-token=",
+    endpoint.protocol === "http:" && "--disable-tls",
+    spec.insecureSkipTlsVerify && "--disable-tls-verification",
+    spec.caCert && `--root-ca-pem-base64=${Buffer.from(spec.caCert).toString("base64")}`,
+  ];
+}
+
+function script(address: Address, mode: "create" | "write" | "read", ...lines: string[]): string {
+  // Velero's identity, so that either tool may maintain what the other wrote.
+  const identity = [
+    "--override-username=default",
+    "--override-hostname=default",
+    "--content-cache-size-mb=512",
+    "--metadata-cache-size-mb=512",
+  ];
+  const open = kopia(
+    "repository",
+    mode === "create" ? "create" : "connect",
+    ...storage(address),
+    ...identity,
+    mode === "read" && "--readonly",
+  );
+  return [preamble, `watched ${open}`, ...lines].join("\n");
+}
+
+export function createScript(address: Address): string {
+  return script(address, "create");
+}
+
+export interface Upload {
+  path: string;
+  /** The same for every backup of a volume, so that kopia passes over the files that have not changed. */
+  source: string;
+  backupUid: string;
+  parallel?: number;
+}
+
+export function uploadScript(address: Address, { path, source, backupUid, parallel }: Upload): string {
+  const name = `default@default:/lifeboat/${source}`;
+  return script(
+    address,
+    "write",
+    // By default kopia leaves out cache folders and whatever a .kopiaignore file names.
+    `watched ${kopia("policy", "set", name, "--ignore-cache-dirs=false", "--add-dot-ignore=.lifeboat-ignores-nothing", "--no-auto-maintenance")}`,
+    `watched ${kopia(
+      ...[
+        "snapshot",
+        "create",
+        path,
+        `--override-source=${name}`,
+        "--json",
+        "--progress",
+        "--fail-fast",
+        "--no-auto-maintenance",
+      ],
+      ...[
+        "--pin=velero-pin",
+        "--tags=snapshot-uploader:kopia",
+        "--tags=snapshot-requester:lifeboat",
+        `--tags=${backupTag}:${backupUid}`,
+      ],
+      Boolean(parallel) && `--parallel=${parallel}`,
+    )}`,
+    "result",
+  );
+}
+
+export interface Download {
+  snapshotId: string;
+  path: string;
+  /** For a volume that was not made for this restore: files found there are newer than the backup's, and stay. */
+  onlyIfEmpty?: boolean;
+  /** A file to create in the volume afterwards. */
+  marker?: string;
+}
+
+export function downloadScript(
+  address: Address,
+  downloads: Download[],
+  options: { sparse: boolean; parallel?: number },
+): string {
+  const steps = downloads.flatMap(({ snapshotId, path, onlyIfEmpty, marker }) => {
+    const restore = `watched ${kopia(
+      ...["snapshot", "restore", snapshotId, path, "--mode=local", "--progress", "--no-ignore-permission-errors"],
+      options.sparse && "--write-sparse-files",
+      Boolean(options.parallel) && `--parallel=${options.parallel}`,
+    )}`;
+    const occupied = `ls -A ${quote(path)} | grep -qvx -e lost+found -e .velero`;
+    return [
+      onlyIfEmpty
+        ? `if ${occupied}; then echo ${quote(`${resultMark} ${JSON.stringify({ occupied: path })}`)}; else ${restore}; fi`
+        : restore,
+      ...(marker ? [`mkdir -p -m 755 ${quote(`${path}/.velero`)} && : >${quote(`${path}/.velero/${marker}`)}`] : []),
+    ];
+  });
+  return script(address, "read", ...steps);
+}
+
+export function listScript(address: Address): string {
+  return script(address, "read", `watched ${kopia("manifest", "list", "--filter=type:snapshot", "--json")}`, "result");
+}
+
+export function deleteScript(address: Address, snapshotIds: string[]): string {
+  return script(
+    address,
+    "write",
+    `watched ${kopia("snapshot", "delete", "--delete", "--no-auto-maintenance", ...snapshotIds)}`,
+  );
+}
+
+export function verifyScript(address: Address, snapshotId: string, readData: boolean): string {
+  return script(
+    address,
+    "read",
+    `watched ${kopia("snapshot", "verify", snapshotId, `--verify-files-percent=${readData ? 100 : 0}`)}`,
+  );
+}
+
+/** Kopia's own safety margins keep this from harming a backup that runs meanwhile. */
+export function maintainScript(address: Address): string {
+  return script(address, "write", `watched ${kopia("maintenance", "run", "--full")}`);
+}

@@ -1,0 +1,58 @@
+import type { MoverSettings } from "../../spec/movers.js";
+import type { KubeObject } from "../../spec/object.js";
+import { matchesSelector } from "../../spec/selector.js";
+
+export interface Slot {
+  number: number;
+  /** The nodes on which a mover may use this slot. */
+  nodes: string[];
+}
+
+export function moverLimit({ loadConcurrency }: MoverSettings, node: KubeObject): number {
+  const matching = (loadConcurrency?.perNodeConfig ?? []).filter(({ nodeSelector }) =>
+    matchesSelector(nodeSelector, node.metadata.labels),
+  );
+  return matching.length > 0 ? Math.min(...matching.map(({ number }) => number)) : (loadConcurrency?.globalConfig ?? 4);
+}
+
+/**
+ * Keeps to each node's limit without choosing nodes. A mover takes a numbered slot, no two movers of one slot share
+ * a node, and a node whose limit is n admits only the first n slots. The scheduler enforces both rules.
+ */
+export class Slots {
+  private readonly taken = new Set<Slot>();
+  private waiting: (() => void)[] = [];
+
+  constructor(private readonly settings: MoverSettings) {}
+
+  async use<T>(candidates: KubeObject[], work: (slot: Slot) => Promise<T>): Promise<T> {
+    let slot = this.free(candidates);
+    while (!slot) {
+      await new Promise<void>((resolve) => this.waiting.push(resolve));
+      slot = this.free(candidates);
+    }
+    this.taken.add(slot);
+    try {
+      return await work(slot);
+    } finally {
+      this.taken.delete(slot);
+      const waiting = this.waiting;
+      this.waiting = [];
+      for (const wake of waiting) wake();
+    }
+  }
+
+  private free(candidates: KubeObject[]): Slot | undefined {
+    if (this.taken.size >= (this.settings.loadConcurrency?.prepareQueueLength || Infinity)) return undefined;
+    for (let number = 0; ; number++) {
+      const nodes = candidates
+        .filter((node) => moverLimit(this.settings, node) > number)
+        .map(({ metadata }) => metadata.name);
+      if (nodes.length === 0) return undefined;
+      const rivals = [...this.taken].filter(
+        (other) => other.number === number && other.nodes.some((name) => nodes.includes(name)),
+      );
+      if (rivals.length < nodes.length) return { number, nodes };
+    }
+  }
+}

@@ -1,0 +1,59 @@
+import { StoredBackup } from "../format/stored-backup.js";
+import { unless } from "../kube/api-error.js";
+import { endpoints } from "../kube/api-kind.js";
+import { pollUntil } from "../spec/concurrency.js";
+import type { KubeObject } from "../spec/object.js";
+import { messageOf } from "../spec/problem.js";
+import { isKnownDead } from "../spec/process-mark.js";
+import { inUndoOrder, ledgerLabel, type LedgerScope, type LedgerState, readLedger } from "./ledger.js";
+import { describeUndo, performUndo } from "./undo.js";
+
+const silenceMs = 20_000;
+
+/** Thaws what killed runs left frozen, and removes what they left behind. */
+export async function recoverDeadRuns(scope: LedgerScope): Promise<void> {
+  const options = { namespace: scope.access.engineNamespace, labelSelector: ledgerLabel };
+  const secrets = (await unless([403], scope.cluster.list(endpoints.secrets, options))) ?? [];
+  await Promise.all(
+    secrets.map(async (secret) => ((await isDead(scope, secret)) ? recover(scope, secret) : undefined)),
+  );
+}
+
+/** Watches for a heartbeat, which no difference between clocks can upset. */
+async function isDead({ cluster }: LedgerScope, secret: KubeObject): Promise<boolean> {
+  const state = readLedger(secret);
+  if (state.abandoned || isKnownDead(state.process)) return true;
+  const { resourceVersion } = secret.metadata;
+  const beats = async (): Promise<boolean> =>
+    (await cluster.get(endpoints.secrets, secret.metadata))?.metadata.resourceVersion !== resourceVersion;
+  return !(await pollUntil(beats, silenceMs, cluster.api.signal));
+}
+
+async function recover(scope: LedgerScope, secret: KubeObject): Promise<void> {
+  const { cluster, journal } = scope;
+  const state = readLedger(secret);
+  const keepSnapshots = await ownerExists(scope, state.owner);
+  let finished = true;
+  for (const undo of inUndoOrder(state.pending).flat()) {
+    try {
+      await performUndo(undo, { ...scope, keepSnapshots });
+      journal.note(`after an interrupted run, had to ${describeUndo(undo)}`);
+    } catch (error) {
+      cluster.api.signal?.throwIfAborted();
+      finished = false;
+      journal.warn({
+        code: "cleanup-failed",
+        message: `after an interrupted run, could not ${describeUndo(undo)}: ${messageOf(error)}`,
+        remedy: `Each run tries again until you delete the Secret ${secret.metadata.namespace}/${secret.metadata.name}.`,
+      });
+    }
+  }
+  if (finished) await cluster.delete(endpoints.secrets, secret.metadata);
+}
+
+async function ownerExists({ store }: LedgerScope, owner: LedgerState["owner"]): Promise<boolean> {
+  if (!owner) return false;
+  // Another store's backup may well exist.
+  if (store?.url !== owner.store) return true;
+  return (await StoredBackup.find(store, owner.name))?.record.metadata.uid === owner.uid;
+}

@@ -1,0 +1,26 @@
+import type { Cluster } from "../kube/cluster.js";
+import type { Journal } from "../spec/journal.js";
+import { LifeboatError } from "../spec/problem.js";
+import type { StoreSpec } from "../spec/store.js";
+import type { VolumeAccess } from "../spec/volumes.js";
+import type { Store } from "../store/store.js";
+import type { Ledger } from "./ledger.js";
+
+export interface OpenStore {
+  store: Store;
+  /** What a mover needs in order to open the store by itself. */
+  spec: StoreSpec;
+}
+
+/** What all volume work of one run shares. */
+export interface VolumeRun {
+  cluster: Cluster;
+  access: VolumeAccess;
+  journal: Journal;
+  ledger: Ledger;
+  signal: AbortSignal;
+}
+
+export function volumeFailure(message: string, remedy?: string): LifeboatError {
+  return new LifeboatError({ code: "volume-failed", message, remedy });
+}

@@ -1,0 +1,56 @@
+import type { Fields } from "../spec/object.js";
+import type { VolumeCapture } from "../spec/volumes.js";
+import { matchesPolicy, sourceOf, typeOf, type VolumeSubject } from "./policy.js";
+
+/** What the user's settings ask for a volume, before looking at what the cluster can do. */
+export interface Wish {
+  /** `best`: a snapshot, or else files. `snapshot-or-skip`: the same where an annotation rules out files. */
+  method: "skip" | "files" | "snapshot" | "custom" | "best" | "snapshot-or-skip";
+  because: string;
+  parameters?: Fields;
+}
+
+const optIn = "backup.velero.io/backup-volumes";
+const optOut = "backup.velero.io/backup-volumes-excludes";
+// Kubernetes fills these from objects or images.
+const derivedTypes = ["secret", "configMap", "projected", "downwardAPI", "image", "gitRepo"];
+
+/** Undefined for a pod's own volume that nothing asks for: it gets no verdict. */
+export function wishFor(subject: VolumeSubject, capture: VolumeCapture): Wish | undefined {
+  const type = typeOf(sourceOf(subject)) ?? "";
+  if (!subject.claim && derivedTypes.includes(type)) return undefined;
+  const wish = policyWish(subject, capture) ?? settingWish(subject, capture, type);
+  return subject.claim || wish.method === "files" ? wish : undefined;
+}
+
+function policyWish(subject: VolumeSubject, capture: VolumeCapture): Wish | undefined {
+  const policies = capture.resourcePolicy?.volumePolicies ?? [];
+  const index = policies.findIndex((policy) => matchesPolicy(policy, subject));
+  const action = policies[index]?.action;
+  // A pod's hostPath is the node's data, so a policy takes it only if it names that type.
+  const isNodeData =
+    !subject.claim && sourceOf(subject).hostPath && !policies[index]?.conditions.volumeTypes?.includes("hostPath");
+  if (!action || (isNodeData && action.type === "fs-backup")) return undefined;
+  return {
+    method: action.type === "fs-backup" ? "files" : action.type,
+    because: `volume policy ${index + 1}`,
+    parameters: action.parameters,
+  };
+}
+
+function settingWish(subject: VolumeSubject, capture: VolumeCapture, type: string): Wish {
+  const names = (annotation: string): boolean =>
+    subject.users.some(({ pod, volume }) =>
+      pod.metadata.annotations?.[annotation]?.split(",").some((name) => name.trim() === volume.name),
+    );
+  if (names(optIn)) return { method: "files", because: `the annotation ${optIn}` };
+  if (names(optOut))
+    return { method: capture.snapshotVolumes ? "snapshot-or-skip" : "skip", because: `the annotation ${optOut}` };
+  const isDefaultCandidate =
+    subject.claim !== undefined || (type !== "hostPath" && subject.users[0]?.pod.status?.phase === "Running");
+  if (capture.defaultVolumesToFsBackup && isDefaultCandidate)
+    return { method: "files", because: "defaultVolumesToFsBackup" };
+  return capture.snapshotVolumes
+    ? { method: "best", because: "default" }
+    : { method: "skip", because: "snapshotVolumes: false" };
+}
