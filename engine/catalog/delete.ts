@@ -1,0 +1,107 @@
+import { requireBackup } from "../format/backup-finder.js";
+import { withItemSet } from "../format/item-set.js";
+import { backupKeys, restoreKeys } from "../format/layout.js";
+import { whileDeleting } from "../format/reading-lease.js";
+import { savedVolumes } from "../format/saved-volumes.js";
+import { StoredBackup } from "../format/stored-backup.js";
+import { type DeleteOptions, deleteSchema } from "../spec/catalog.js";
+import { Journal, type RunControl } from "../spec/journal.js";
+import { hasCode, LifeboatError, messageOf } from "../spec/problem.js";
+import type { RunResult } from "../spec/result.js";
+import { parseOptions } from "../spec/validation.js";
+import type { Store } from "../store/store.js";
+import type { Custodian } from "../volumes/custodian.js";
+import { listGarbage, recordGarbage } from "../volumes/garbage-list.js";
+import { collectGarbage, resultOf, type StoreSession, withStoreSession } from "./custody.js";
+import { drillFolder } from "./drill-record.js";
+import { allRestores } from "./restores.js";
+
+/** Deletes a backup with its snapshots, copied files and the records of its restores. It needs no private key. */
+export function deleteBackup(options: DeleteOptions, control: RunControl = {}): Promise<RunResult> {
+  const spec = parseOptions(deleteSchema, options);
+  return withStoreSession(spec, control, async (session) => {
+    await deleteFromStore(session, spec.name, spec.uid);
+    return resultOf(spec.name, session.journal);
+  });
+}
+
+/** The record goes first, so at any moment the backup is either whole or gone. Running it again finishes the rest. */
+export async function deleteFromStore(session: StoreSession, name: string, uid?: string): Promise<void> {
+  const { store, journal } = session;
+  await whileDeleting(store, name, async () => {
+    const backup = await StoredBackup.find(store, name).catch((error: unknown) =>
+      hasCode(error, "backup-damaged") ? undefined : Promise.reject(error as Error),
+    );
+    if (backup && uid !== undefined && backup.record.metadata.uid !== uid) {
+      throw new LifeboatError({
+        code: "backup-not-found",
+        message: `the backup now named ${name} is another than the one to delete`,
+      });
+    }
+    const keys = backup?.keys ?? backupKeys(name);
+    const hasRemains = async (): Promise<boolean> =>
+      (await store.keys(keys.folder)).length > 0 ||
+      [...(await listGarbage(store)).values()].some(({ backupName }) => backupName === name);
+    if (!backup && !(await hasRemains())) await requireBackup(store, name);
+
+    const custodian = session.custodian(backup);
+    if (backup) await listVolumeData(session, backup, custodian);
+    try {
+      await store.delete(keys.record);
+    } catch (error) {
+      if (!hasCode(error, "store-denied")) throw error;
+      const remedy =
+        "If the store has an object lock or is write-once, wait until its retention ends; otherwise grant s3:DeleteObject.";
+      throw new LifeboatError({
+        code: "store-locked",
+        message: `backup ${name} is locked against deletion and stays whole: ${error.problem.message}`,
+        remedy,
+      });
+    }
+    await collectGarbage(session, custodian, (backupName) => backupName === name);
+    const restores = (await allRestores(store)).filter(({ backupName }) => backupName === name);
+    for (const folder of [
+      drillFolder(name),
+      ...restores.map((restore) => restoreKeys(restore.name).folder),
+      keys.folder,
+    ])
+      await deleteFolder(store, folder);
+    journal.note(`deleted backup ${name}`);
+  });
+}
+
+export async function deleteFolder(store: Store, folder: string): Promise<void> {
+  for (const key of await store.keys(folder)) await store.delete(key);
+}
+
+/** Puts the backup's volume data on the list of what to delete, while the backup can still say where it is. */
+async function listVolumeData(
+  { store, journal, signal }: StoreSession,
+  backup: StoredBackup,
+  custodian: Custodian,
+): Promise<void> {
+  const backupUid = backup.record.metadata.uid ?? "";
+  let volumes;
+  try {
+    volumes = await withItemSet(async (items) => {
+      if (!(await backup.manifest())) await backup.readItems(items, new Journal());
+      return (await savedVolumes(backup, items)).filter(({ csi, ebs, files }) => csi ?? ebs ?? files);
+    });
+  } catch (error) {
+    signal.throwIfAborted();
+    if (!hasCode(error, "backup-damaged")) throw error;
+    return journal.warn({
+      code: "volume-data-unknown",
+      message: `any snapshots that it had are left behind, because ${messageOf(error)}`,
+    });
+  }
+  if (volumes.length === 0) return;
+  await custodian.learnPasswords(volumes);
+  await recordGarbage(store, `${backup.name}-${backupUid}`.slice(-200), {
+    backupName: backup.name,
+    backupUid,
+    clusterId: backup.clusterId,
+    repositories: [],
+    volumes,
+  });
+}

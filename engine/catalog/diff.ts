@@ -1,0 +1,110 @@
+import { z } from "zod";
+import { captureInto } from "../backup/capture.js";
+import { requireBackup } from "../format/backup-finder.js";
+import { type ItemSet, withItemSet } from "../format/item-set.js";
+import type { StoredBackup } from "../format/stored-backup.js";
+import { Cluster } from "../kube/cluster.js";
+import { neverRestored } from "../restore/actions/never.js";
+import { stripServerFields } from "../restore/saved-object.js";
+import { type BackupContent, backupContentFields, scopedFilterFields } from "../spec/backup.js";
+import { type DiffOptions, diffSchema } from "../spec/catalog.js";
+import { milliseconds } from "../spec/duration.js";
+import { filterFields } from "../spec/filters.js";
+import { Journal, type RunControl, withDeadline } from "../spec/journal.js";
+import { parseJson } from "../spec/json.js";
+import { marks } from "../spec/names.js";
+import { type Fields, type ItemRef, itemKey, type KubeObject, removeMarks } from "../spec/object.js";
+import type { RunResult } from "../spec/result.js";
+import { parseOptions } from "../spec/validation.js";
+import { useStore } from "../store/open.js";
+import { diffFields, type FieldChange } from "./field-diff.js";
+
+export interface ObjectChange extends ItemRef {
+  /** As seen from the backup: `added` is only in what it is compared with. */
+  change: "added" | "removed" | "changed";
+  fields: FieldChange[];
+}
+
+export interface DiffResult extends RunResult {
+  /** The other backup; absent for the live cluster. */
+  other?: string;
+  changes: ObjectChange[];
+  unchanged: number;
+}
+
+/** Compares a backup with another, or with what its filters select in the live cluster now. Status is left out. */
+export function diffBackup(options: DiffOptions, control: RunControl = {}): Promise<DiffResult> {
+  const spec = parseOptions(diffSchema, options);
+  const journal = new Journal(control.onProgress);
+  return withDeadline(control, milliseconds(spec.timeout), (signal) =>
+    useStore(spec.store, { signal }, (store) =>
+      withItemSet((before) =>
+        withItemSet(async (after) => {
+          const backup = await requireBackup(store, spec.name);
+          await backup.readItems(before, journal, spec.encryption);
+          if (spec.other) await (await requireBackup(store, spec.other)).readItems(after, journal, spec.encryption);
+          else {
+            const live = new Journal();
+            await Cluster.use(spec, signal, (cluster) =>
+              captureInto(after, { cluster, spec: filtersOf(backup), plugins: [], journal: live, signal }),
+            );
+            // That a namespace is gone is a finding here, and shows as its objects' removal.
+            for (const problem of live.errors.filter(
+              ({ code }) => !["namespace-missing", "resource-unknown"].includes(code),
+            ))
+              journal.error(problem);
+          }
+          const { phase, warnings, errors } = journal;
+          return {
+            name: spec.name,
+            other: spec.other,
+            phase,
+            warnings,
+            errors,
+            volumes: [],
+            ...compare(before, after),
+          };
+        }),
+      ),
+    ),
+  );
+}
+
+function filtersOf({ record }: StoredBackup): BackupContent {
+  const names = Object.keys({ ...filterFields, ...scopedFilterFields });
+  const { resourcePolicy } = parseJson<Fields>(record.metadata.annotations?.[marks.options] ?? "{}");
+  const filters = Object.fromEntries(names.map((name) => [name, record.spec[name] ?? undefined]));
+  return parseOptions(z.object(backupContentFields), { ...filters, resourcePolicy });
+}
+
+function compare(before: ItemSet, after: ItemSet): Pick<DiffResult, "changes" | "unchanged"> {
+  const refs = new Map(
+    [...before.refs(), ...after.refs()]
+      .filter(({ resource }) => !neverRestored.has(resource))
+      .map((ref) => [itemKey(ref), ref]),
+  );
+  const changes: ObjectChange[] = [];
+  let unchanged = 0;
+  for (const [, ref] of [...refs].sort(([a], [b]) => a.localeCompare(b))) {
+    const [from, to] = [before.read(ref), after.read(ref)];
+    if (isBackupsOwn(ref, from ?? to)) continue;
+    // Annotations too: kubectl and others keep a copy of the data in them.
+    const isHidden =
+      ref.resource === "secrets"
+        ? (path: string): boolean => !/^(type$|immutable$|metadata\.(labels|finalizers))/.test(path)
+        : undefined;
+    const fields = from && to ? diffFields(essenceOf(from), essenceOf(to), isHidden) : [];
+    if (from && to && fields.length === 0) unchanged++;
+    else changes.push({ ...ref, change: !from ? "added" : !to ? "removed" : "changed", fields });
+  }
+  return { changes, unchanged };
+}
+
+function isBackupsOwn({ resource }: ItemRef, object: KubeObject | undefined): boolean {
+  return resource.endsWith(".snapshot.storage.k8s.io") && object?.metadata.labels?.[marks.run] !== undefined;
+}
+
+function essenceOf(object: KubeObject): KubeObject {
+  removeMarks(object.metadata, "velero.io/volume-snapshot-name", "velero.io/data-upload-name");
+  return stripServerFields(object, true);
+}

@@ -1,0 +1,59 @@
+import { backupKeys } from "../format/layout.js";
+import { Lease } from "../format/lease.js";
+import { type MaintenanceOptions, maintenanceSchema } from "../spec/catalog.js";
+import type { RunControl } from "../spec/journal.js";
+import { messageOf } from "../spec/problem.js";
+import type { RunResult } from "../spec/result.js";
+import { parseOptions } from "../spec/validation.js";
+import { collectGarbage, resultOf, type StoreSession, withStoreSession } from "./custody.js";
+import { deleteFolder } from "./delete.js";
+
+// Velero holds no lease, and writes its record after some of its files.
+const abandonedAfterMs = 24 * 3_600_000;
+
+/** Deletes the volume data that had to wait, frees its space, and removes what killed runs left in the store. */
+export function maintainStore(options: MaintenanceOptions, control: RunControl = {}): Promise<RunResult> {
+  return withStoreSession(parseOptions(maintenanceSchema, options), control, async (session) => {
+    await maintain(session);
+    return resultOf(session.store.url, session.journal);
+  });
+}
+
+export async function maintain(session: StoreSession): Promise<void> {
+  const { store, journal, signal } = session;
+  const custodian = session.custodian();
+  await collectGarbage(session, custodian, () => true);
+  await removeUnfinished(session);
+  await Lease.sweep(store);
+  for (const namespace of await store.folders("kopia/")) {
+    // Kopia allows one maintainer at a time.
+    const lease = await Lease.acquire(store, `repositories/${namespace}`);
+    try {
+      if (lease) await custodian.maintain(namespace);
+    } catch (error) {
+      signal.throwIfAborted();
+      journal.warn({
+        code: "maintenance-failed",
+        message: `the volume repository of ${namespace} was not maintained: ${messageOf(error)}`,
+      });
+    } finally {
+      await lease?.release();
+    }
+  }
+}
+
+async function removeUnfinished({ store, journal }: StoreSession): Promise<void> {
+  for (const name of await store.folders("backups/")) {
+    const keys = backupKeys(name);
+    const lease = (await store.info(keys.record)) ? undefined : await Lease.acquire(store, `backups/${name}`);
+    try {
+      const files = lease ? await store.keys(keys.folder) : [];
+      const ages = await Promise.all(files.map(async (key) => (await store.info(key))?.ageMs ?? 0));
+      if (files.length === 0 || files.includes(keys.record) || ages.some((age) => age < abandonedAfterMs)) continue;
+      await deleteFolder(store, keys.folder);
+      journal.note(`removed the files of ${name}, a backup that never finished`);
+    } finally {
+      await lease?.release();
+    }
+  }
+}

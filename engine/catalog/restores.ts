@@ -1,0 +1,104 @@
+import { gunzipText, parseStoredJson, readGzipJson } from "../format/gzip-json.js";
+import { restoreKeys } from "../format/layout.js";
+import { recordSchema } from "../format/record.js";
+import { fromVeleroResults, type VeleroResults } from "../format/side-files.js";
+import { type NamedQuery, namedQuerySchema, type StoreQuery, storeQuerySchema } from "../spec/catalog.js";
+import { forEachConcurrently } from "../spec/concurrency.js";
+import type { RunControl } from "../spec/journal.js";
+import type { Fields } from "../spec/object.js";
+import { LifeboatError } from "../spec/problem.js";
+import type { RestoreResult } from "../spec/result.js";
+import { parseOptions } from "../spec/validation.js";
+import { useStore } from "../store/open.js";
+import { readWhole, type Store } from "../store/store.js";
+
+export interface RestoreSummary {
+  name: string;
+  /** `Unknown` for one of Velero's, whose record is in its cluster and not in the store. */
+  phase: string;
+  backupName?: string;
+  startedAt?: string;
+  completedAt?: string;
+  errorCount: number;
+  warningCount: number;
+  /** Velero's RestoreSpec, as recorded. */
+  spec: Fields;
+}
+
+export type RestoreDescription = RestoreSummary &
+  Pick<RestoreResult, "warnings" | "errors" | "volumes" | "items" | "mentions">;
+
+export async function readRestore(store: Store, name: string): Promise<RestoreSummary | undefined> {
+  const keys = restoreKeys(name);
+  const content = await readWhole(store, keys.record);
+  if (!content)
+    return (await store.info(keys.logs)) && { name, phase: "Unknown", errorCount: 0, warningCount: 0, spec: {} };
+  const { spec, status } = recordSchema.parse(parseStoredJson(keys.record, content));
+  return {
+    name,
+    phase: status.phase ?? "Unknown",
+    backupName: spec.backupName as string,
+    startedAt: status.startTimestamp ?? undefined,
+    completedAt: status.completionTimestamp ?? undefined,
+    errorCount: status.errors ?? 0,
+    warningCount: status.warnings ?? 0,
+    spec,
+  };
+}
+
+export async function allRestores(store: Store): Promise<RestoreSummary[]> {
+  const restores: RestoreSummary[] = [];
+  await forEachConcurrently(
+    await store.folders("restores/"),
+    16,
+    async (name) => void restores.push(...[(await readRestore(store, name)) ?? []].flat()),
+  );
+  return restores.sort((a, b) => (b.startedAt ?? "").localeCompare(a.startedAt ?? "") || b.name.localeCompare(a.name));
+}
+
+/** Every restore recorded in a store, the newest first. */
+export function listRestores(query: StoreQuery, { signal }: RunControl = {}): Promise<RestoreSummary[]> {
+  return useStore(parseOptions(storeQuerySchema, query).store, { signal }, allRestores);
+}
+
+function withRestore<T>(
+  query: NamedQuery,
+  { signal }: RunControl,
+  work: (store: Store, summary: RestoreSummary) => Promise<T>,
+): Promise<T> {
+  const { store: spec, name } = parseOptions(namedQuerySchema, query);
+  return useStore(spec, { signal }, async (store) => {
+    const summary = await readRestore(store, name);
+    if (summary) return work(store, summary);
+    throw new LifeboatError({
+      code: "restore-not-found",
+      message: `there is no restore named ${name} in ${store.url}`,
+      remedy: "`lifeboat restore get` lists them.",
+    });
+  });
+}
+
+export function describeRestore(query: NamedQuery, control: RunControl = {}): Promise<RestoreDescription> {
+  return withRestore(query, control, async (store, summary) => {
+    const keys = restoreKeys(summary.name);
+    const result = await readGzipJson<RestoreResult>(store, keys.result);
+    const { warnings, errors } = result ?? fromVeleroResults(await readGzipJson<VeleroResults>(store, keys.results));
+    return {
+      ...summary,
+      warnings,
+      errors,
+      volumes: result?.volumes ?? [],
+      items: result?.items ?? [],
+      mentions: result?.mentions ?? [],
+    };
+  });
+}
+
+export function restoreLogs(query: NamedQuery, control: RunControl = {}): Promise<string> {
+  return withRestore(query, control, async (store, { name }) => {
+    const key = restoreKeys(name).logs;
+    const content = await readWhole(store, key);
+    if (!content) throw new LifeboatError({ code: "log-not-found", message: `restore ${name} has no log` });
+    return gunzipText(key, content);
+  });
+}

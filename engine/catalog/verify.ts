@@ -1,0 +1,181 @@
+import { requireBackup } from "../format/backup-finder.js";
+import { type ItemSet, withItemSet } from "../format/item-set.js";
+import { type Manifest, publicVolume } from "../format/manifest.js";
+import { savedVolumes } from "../format/saved-volumes.js";
+import type { StoredBackup } from "../format/stored-backup.js";
+import { readSaved } from "../restore/saved-object.js";
+import { type VerifyOptions, verifySchema, type VerifySpec } from "../spec/catalog.js";
+import { forEachConcurrently } from "../spec/concurrency.js";
+import type { RunControl } from "../spec/journal.js";
+import { type ItemRef, itemRef } from "../spec/object.js";
+import { hasCode, problemOf } from "../spec/problem.js";
+import type { RunResult, VolumeResult } from "../spec/result.js";
+import { parseOptions } from "../spec/validation.js";
+import { type StoreSession, withStoreSession } from "./custody.js";
+import type { DrillRecord } from "./drill-record.js";
+
+export interface VerifyResult extends Omit<RunResult, "phase"> {
+  /** `Failed` if anything is damaged or missing. `PartiallyFailed` if something could not be checked, or was never saved. */
+  phase: "Completed" | "PartiallyFailed" | "Failed";
+  /** What was checked, in words. */
+  checks: string[];
+  drill?: DrillRecord;
+}
+
+// These say nothing about the backup itself.
+const outOfReach = [
+  "repository-locked",
+  "cluster-unreachable",
+  "invalid-options",
+  "unauthorized",
+  "forbidden",
+  "credentials-failed",
+  "driver-missing",
+];
+
+/** Checks that a backup is whole and that its volume data still exists. */
+export function verifyBackup(options: VerifyOptions, control: RunControl = {}): Promise<VerifyResult> {
+  const spec = parseOptions(verifySchema, options);
+  return withStoreSession(spec, control, (session) =>
+    withItemSet(async (items) => {
+      const { journal } = session;
+      const result: VerifyResult = {
+        name: spec.name,
+        phase: "Completed",
+        warnings: journal.warnings,
+        errors: journal.errors,
+        volumes: [],
+        checks: [],
+      };
+      try {
+        await verify(session, spec, items, result);
+      } catch (error) {
+        if (!hasCode(error, "backup-damaged")) throw error;
+        journal.error(error.problem);
+      }
+      const isDamage = ({ code }: { code: string }): boolean => code !== "not-checked" && code !== "backup-partial";
+      return { ...result, phase: journal.errors.some(isDamage) ? "Failed" : journal.phase };
+    }),
+  );
+}
+
+async function verify(session: StoreSession, spec: VerifySpec, items: ItemSet, result: VerifyResult): Promise<void> {
+  const { journal } = session;
+  const backup = await requireBackup(session.store, spec.name);
+  const manifest = await backup.manifest();
+  const isSealed = manifest?.encrypted && !spec.encryption && !spec.drill;
+  if (manifest) result.checks.push(await checkSums(session, backup, manifest, !isSealed));
+  else
+    journal.warn({
+      code: "no-checksums",
+      message: `${backup.writer === "ark" ? "Ark" : "Velero"} stores no checksums, so only the form of its files is checked`,
+    });
+  if (isSealed)
+    journal.warn({
+      code: "not-opened",
+      message: "without its key, the archive is checked against its sum but not opened",
+    });
+  else result.checks.push(await checkObjects(session, spec, backup, items));
+  if (backup.phase !== "Completed") {
+    const code = backup.phase === "PartiallyFailed" || backup.writer === "ark" ? "backup-partial" : "backup-unusable";
+    journal.error({
+      code,
+      message: `the backup itself is ${backup.phase}`,
+      remedy: `\`lifeboat backup describe ${backup.name}\` says why.`,
+    });
+  }
+  result.volumes = await checkVolumes(session, spec, backup, items, result.checks);
+  if (spec.drill && journal.errors.every(({ code }) => code === "backup-partial")) {
+    result.drill = await (await import("./drill.js")).drill(session, spec, backup, items);
+    result.checks.push(`a drill restored and compared ${result.drill.compared} objects`);
+  }
+}
+
+/** With `opensArchive`, the tarball is left for the reading that follows, which checks its sum too. */
+async function checkSums(
+  { journal, store }: StoreSession,
+  backup: StoredBackup,
+  manifest: Manifest,
+  opensArchive: boolean,
+): Promise<string> {
+  const { folder, archive, encryptedArchive, manifest: manifestKey } = backup.keys;
+  const keys = Object.keys(manifest.files).map((name) => folder + name);
+  await forEachConcurrently(
+    keys.filter((key) => !opensArchive || (key !== archive && key !== encryptedArchive)),
+    4,
+    async (key) => {
+      try {
+        for await (const chunk of backup.stream(key)) void chunk;
+      } catch (error) {
+        if (!hasCode(error, "backup-damaged")) throw error;
+        journal.error(error.problem);
+      }
+    },
+  );
+  for (const key of (await store.keys(folder)).filter((each) => each !== manifestKey && !keys.includes(each))) {
+    journal.warn({ code: "stray-file", message: `${key} is no part of the backup` });
+  }
+  return `${keys.length} files against their SHA-256`;
+}
+
+async function checkObjects(
+  { journal }: StoreSession,
+  spec: VerifySpec,
+  backup: StoredBackup,
+  items: ItemSet,
+): Promise<string> {
+  await backup.readItems(items, journal, spec.encryption);
+  const refs = items.refs();
+  for (const ref of refs) {
+    try {
+      readSaved(items, ref, { served: [] });
+    } catch (error) {
+      journal.error(problemOf(error, "item-damaged", ref));
+    }
+  }
+  const listed = Object.values((await backup.readJson<Record<string, string[]>>(backup.keys.resourceList)) ?? {}).flat()
+    .length;
+  if (refs.length < listed && backup.phase === "Completed") {
+    journal.error({
+      code: "backup-damaged",
+      message: `its list names ${listed} objects, but its archive holds ${refs.length}`,
+    });
+  }
+  return `${refs.length} objects against their paths`;
+}
+
+async function checkVolumes(
+  session: StoreSession,
+  spec: VerifySpec,
+  backup: StoredBackup,
+  items: ItemSet,
+  checks: string[],
+): Promise<VolumeResult[]> {
+  const volumes = await savedVolumes(backup, items);
+  const custodian = session.custodian(backup);
+  const withData = volumes.filter(({ csi, ebs, files }) => csi ?? ebs ?? files);
+  let found = 0;
+  await forEachConcurrently(withData, 4, async (volume) => {
+    const object: ItemRef = itemRef(volume.inline ? "pods" : "persistentvolumeclaims", {
+      namespace: volume.namespace,
+      name: volume.inline ? (volume.mount?.pod ?? "") : volume.claim,
+    });
+    try {
+      await custodian.verify(volume, spec.readData);
+      found++;
+    } catch (error) {
+      session.signal.throwIfAborted();
+      const { code, message, remedy } = problemOf(error, "volume-failed");
+      const unchecked = outOfReach.includes(code);
+      session.journal.error({
+        code: unchecked ? "not-checked" : "volume-data-lost",
+        object,
+        message: `its data ${unchecked ? "could not be checked" : "is damaged or gone"}: ${message}`,
+        remedy,
+      });
+    }
+  });
+  if (found > 0)
+    checks.push(`the data of ${found} volumes${spec.readData ? ", with all copied files read" : " exists"}`);
+  return volumes.map(publicVolume);
+}

@@ -1,0 +1,47 @@
+export { backup } from "./backup/backup.js";
+export { backupLogs, describeBackup, downloadBackup, getBackup, listBackups } from "./catalog/backups.js";
+export { deleteBackup } from "./catalog/delete.js";
+export { diffBackup } from "./catalog/diff.js";
+export { maintainStore } from "./catalog/maintain.js";
+export { describeRestore, listRestores, restoreLogs } from "./catalog/restores.js";
+export { verifyBackup } from "./catalog/verify.js";
+export { clone, deleteClone, planClone } from "./restore/clone/clone.js";
+export { planRestore, restore } from "./restore/restore.js";
+export { LifeboatError, OptionsError } from "./spec/problem.js";
+
+export type { BackupDescription, BackupSummary } from "./catalog/backups.js";
+export type { DiffResult, ObjectChange } from "./catalog/diff.js";
+export type { DrillRecord } from "./catalog/drill-record.js";
+export type { FieldChange } from "./catalog/field-diff.js";
+export type { RestoreDescription, RestoreSummary } from "./catalog/restores.js";
+export type { VerifyResult } from "./catalog/verify.js";
+export type { BackupOptions } from "./spec/backup.js";
+export type {
+  DeleteOptions,
+  DiffOptions,
+  DownloadOptions,
+  MaintenanceOptions,
+  NamedQuery,
+  StoreQuery,
+  VerifyOptions,
+} from "./spec/catalog.js";
+export type { CloneOptions, CloneTargetOptions } from "./spec/clone.js";
+export type { ProgressEvent, RunControl } from "./spec/journal.js";
+export type { ItemRef, KubeObject, ObjectMeta, OwnerReference } from "./spec/object.js";
+export type {
+  ActionContext,
+  ActionResult,
+  AppliesTo,
+  BackupItemAction,
+  ItemBlockAction,
+  ObjectReader,
+  Plugin,
+  RestoreActionContext,
+  RestoreActionResult,
+  RestoreItemAction,
+  VolumeAction,
+} from "./spec/plugin.js";
+export type { Problem } from "./spec/problem.js";
+export type { RestoreOptions } from "./spec/restore.js";
+export type * from "./spec/result.js";
+export type { StoreOptions } from "./spec/store.js";

@@ -1,0 +1,46 @@
+import { removeAt, valueAt } from "../../spec/field-path.js";
+import type { Claim } from "../../spec/kinds.js";
+import { type KubeObject, removeMarks } from "../../spec/object.js";
+import type { RestoreItemAction } from "../../spec/plugin.js";
+import type { Fates } from "../claim-fate.js";
+import { actionFor } from "./action.js";
+
+function forgetBinding({ metadata }: KubeObject): void {
+  removeMarks(
+    metadata,
+    "pv.kubernetes.io/*",
+    "volume.kubernetes.io/*",
+    "volume.beta.kubernetes.io/storage-provisioner",
+    "velero.io/volume-snapshot-name",
+    "velero.io/data-upload-name",
+    "velero.io/dynamic-pv-restore",
+    "backup.velero.io/must-include-additional-items",
+  );
+}
+
+export function claimAction(fates: Fates): RestoreItemAction {
+  return actionFor("persistentvolumeclaims", {
+    execute(item, { ref, saved }) {
+      const fate = fates.ofClaim(ref);
+      const { volumeName } = (saved as Claim).spec;
+      forgetBinding(item);
+      if (fate?.way === "rebind")
+        return { additionalItems: [{ resource: "persistentvolumes", name: volumeName ?? "" }] };
+      removeAt(item, "spec.volumeName");
+      // These led to its first volume. A selector could lead a copy to the original's.
+      if (volumeName)
+        removeAt(
+          item,
+          "spec.dataSource",
+          "spec.dataSourceRef",
+          ...(fate?.way === "fill" || (item as Claim).spec.storageClassName ? ["spec.selector"] : []),
+        );
+      return undefined;
+    },
+    ignoreAssigned(item, wanted) {
+      forgetBinding(item);
+      removeAt(item, "spec.dataSource", "spec.dataSourceRef", "spec.selector");
+      for (const path of ["spec.volumeName", "spec.storageClassName"]) if (!valueAt(wanted, path)) removeAt(item, path);
+    },
+  });
+}

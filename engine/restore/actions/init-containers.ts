@@ -1,0 +1,37 @@
+import type { Pod } from "../../spec/kinds.js";
+import { sha256 } from "../../spec/names.js";
+import type { RestoreItemAction } from "../../spec/plugin.js";
+import { waitContainer } from "../../volumes/fill/pod-volume.js";
+import type { Fates } from "../claim-fate.js";
+import type { RestoreJob } from "../job.js";
+import { initHooksOf } from "../pod-hooks.js";
+import { actionFor } from "./action.js";
+
+/** The file whose appearance in a volume lets the pod start. It differs by restore, since backups may hold old ones. */
+export function fillMarker({ labels }: RestoreJob): string {
+  return sha256(JSON.stringify(labels)).slice(0, 32);
+}
+
+/** First the container that waits for the pod's own volumes, then the init hooks, then the pod's own. */
+export function initContainersAction(
+  job: RestoreJob,
+  fates: Fates,
+  moverImage: () => Promise<string>,
+): RestoreItemAction {
+  return actionFor("pods", {
+    async execute(item, { ref, mapNamespace }) {
+      const { spec, metadata } = item as Pod;
+      const volumes = fates.ofPod(ref).map(({ mount }) => mount?.volume ?? "");
+      const hooks = initHooksOf(job.rules.hooks, { ...metadata, namespace: mapNamespace(ref.namespace ?? "") });
+      const added = [
+        ...(volumes.length > 0 ? [waitContainer(volumes, await moverImage(), fillMarker(job))] : []),
+        ...hooks,
+      ];
+      if (added.length === 0) return;
+      spec.initContainers = [
+        ...added,
+        ...(spec.initContainers ?? []).filter(({ name }) => !added.some((other) => other.name === name)),
+      ];
+    },
+  });
+}

@@ -1,0 +1,9 @@
+import { type KubeObject, removeMarks } from "../../spec/object.js";
+import { actionFor } from "./action.js";
+
+function unassign(namespace: KubeObject): void {
+  removeMarks(namespace.metadata, "kubernetes.io/metadata.name");
+  delete namespace.spec;
+}
+
+export const namespaceAction = actionFor("namespaces", { execute: unassign, ignoreAssigned: unassign });

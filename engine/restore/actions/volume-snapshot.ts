@@ -1,0 +1,62 @@
+// A user's own snapshots come back as pointers to the same data. Created as they were saved, they would take new ones.
+import { valueAt } from "../../spec/field-path.js";
+import { marks, sha256 } from "../../spec/names.js";
+import { type Fields, type KubeObject, removeMarks } from "../../spec/object.js";
+import type { RestoreActionContext, RestoreItemAction } from "../../spec/plugin.js";
+import { actionFor } from "./action.js";
+
+const snapshots = "volumesnapshots.snapshot.storage.k8s.io";
+const contents = "volumesnapshotcontents.snapshot.storage.k8s.io";
+const takenByBackup = { skip: "the backup took it, and restores its claim from it" };
+
+function contentName(content: KubeObject, context: RestoreActionContext): string {
+  const { namespace = "", name } = valueAt<{ namespace?: string; name: string }>(content, "spec.volumeSnapshotRef") ?? {
+    name: "",
+  };
+  return `restored-${sha256(`${context.mapNamespace(namespace)}/${name}/${valueAt<string>(content, "status.snapshotHandle")}`).slice(0, 32)}`;
+}
+
+const snapshotAction = actionFor(snapshots, {
+  async execute(item, context) {
+    if (context.saved.metadata.labels?.[marks.backupName] && !context.saved.metadata.labels[marks.restoreName])
+      return takenByBackup;
+    const contentRef = {
+      resource: contents,
+      name: valueAt<string>(context.saved, "status.boundVolumeSnapshotContentName") ?? "",
+    };
+    const content = await context.backup.get(contentRef);
+    if (!content || !valueAt(content, "status.snapshotHandle"))
+      return { skip: "the backup does not say where its data is" };
+    delete item.metadata.finalizers;
+    item.spec = { ...(item.spec as Fields), source: { volumeSnapshotContentName: contentName(content, context) } };
+    return { additionalItems: [contentRef] };
+  },
+  ignoreAssigned: (item) => void delete (item.spec as Fields).source,
+});
+
+const contentAction = actionFor(contents, {
+  async execute(item, context) {
+    const { saved } = context;
+    if (saved.metadata.labels?.[marks.backupName] && !saved.metadata.labels[marks.restoreName]) return takenByBackup;
+    const snapshotHandle = valueAt<string>(saved, "status.snapshotHandle");
+    const { namespace = "", name = "" } =
+      valueAt<{ namespace?: string; name?: string }>(saved, "spec.volumeSnapshotRef") ?? {};
+    if (!snapshotHandle || !(await context.backup.get({ resource: snapshots, namespace, name })))
+      return { skip: "it is not bound to a saved VolumeSnapshot" };
+    if (await context.cluster.get({ resource: snapshots, namespace: context.mapNamespace(namespace), name }))
+      return { skip: "its VolumeSnapshot exists" };
+    delete item.metadata.finalizers;
+    removeMarks(item.metadata, "snapshot.storage.kubernetes.io/volumesnapshot-being-*");
+    item.metadata.name = contentName(saved, context);
+    // The original may still point at the same data.
+    item.spec = {
+      ...(item.spec as Fields),
+      deletionPolicy: "Retain",
+      source: { snapshotHandle },
+      volumeSnapshotRef: { namespace, name },
+    };
+    return undefined;
+  },
+});
+
+export const volumeSnapshotActions: RestoreItemAction[] = [snapshotAction, contentAction];

@@ -1,0 +1,166 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { endpoints } from "../../kube/api-kind.js";
+import { remember } from "../../spec/collections.js";
+import { forEachConcurrently, pollUntil } from "../../spec/concurrency.js";
+import { milliseconds } from "../../spec/duration.js";
+import { conditionOf, holds } from "../../spec/kinds.js";
+import { crdResource, itemKey } from "../../spec/object.js";
+import { LifeboatError } from "../../spec/problem.js";
+import { controllerRef, ownerRef, supersede } from "../controlled.js";
+import { type Plan, type RestoreJob, type Step, type Wanted, wantedOf, writes } from "../job.js";
+import type { ClaimFiller } from "./claims.js";
+import { failureOf, isFatal, NotYet, outlookOf } from "./failure.js";
+import { Owners } from "./owners.js";
+import { type Followup, Writer } from "./writer.js";
+
+/** Carries out a plan's steps, wave by wave, then goes back to those that had to wait. */
+export class Executor {
+  private readonly owners: Owners;
+  private readonly writer: Writer;
+  private readonly followups = new Map<Step, Followup>();
+  /** With the last error of each. */
+  private readonly deferred = new Map<Step, unknown>();
+  private readonly establishing = new Map<Step, Promise<void>>();
+  private readonly total: number;
+  private done = 0;
+
+  constructor(
+    private readonly job: RestoreJob,
+    private readonly plan: Plan,
+    private readonly claims: ClaimFiller,
+  ) {
+    this.owners = new Owners(job, plan);
+    this.writer = new Writer(job, plan, this.owners);
+    for (const step of plan.steps.values()) {
+      if (!writes(step)) step.outcome = step.action === "refuse" ? "failed" : "skipped";
+      if (step.unfinished) this.followups.set(step, { owners: true, managers: true, status: false });
+    }
+    this.total = [...plan.steps.values()].filter(writes).length;
+  }
+
+  async run(): Promise<void> {
+    for (const wave of this.plan.waves) {
+      const due = wave.filter(writes);
+      // The API server holds back writes to a new CRD's kind for a moment, so the others go first.
+      await this.attemptAll([
+        ...due.filter((step) => !this.newCrdOf(step)),
+        ...due.filter((step) => this.newCrdOf(step)),
+      ]);
+    }
+    await this.retry();
+    for (const [step, error] of this.deferred) this.fail(step, error);
+    this.deferred.clear();
+    await this.attemptAll([]);
+    for (const [step, error] of this.deferred) this.fail(step, error);
+  }
+
+  /** One deadline serves all, so a hundred objects that wait for one webhook take no longer than one. */
+  private async retry(): Promise<void> {
+    const { rules, journal, signal } = this.job;
+    const deadline = Date.now() + milliseconds(rules.resourceTimeout);
+    if (this.deferred.size > 0)
+      journal.note(`retrying ${this.deferred.size} objects for up to ${rules.resourceTimeout}`);
+    for (let pause = 100; this.deferred.size > 0; pause = Math.min(pause * 2, 5000)) {
+      const before = this.deferred.size;
+      await this.attemptAll(this.plan.waves.flat().filter((step) => this.deferred.has(step)));
+      if (this.deferred.size < before) pause = 50;
+      else if (![...this.deferred.values()].some((error) => outlookOf(error) === "wait")) return;
+      if (Date.now() >= deadline || this.deferred.size === 0) return;
+      await sleep(Math.min(pause, deadline - Date.now()), undefined, { signal });
+    }
+  }
+
+  /** Also links whatever was waiting for one of these as its owner. */
+  private async attemptAll(steps: Step[]): Promise<void> {
+    const { concurrency } = this.job.rules;
+    await forEachConcurrently(steps, concurrency, (step) => this.attempt(step));
+    const linkable = [...this.followups.keys()].filter(
+      (step) => !this.deferred.has(step) && this.owners.areSettled(step),
+    );
+    await forEachConcurrently(linkable, concurrency, (step) => this.attempt(step));
+  }
+
+  private async attempt(step: Step): Promise<void> {
+    try {
+      const wanted = wantedOf(this.plan, step);
+      if (!step.outcome) await this.write(step, wanted);
+      const followup = this.followups.get(step);
+      if (followup && this.owners.areSettled(step)) {
+        await this.writer.follow(step, wanted, followup);
+        this.followups.delete(step);
+      }
+      this.deferred.delete(step);
+    } catch (error) {
+      this.job.signal.throwIfAborted();
+      if (isFatal(error)) throw error;
+      if (outlookOf(error) === "fail") this.fail(step, error);
+      else this.deferred.set(step, error);
+    }
+  }
+
+  private async write(step: Step, wanted: Wanted): Promise<void> {
+    const { resource } = step.target;
+    const crd = this.newCrdOf(step);
+    if (crd) await this.established(crd);
+    if (resource === "persistentvolumeclaims") await this.claims.attach(step, wanted.object);
+    if (resource === "statefulsets.apps" && step.action === "create") this.claims.checkClaimsExist(step, wanted.object);
+    const followup =
+      this.deferred.has(step) && this.leaveToController(step) ? undefined : await this.writer.write(step, wanted);
+    if (followup && (followup.owners || followup.managers || followup.status)) this.followups.set(step, followup);
+    this.claims.checkNotOvertaken(step);
+    this.job.journal.log(`${step.outcome} ${itemKey(step.target)}`);
+    this.job.journal.progress("restoring objects", ++this.done, this.total);
+  }
+
+  /** While it waited, its controller came and made another. */
+  private leaveToController(step: Step): boolean {
+    const controller = controllerRef(step);
+    const ref = controller && ownerRef(this.plan.kinds, controller, step.source.namespace);
+    if (!controller || !ref || !this.plan.steps.get(itemKey(ref))?.uid) return false;
+    supersede(step, controller);
+    step.outcome = "skipped";
+    return true;
+  }
+
+  private newCrdOf({ target }: Step): Step | undefined {
+    const crd = this.plan.steps.get(`${crdResource} ${target.resource}`);
+    return crd && writes(crd) ? crd : undefined;
+  }
+
+  private async established(crd: Step): Promise<void> {
+    if (!crd.outcome) throw new NotYet("its CRD is not there yet");
+    if (!crd.uid) throw new LifeboatError({ code: "kind-not-served", message: "its CRD could not be restored" });
+    const { cluster, rules, signal } = this.job;
+    await remember(this.establishing, crd, async () => {
+      const isEstablished = async (): Promise<boolean> => {
+        const live = await cluster.get(endpoints.crds, crd.target);
+        const names = live && conditionOf(live, "NamesAccepted");
+        if (names?.status === "False")
+          throw new LifeboatError({ code: "kind-not-served", message: `its CRD was not accepted: ${names.message}` });
+        return live !== undefined && holds(live, "Established");
+      };
+      await pollUntil(isEstablished, Math.min(milliseconds(rules.resourceTimeout), 60_000), signal);
+    });
+  }
+
+  private fail(step: Step, error: unknown): void {
+    const problem = failureOf(
+      error,
+      step.target,
+      step.target.resource === "secrets" || Boolean(this.job.source.encrypted),
+    );
+    const written = step.outcome !== undefined;
+    const lead = written
+      ? "its owners, status or field managers could not be restored: "
+      : step.action === "update"
+        ? "it could not be updated: "
+        : "";
+    if (!written) {
+      Object.assign(step, { outcome: "failed", reason: problem.message });
+      this.job.journal.progress("restoring objects", ++this.done, this.total);
+    }
+    this.job.journal.error({ ...problem, message: lead + problem.message });
+    this.followups.delete(step);
+    this.deferred.delete(step);
+  }
+}

@@ -1,0 +1,52 @@
+import type { CloneResult, Outcome } from "../../spec/result.js";
+import { Movers } from "../../volumes/files/movers.js";
+import type { FillRun } from "../../volumes/fill/request.js";
+import { Ledger } from "../../volumes/ledger.js";
+import type { Plan, RestoreJob } from "../job.js";
+import { ClaimFiller } from "./claims.js";
+import { Executor } from "./executor.js";
+import { finishPods, type HookCounts } from "./pods.js";
+import { awaitReadiness } from "./readiness.js";
+
+/** Does what the plan says. Each step has its outcome afterwards. */
+export async function applyPlan(job: RestoreJob, plan: Plan): Promise<HookCounts> {
+  const { cluster, rules, journal, signal, source } = job;
+  const hooks = await Ledger.use({ cluster, access: rules, journal }, async (ledger) => {
+    const base = { cluster, access: rules, journal, signal, ledger };
+    const download = {
+      sparse: rules.uploaderConfig?.writeSparseFiles ?? true,
+      parallel: rules.uploaderConfig?.parallelFilesDownload,
+    };
+    const run: FillRun = {
+      ...base,
+      movers: new Movers(base),
+      repositories: source.repositories,
+      download,
+      disposable: job.copy !== undefined,
+    };
+    await new Executor(job, plan, new ClaimFiller(job, plan, run)).run();
+    return finishPods(job, plan, run);
+  });
+  if (rules.waitForReady) await awaitReadiness(job, plan);
+  return hooks;
+}
+
+export function resultOf(name: string, { cluster, journal }: RestoreJob, plan: Plan): CloneResult {
+  const counts: Record<Outcome, number> = { created: 0, updated: 0, recreated: 0, skipped: 0, failed: 0 };
+  const items = plan.waves.flat().map(({ target, outcome = "failed", reason }) => {
+    counts[outcome]++;
+    return { ...target, outcome, ...(reason && { reason }) };
+  });
+  const { phase, warnings, errors } = journal;
+  return {
+    name,
+    phase,
+    clusterId: cluster.id,
+    counts,
+    warnings,
+    errors,
+    volumes: plan.volumes,
+    mentions: plan.mentions,
+    items,
+  };
+}

@@ -1,0 +1,60 @@
+import { unless } from "../../kube/api-error.js";
+import { remember } from "../../spec/collections.js";
+import { itemKey, type OwnerReference } from "../../spec/object.js";
+import { ownerRef } from "../controlled.js";
+import { type Plan, type RestoreJob, type Step, writes } from "../job.js";
+
+export interface Links {
+  references: OwnerReference[];
+  /** By the UID that each owner had when it was saved. */
+  newUids: Map<string, string>;
+}
+
+/** Finds the restored owners of objects. An old UID is never sent: the garbage collector would delete the object. */
+export class Owners {
+  private readonly liveUids = new Map<string, Promise<string | undefined>>();
+
+  constructor(
+    private readonly job: RestoreJob,
+    private readonly plan: Plan,
+  ) {}
+
+  /** False while one of the step's owners is yet to be written. */
+  areSettled(step: Step): boolean {
+    return (step.owners ?? []).every((owner) => {
+      const ownerStep = this.stepOf(step, owner);
+      return !ownerStep || ownerStep === step || !writes(ownerStep) || ownerStep.outcome !== undefined;
+    });
+  }
+
+  async linksOf(step: Step): Promise<Links> {
+    const links: Links = { references: [], newUids: new Map() };
+    for (const owner of step.owners ?? []) {
+      const ownerStep = this.stepOf(step, owner);
+      const uid = ownerStep?.uid || (await this.liveUid(step, owner));
+      if (uid) {
+        links.references.push({ ...owner, name: ownerStep?.target.name ?? owner.name, uid });
+        links.newUids.set(owner.uid, uid);
+      } else {
+        const message = `its owner, the ${owner.kind} ${owner.name}, is not in the cluster, so it comes back without that owner`;
+        this.job.journal.warn({ code: "owner-missing", object: step.target, message });
+      }
+    }
+    return links;
+  }
+
+  private stepOf(step: Step, owner: OwnerReference): Step | undefined {
+    const ref = ownerRef(this.plan.kinds, owner, step.source.namespace);
+    return ref && this.plan.steps.get(itemKey(ref));
+  }
+
+  private async liveUid(step: Step, owner: OwnerReference): Promise<string | undefined> {
+    const ref = ownerRef(this.plan.kinds, owner, step.target.namespace);
+    const kind = ref && this.plan.kinds.get(ref.resource);
+    if (!ref || !kind) return undefined;
+    return remember(this.liveUids, itemKey(ref), async () => {
+      const live = await unless([403, 500, 503], this.job.cluster.get(kind, ref));
+      return live?.metadata.deletionTimestamp ? undefined : live?.metadata.uid;
+    });
+  }
+}

@@ -1,0 +1,96 @@
+// What follows the creation of a pod: the files of its own volumes, then its exec hooks.
+import { endpoints } from "../../kube/api-kind.js";
+import { CommandError, hookContainer, runInPod } from "../../kube/exec.js";
+import { forEachConcurrently, pollUntil } from "../../spec/concurrency.js";
+import { milliseconds } from "../../spec/duration.js";
+import type { RestoreExecHook } from "../../spec/hooks.js";
+import { hasEnded, type Pod } from "../../spec/kinds.js";
+import { problemOf } from "../../spec/problem.js";
+import { fillPodVolumes } from "../../volumes/fill/pod-volume.js";
+import type { FillRun } from "../../volumes/fill/request.js";
+import { fillMarker } from "../actions/init-containers.js";
+import { Fates } from "../claim-fate.js";
+import { type Plan, type RestoreJob, type Step, wantedOf } from "../job.js";
+import { execHooksOf } from "../pod-hooks.js";
+
+export interface HookCounts {
+  attempted: number;
+  failed: number;
+}
+
+export async function finishPods(job: RestoreJob, plan: Plan, run: FillRun): Promise<HookCounts> {
+  const fates = new Fates(job);
+  const counts = { attempted: 0, failed: 0 };
+  const created = [...plan.steps.values()].filter(
+    ({ source, outcome }) => source.resource === "pods" && (outcome === "created" || outcome === "recreated"),
+  );
+  await forEachConcurrently(created, 256, async (step) => {
+    const volumes = fates.ofPod(step.source);
+    try {
+      if (volumes.length > 0) await fillPodVolumes(run, step.target, volumes, fillMarker(job));
+    } catch (error) {
+      job.signal.throwIfAborted();
+      const { message, remedy } = problemOf(error, "volume-failed");
+      const results = plan.volumes.filter(
+        ({ namespace, claim }) => namespace === step.target.namespace && volumes.some((saved) => saved.claim === claim),
+      );
+      for (const result of results) Object.assign(result, { verdict: "unprotected", reason: message });
+      return job.journal.error({
+        code: "volume-not-filled",
+        object: step.target,
+        message: `it cannot start, because its files could not be brought back: ${message}`,
+        remedy,
+      });
+    }
+    await runHooks(job, plan, step, counts).catch((error: unknown) => {
+      job.signal.throwIfAborted();
+      job.journal.error(problemOf(error, "hook-failed", step.target));
+    });
+  });
+  return counts;
+}
+
+async function runHooks(job: RestoreJob, plan: Plan, step: Step, counts: HookCounts): Promise<void> {
+  const wanted = wantedOf(plan, step).object as Pod;
+  for (const hook of execHooksOf(job.rules.hooks, wanted.metadata)) {
+    counts.attempted++;
+    try {
+      const pod = await awaitContainer(job, step, hookContainer(wanted, hook.container), hook);
+      const output = await runInPod(job.cluster, pod, { ...hook, timeout: hook.execTimeout });
+      job.journal.log(
+        `ran a hook in pod ${step.target.namespace}/${step.target.name}${output && !job.source.encrypted ? `, which printed: ${output}` : ""}`,
+      );
+    } catch (error) {
+      if (!(error instanceof CommandError)) throw error;
+      counts.failed++;
+      if (error.output && !job.source.encrypted) job.journal.log(`the failed hook printed: ${error.output}`);
+      job.journal.error({ code: "hook-failed", object: step.target, message: `its hook failed: ${error.message}` });
+      if (hook.onError !== "Continue") return;
+    }
+  }
+}
+
+async function awaitContainer(
+  { cluster, rules, signal }: RestoreJob,
+  step: Step,
+  container: string,
+  hook: RestoreExecHook,
+): Promise<Pod> {
+  const timeout = hook.waitTimeout && milliseconds(hook.waitTimeout) > 0 ? hook.waitTimeout : rules.resourceTimeout;
+  const pod = await pollUntil(
+    async () => {
+      const found = await cluster.get<Pod>(endpoints.pods, step.target);
+      if (!found || hasEnded(found)) throw new CommandError("the pod ended before the hook could run");
+      const status = [...(found.status?.containerStatuses ?? []), ...(found.status?.initContainerStatuses ?? [])].find(
+        ({ name }) => name === container,
+      );
+      return status?.state?.running && (status.ready || !hook.waitForReady) && found;
+    },
+    milliseconds(timeout),
+    signal,
+  );
+  if (pod) return pod;
+  throw new CommandError(
+    `the container ${container} was not ${hook.waitForReady ? "ready" : "running"} within ${timeout}`,
+  );
+}

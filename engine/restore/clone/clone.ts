@@ -1,0 +1,170 @@
+import { withItemSet } from "../../format/item-set.js";
+import { Cluster } from "../../kube/cluster.js";
+import { type CloneOptions, cloneSchema, type CloneTargetOptions, cloneTargetSchema } from "../../spec/clone.js";
+import { milliseconds } from "../../spec/duration.js";
+import { Journal, type RunControl, withDeadline } from "../../spec/journal.js";
+import { marks } from "../../spec/names.js";
+import { itemKey } from "../../spec/object.js";
+import { loadPlugins } from "../../spec/plugin-loader.js";
+import { LifeboatError } from "../../spec/problem.js";
+import type { CloneResult, RestorePlan, RunResult } from "../../spec/result.js";
+import { parseOptions } from "../../spec/validation.js";
+import { recoverDeadRuns } from "../../volumes/recovery.js";
+import { applyPlan, resultOf } from "../apply/index.js";
+import type { Plan, RestoreJob, Step } from "../job.js";
+import { publicPlan, withPlan } from "../plan.js";
+import { cloneActions } from "./actions.js";
+import { type CloneEntry, type CloneRecord, deleteRecord, newRecord, readRecord, writeRecord } from "./record.js";
+import { findOwn, removeObjects } from "./removal.js";
+import { cloneRules } from "./rules.js";
+import { checkSecretNames } from "./secrets.js";
+import { withCloneSource } from "./source.js";
+
+/**
+ * Copies namespaces from a live cluster or a backup. If a clone of this name exists in the target, its objects go
+ * first, but only once the source has been read.
+ */
+export function clone(options: CloneOptions, control: RunControl = {}): Promise<CloneResult> {
+  return cloneAndInspect(options, control, () => Promise.resolve());
+}
+
+/** `inspect` sees the finished clone while its plan is still at hand. */
+export function cloneAndInspect(
+  options: CloneOptions,
+  control: RunControl,
+  inspect: (job: RestoreJob, plan: Plan) => Promise<void>,
+): Promise<CloneResult> {
+  return open(options, control, false, async (job, record, name) => {
+    const { cluster, journal, rules } = job;
+    await recoverDeadRuns({ cluster, journal, access: rules });
+    const kept = await removeObjects(
+      {
+        cluster,
+        journal: new Journal(control.onProgress && quietly(control)),
+        timeout: rules.terminatingResourceTimeout,
+      },
+      record,
+    );
+    return withPlan(job, true, async (plan) => {
+      const made = tracked(plan);
+      const save = (entries: CloneEntry[]): Promise<void> =>
+        writeRecord(cluster, name, { ...record, entries: [...kept, ...entries] });
+      // Before the first object, so that a killed run leaves nothing untracked.
+      await save(made.map(entryOf));
+      await applyPlan(job, plan);
+      await save(
+        made
+          .filter(({ outcome }) => outcome !== "skipped")
+          .map((step) => ({ ...entryOf(step), uid: step.outcome === "created" ? step.uid : undefined })),
+      );
+      await inspect(job, plan);
+      return resultOf(name, job, plan);
+    });
+  });
+}
+
+/** Says what `clone` would create. It writes nothing, and takes no snapshot. */
+export function planClone(options: CloneOptions, control: RunControl = {}): Promise<RestorePlan> {
+  return open(options, control, true, (job, record) => {
+    const isOwn = (live: { labels?: Record<string, string>; uid?: string }): boolean =>
+      live.labels?.[marks.clone] === record.id ||
+      record.entries.some(({ uid }) => uid !== undefined && uid === live.uid);
+    return withPlan({ ...job, isReplaced: isOwn }, false, (plan) => publicPlan(job, plan));
+  });
+}
+
+/** Removes what a clone made, and nothing else. With `mayBeAbsent`, a clone that is not there is no error. */
+export function deleteClone(
+  options: CloneTargetOptions,
+  control: RunControl = {},
+  mayBeAbsent = false,
+): Promise<RunResult> {
+  const spec = parseOptions(cloneTargetSchema, options);
+  const journal = new Journal(control.onProgress);
+  return withDeadline(control, milliseconds(spec.timeout), (signal) =>
+    Cluster.use(spec, signal, async (cluster) => {
+      const record = await readRecord(cluster, spec.name);
+      if (record) {
+        await recoverDeadRuns({ cluster, journal, access: spec });
+        await removeObjects({ cluster, journal, timeout: spec.terminatingResourceTimeout }, record);
+        await deleteRecord(cluster, spec.name);
+      } else if (!mayBeAbsent) {
+        const message = `there is no clone named ${spec.name} in the cluster at ${cluster.api.transport.server}`;
+        throw new LifeboatError({
+          code: "clone-not-found",
+          message,
+          remedy: "Check the name, and that the kubeconfig is the target's.",
+        });
+      }
+      return { name: spec.name, phase: journal.phase, warnings: journal.warnings, errors: journal.errors, volumes: [] };
+    }),
+  );
+}
+
+/** False if the clone's record is gone, or any of its namespaces; or, where it made none, all of its objects. */
+export function cloneExists(options: CloneTargetOptions, control: RunControl = {}): Promise<boolean> {
+  const spec = parseOptions(cloneTargetSchema, options);
+  return Cluster.use(spec, control.signal, async (cluster) => {
+    const record = await readRecord(cluster, spec.name);
+    if (!record) return false;
+    const namespaces = record.entries.filter(({ resource }) => resource === "namespaces");
+    const sample = namespaces.length > 0 ? namespaces : record.entries.slice(0, 50);
+    const alive = (await Promise.all(sample.map((entry) => findOwn(cluster, record, entry)))).map(
+      (live) => live && !live.metadata.deletionTimestamp,
+    );
+    return namespaces.length > 0 || sample.length === 0 ? alive.every(Boolean) : alive.some(Boolean);
+  });
+}
+
+async function open<T>(
+  options: CloneOptions,
+  control: RunControl,
+  dryRun: boolean,
+  work: (job: RestoreJob, record: CloneRecord, name: string) => Promise<T>,
+): Promise<T> {
+  const spec = parseOptions(cloneSchema, options);
+  const plugins = await loadPlugins(spec.plugins);
+  const journal = new Journal(control.onProgress);
+  const rules = cloneRules(spec);
+  return withDeadline(control, milliseconds(spec.timeout), (signal) =>
+    Cluster.use(spec, signal, (target) =>
+      withItemSet((items) =>
+        withCloneSource(
+          { spec, rules, target, plugins, journal, signal, items, dryRun },
+          async (source, besideSource) => {
+            checkSecretNames(spec, items);
+            refuseIncompleteSource(journal);
+            const record = (await readRecord(target, spec.name)) ?? newRecord();
+            const copy = {
+              actions: cloneActions(spec, items, besideSource),
+              hostNames: Object.keys(spec.hostMapping ?? {}),
+            };
+            const labels = { [marks.clone]: record.id };
+            return work({ rules, source, cluster: target, plugins, journal, signal, labels, copy }, record, spec.name);
+          },
+        ),
+      ),
+    ),
+  );
+}
+
+/** An update would otherwise remove a good copy for the sake of a mistyped namespace. */
+function refuseIncompleteSource({ errors }: Journal): void {
+  const missing = errors.find(({ code }) => code === "namespace-missing");
+  if (missing) throw new LifeboatError(missing);
+}
+
+/** That a shared object outlives the old copy is no news when the new one is about to use it. */
+function quietly({ onProgress }: RunControl): RunControl["onProgress"] {
+  return (event) => (event.type === "warning" ? undefined : onProgress?.(event));
+}
+
+function tracked(plan: Plan): Step[] {
+  const created = plan.waves.flat().filter(({ action }) => action === "create");
+  const ownNamespaces = new Set(created.map(({ target }) => itemKey(target)));
+  return created.filter(({ target }) => !ownNamespaces.has(`namespaces ${target.namespace}`));
+}
+
+function entryOf({ target, kind }: Step): CloneEntry {
+  return { ...target, apiVersion: kind?.apiVersion ?? "" };
+}

@@ -1,0 +1,75 @@
+// Where a plan meets the objects that are already in the target.
+import type { KindIndex } from "../kube/kind-index.js";
+import type { Journal } from "../spec/journal.js";
+import { marks } from "../spec/names.js";
+import { itemKey, type KubeObject } from "../spec/object.js";
+import { ownManager } from "./apply/managers.js";
+import { controllerRef, supersede } from "./controlled.js";
+import { decide, type Decision } from "./decide.js";
+import { findExisting } from "./existing.js";
+import { type Plan, type RestoreJob, type Step, type Wanted, wantedOf } from "./job.js";
+import { stillTerminating } from "./terminating.js";
+
+export async function meetExisting(job: RestoreJob, plan: Plan, served: KindIndex): Promise<void> {
+  const steps = [...plan.steps.values()].filter(({ action }) => action === "create");
+  const doomed = new Set<string>();
+  const replaced = new Set<string>();
+  await findExisting(job.cluster, steps, served, (step, live) => {
+    if (job.isReplaced?.(live.metadata))
+      return void (step.target.resource === "namespaces" && replaced.add(step.target.name));
+    if (doomed.has(step.target.namespace ?? "") || replaced.has(step.target.namespace ?? "")) return;
+    step.uid = live.metadata.uid ?? "";
+    const controller = controllerRef(step);
+    if (controller && !isUnfinished(job, step, undefined, live)) return supersede(step, controller);
+    if (live.metadata.deletionTimestamp) {
+      if (step.target.resource === "namespaces") doomed.add(step.target.name);
+      plan.terminating.push(step);
+      const problem = stillTerminating(live);
+      return settle(step, { action: "refuse", reason: problem.message, problem }, plan.problems);
+    }
+    const wanted = wantedOf(plan, step);
+    settle(step, decisionFor(job, plan, { step, wanted, live }), plan.problems);
+    step.unfinished = step.action === "skip" && isUnfinished(job, step, wanted, live);
+  });
+  for (const step of steps.filter(({ target }) => doomed.has(target.namespace ?? ""))) {
+    Object.assign(step, { action: "refuse", reason: "its namespace is still being deleted" });
+  }
+}
+
+export function decisionFor(
+  job: RestoreJob,
+  plan: Plan,
+  { step, wanted, live }: { step: Step; wanted: Wanted; live: KubeObject },
+): Decision {
+  const namespace = plan.steps.get(itemKey({ resource: "namespaces", name: step.source.namespace ?? "" }));
+  const actions = plan.actionsFor(step.source, wanted.object.metadata.labels);
+  return decide({
+    step,
+    wanted: wanted.object,
+    live,
+    actions,
+    rules: job.rules,
+    mayChange: !job.copy || namespace?.action === "create",
+  });
+}
+
+export function settle(step: Step, { action, reason, problem }: Decision, journal: Journal): void {
+  Object.assign(step, { action, reason });
+  if (problem) journal[action === "refuse" ? "error" : "warn"]({ ...problem, object: step.target });
+}
+
+function isUnfinished(
+  { labels, copy }: RestoreJob,
+  step: Step,
+  wanted: Wanted | undefined,
+  { metadata }: KubeObject,
+): boolean {
+  if (copy || metadata.deletionTimestamp || metadata.labels?.[marks.backupName] !== labels[marks.backupName])
+    return false;
+  const lacksOwners = Boolean(step.owners?.length) && !metadata.ownerReferences?.length;
+  return (
+    lacksOwners ||
+    (Boolean(wanted?.managers?.length) &&
+      Boolean(metadata.managedFields?.some(({ manager }) => manager === ownManager)))
+  );
+}

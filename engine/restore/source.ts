@@ -1,0 +1,58 @@
+import type { ItemSet } from "../format/item-set.js";
+import { savedVolumes } from "../format/saved-volumes.js";
+import type { StoredBackup } from "../format/stored-backup.js";
+import type { Cluster } from "../kube/cluster.js";
+import type { Journal } from "../spec/journal.js";
+import { LifeboatError } from "../spec/problem.js";
+import type { RestoreRules } from "../spec/restore.js";
+import type { StoreSpec } from "../spec/store.js";
+import { PasswordSecret } from "../volumes/files/password-secret.js";
+import { Repositories } from "../volumes/files/repositories.js";
+import type { RestoreSource } from "./job.js";
+
+export interface SourceReading {
+  storeSpec: StoreSpec;
+  cluster: Cluster;
+  rules: RestoreRules;
+  journal: Journal;
+}
+
+/** Reads a whole backup into `items`, and checks it, before anything is planned. */
+export async function readSource(
+  backup: StoredBackup,
+  items: ItemSet,
+  { storeSpec, cluster, rules, journal }: SourceReading,
+): Promise<RestoreSource> {
+  const { name, phase, store } = backup;
+  const manifest = await backup.manifest();
+  // Some of Ark's records have no phase.
+  if (!["Completed", "PartiallyFailed"].includes(phase) && !(backup.writer === "ark" && phase === "Unknown")) {
+    throw new LifeboatError({
+      code: "backup-unusable",
+      message: `backup ${name} is ${phase}, so it cannot be restored`,
+      remedy: "Use another backup.",
+    });
+  }
+  if (phase === "PartiallyFailed") {
+    journal.warn({
+      code: "backup-partial",
+      message: `backup ${name} is PartiallyFailed`,
+      remedy: `\`lifeboat backup describe ${name}\` says what it lacks.`,
+    });
+  }
+  journal.note(`reading backup ${name} from ${store.url}`);
+  await backup.readItems(items, journal, rules.encryption);
+  const secret = new PasswordSecret(cluster, rules.engineNamespace);
+  return {
+    backupName: name,
+    clusterId: backup.clusterId,
+    encrypted: manifest?.encrypted,
+    items,
+    volumes: await savedVolumes(backup, items),
+    blocks: manifest?.blocks ?? [],
+    repositories: new Repositories(
+      { store, spec: storeSpec },
+      { given: rules.repositoryPassword, secret, encryption: rules.encryption, backup },
+    ),
+  };
+}

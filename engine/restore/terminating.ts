@@ -1,0 +1,48 @@
+import { isGone } from "../kube/cluster.js";
+import { pollUntil } from "../spec/concurrency.js";
+import { milliseconds } from "../spec/duration.js";
+import { valuesAt } from "../spec/field-path.js";
+import type { Condition } from "../spec/kinds.js";
+import { itemKey, type KubeObject } from "../spec/object.js";
+import { listSome, type Problem } from "../spec/problem.js";
+import type { RestoreJob, Step } from "./job.js";
+
+/** What keeps an object that is being deleted from going. A namespace says so of its contents too. */
+export function whatHolds(live: KubeObject): string {
+  const conditions = valuesAt<Condition>(live, "status.conditions[]").filter(
+    ({ type, status }) => /^Namespace.*(Finalizers|Failure)/.test(type) && status === "True",
+  );
+  const finalizers = live.metadata.finalizers ?? [];
+  const reasons = [
+    ...(finalizers.length > 0 ? [`finalizers ${finalizers.join(", ")}`] : []),
+    ...conditions.map(({ message }) => message),
+  ];
+  return reasons.length > 0 ? ` (${reasons.join("; ")})` : "";
+}
+
+export function stillTerminating(live: KubeObject): Problem {
+  const contents = live.kind === "Namespace" ? ", so nothing can be restored into it" : "";
+  return {
+    code: "terminating",
+    message: `it is still being deleted${whatHolds(live)}${contents}`,
+    remedy: "A restore waits terminatingResourceTimeout for it. If it stays, remove what holds it.",
+  };
+}
+
+/** One wait for all of them. */
+export async function awaitTermination({ cluster, rules, journal, signal }: RestoreJob, steps: Step[]): Promise<void> {
+  journal.note(
+    `waiting up to ${rules.terminatingResourceTimeout} for the deletion of ${listSome(steps.map(({ target }) => itemKey(target)))}`,
+  );
+  const remaining = [...steps];
+  const allGone = async (): Promise<boolean> => {
+    for (
+      let step = remaining.at(-1);
+      step?.kind && (await isGone(cluster, step.kind, { ...step.target, uid: step.uid }));
+      step = remaining.at(-1)
+    )
+      remaining.pop();
+    return remaining.length === 0;
+  };
+  await pollUntil(allGone, milliseconds(rules.terminatingResourceTimeout), signal);
+}
