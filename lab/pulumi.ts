@@ -3,7 +3,7 @@ import { cpSync, mkdirSync, mkdtempSync, realpathSync, symlinkSync } from "node:
 import { createRequire } from "node:module";
 import { tmpdir } from "node:os";
 import { basename, join } from "node:path";
-import { require as requireTypeScript } from "tsx/cjs/api";
+import { buildSync } from "esbuild";
 import { projectRoot } from "./paths.js";
 
 /** A folder from which this checkout and Pulumi's SDK resolve, as they would after `npm install`. */
@@ -32,13 +32,13 @@ export function createExampleStack(name: string): Promise<Stack> {
     recursive: true,
     filter: (path) => basename(path) !== "node_modules",
   });
-  const entry = join(folder, "index.ts");
+  // Compiled to CommonJS, as Pulumi's language host would, and loaded by Node itself.
+  const entry = join(folder, "index.cjs");
+  buildSync({ entryPoints: [join(folder, "index.ts")], outfile: entry, format: "cjs" });
   const nativeRequire = createRequire(entry);
-  // Loaded once and by Node itself, so that the provider stub is serialized as it was compiled.
-  nativeRequire("pulumi-lifeboat");
   const program = (): Promise<Record<string, unknown>> => {
     delete nativeRequire.cache[entry];
-    return Promise.resolve({ ...(requireTypeScript(entry, entry) as object) });
+    return Promise.resolve({ ...(nativeRequire(entry) as object) });
   };
   return createStack(program, name, folder);
 }

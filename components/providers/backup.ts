@@ -1,0 +1,164 @@
+import { z } from "zod";
+import { backup } from "../../engine/backup/backup.js";
+import { getBackup } from "../../engine/catalog/backups.js";
+import { deleteBackup } from "../../engine/catalog/delete.js";
+import { backupFields, type BackupOptions, checkBackupContent } from "../../engine/spec/backup.js";
+import type { DeleteOptions } from "../../engine/spec/catalog.js";
+import { checkCanEncrypt } from "../../engine/spec/encryption.js";
+import { runNameSchema, timestamped } from "../../engine/spec/names.js";
+import { hasCode } from "../../engine/spec/problem.js";
+import type { StoreOptions } from "../../engine/spec/store.js";
+import { backupOutputs } from "../resources/outputs.js";
+import { asRunName } from "../resources/run-name.js";
+import { lifecycleFields } from "./arguments.js";
+import * as lifecycle from "./lifecycle.js";
+import type { Inputs, State } from "./lifecycle.js";
+import type { Provider } from "./provider.js";
+import { reported, say } from "./reporting.js";
+
+export interface BackupState extends State {
+  backupName: string;
+  backupUid: string;
+  /** The store that holds the backup, which a later `store` need not be. */
+  backupStore: StoreOptions;
+  availability: "available" | "expired" | "missing";
+  /** The cluster that the kubeconfig named at the last update, if it is not the backup's. */
+  movedTo?: string;
+}
+
+const schema = z
+  .strictObject({
+    ...backupFields,
+    ...lifecycleFields,
+    backupName: runNameSchema.optional(),
+    deleteOnDestroy: z.boolean().optional(),
+  })
+  .superRefine(checkBackupContent)
+  .superRefine(checkCanEncrypt);
+
+/** `keep` holds on to the backup of a cluster that the kubeconfig no longer names. */
+export function backupMove(state: BackupState, news: Inputs, clusterId: string | undefined): "run" | "keep" | "record" {
+  const current = clusterId ?? state.movedTo;
+  if (lifecycle.isAnotherCluster(state.clusterId, current)) {
+    // A new, empty cluster must not be backed up over the one that a Restore is about to bring back.
+    return state.movedTo === current && !lifecycle.sameValue(state.triggers, news.triggers) ? "run" : "keep";
+  }
+  return !lifecycle.sameValue(state.ranWith, lifecycle.decisiveInputs(news)) || lifecycle.isUnfinished(state, news)
+    ? "run"
+    : "record";
+}
+
+async function run(news: Inputs, isFirst: boolean): Promise<BackupState> {
+  const given = news.backupName as string | undefined;
+  const stem = given ?? asRunName(news.resourceName);
+  for (let attempt = given ? 0 : 1; ; attempt++) {
+    const name = attempt === 0 ? stem : timestamped(stem, new Date(Date.now() + (attempt - 1) * 1000));
+    try {
+      const result = await reported(news, (control) =>
+        backup(lifecycle.engineOptions<BackupOptions>(news, { name, backupName: undefined }), control),
+      );
+      const { uid: backupUid, clusterId, itemCount, startedAt, expiresAt } = result;
+      const facts = {
+        backupName: name,
+        backupUid,
+        backupStore: news.store as StoreOptions,
+        clusterId,
+        itemCount,
+        startedAt,
+        expiresAt,
+      };
+      return {
+        ...news,
+        ...lifecycle.outputsOf(result),
+        ...facts,
+        availability: "available",
+        ranWith: lifecycle.decisiveInputs(news),
+        given: { backupName: given },
+      };
+    } catch (error) {
+      // On create, a name that is taken is someone else's backup, and the user should hear of it.
+      if (!hasCode(error, "name-taken") || (isFirst && given) || attempt > 10) throw error;
+    }
+  }
+}
+
+function recorded(state: BackupState, news: Inputs, movedTo: string | undefined): BackupState {
+  const sameStore = lifecycle.sameValue(state.ranWith.store, lifecycle.decisiveInputs(news).store);
+  const backupStore = sameStore ? (news.store as StoreOptions) : state.backupStore;
+  return lifecycle.withNewInputs({ ...state, backupStore, movedTo }, backupOutputs, news);
+}
+
+export const backupProvider: Provider<BackupState> = {
+  check: (_olds, { previewing: _unused, ...inputs }) =>
+    Promise.resolve({ inputs, failures: lifecycle.checkInputs(schema, inputs) }),
+
+  async diff(_id, state, news) {
+    if (lifecycle.inputsChanged(state, backupOutputs, news)) return { changes: true };
+    const clusterId = await lifecycle.clusterIdIfReachable(news);
+    const hasMoved = lifecycle.isAnotherCluster(state.movedTo ?? state.clusterId, clusterId);
+    return { changes: hasMoved || backupMove(state, news, clusterId) === "run" };
+  },
+
+  async create(news) {
+    const state = await run(news, true);
+    return { id: state.backupName, outs: lifecycle.finish(state.backupName, state, `backup ${state.backupName}`) };
+  },
+
+  async update(id, state, news) {
+    const known = await lifecycle.clusterIdIfReachable(news);
+    // A run must know for certain which cluster it would save.
+    const clusterId =
+      known ?? (backupMove(state, news, undefined) === "run" ? await lifecycle.clusterIdOf(news) : state.movedTo);
+    const move = backupMove(state, news, clusterId);
+    if (move === "run") {
+      const next = await run(news, false);
+      return { outs: lifecycle.finish(id, next, `backup ${next.backupName}`) };
+    }
+    if (move === "keep") {
+      say(
+        news,
+        `warning: the kubeconfig now names another cluster. This resource keeps ${state.backupName}, the old cluster's backup. Change \`triggers\` in a later update to back up the new one.`,
+      );
+    }
+    return { outs: recorded(state, news, move === "keep" ? clusterId : undefined) };
+  },
+
+  async read(id, state) {
+    const found = await getBackup({ store: state.backupStore, name: state.backupName }).catch((error: unknown) => {
+      if (hasCode(error, "backup-not-found") || hasCode(error, "store-missing")) return undefined;
+      throw error;
+    });
+    const availability =
+      found?.uid !== state.backupUid
+        ? "missing"
+        : Date.parse(found.expiresAt ?? "") < Date.now()
+          ? "expired"
+          : "available";
+    if (availability !== "available")
+      say(state, `warning: backup ${state.backupName} is ${availability}. Change \`triggers\` to make a new one.`);
+    return { id, props: { ...state, availability } };
+  },
+
+  async delete(_id, state) {
+    if (state.deleteOnDestroy !== true)
+      return say(state, `backup ${state.backupName} stays in its store; deleteOnDestroy would remove it`);
+    const access = lifecycle.pick(state, [
+      "kubeconfig",
+      "context",
+      "timeout",
+      "engineNamespace",
+      "movers",
+      "repositoryPassword",
+      "ebs",
+      "encryption",
+    ]);
+    const options = lifecycle.engineOptions<DeleteOptions>(access, {
+      store: state.backupStore,
+      name: state.backupName,
+      uid: state.backupUid,
+    });
+    await reported(state, (control) => deleteBackup(options, control)).catch((error: unknown) => {
+      if (!hasCode(error, "backup-not-found") && !hasCode(error, "store-missing")) throw error;
+    });
+  },
+};

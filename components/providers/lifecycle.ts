@@ -1,0 +1,185 @@
+// What the three providers share. Their state must stay readable by every later release, so only add to it.
+import { isDeepStrictEqual } from "node:util";
+import type { z } from "zod";
+import { Cluster } from "../../engine/kube/cluster.js";
+import type { Connection } from "../../engine/spec/connection.js";
+import { type Fields, isFields } from "../../engine/spec/object.js";
+import { formatProblem, LifeboatError } from "../../engine/spec/problem.js";
+import type { RunResult } from "../../engine/spec/result.js";
+import { parseStoreUrl } from "../../engine/spec/store.js";
+import { formatComplaint, validate } from "../../engine/spec/validation.js";
+
+/** A resource's arguments, with what its class adds to them. */
+export interface Inputs extends Fields, Connection {
+  resourceName: string;
+  triggers?: unknown[];
+  allowPartial?: boolean;
+  __provider?: string;
+}
+
+/** The inputs of the last update, with the result of the last run. */
+export interface State extends Inputs {
+  phase: string;
+  clusterId: string;
+  /** The inputs that decided the last run's result. */
+  ranWith: Fields;
+  /** Inputs as they were given, where an output has the same name. */
+  given: Fields;
+  errors: string[];
+}
+
+export interface CheckFailure {
+  property: string;
+  reason: string;
+}
+
+const unknownValue = "04da6b54-80e4-46f7-96ec-b56ff0331ba9";
+const bookkeeping = ["resourceName", "triggers", "allowPartial", "deleteOnDestroy", "previewing", "__provider"];
+/** Say how to get there and how long to wait, but not what comes of it. */
+const accessOptions = [
+  ...["kubeconfig", "context", "timeout", "concurrency", "resourceTimeout", "terminatingResourceTimeout"],
+  ...["csiSnapshotTimeout", "itemOperationTimeout", "repositoryPassword", "movers", "allowPartial", "deleteOnDestroy"],
+];
+
+export function omit(fields: Fields, keys: string[]): Fields {
+  return Object.fromEntries(Object.entries(fields).filter(([key, value]) => !keys.includes(key) && value != null));
+}
+
+export function pick(fields: Fields, keys: readonly string[]): Fields {
+  return Object.fromEntries(keys.map((key) => [key, fields[key]]));
+}
+
+export function hasUnknown(value: unknown): boolean {
+  return JSON.stringify(value ?? null).includes(unknownValue);
+}
+
+/** The inputs that are the engine's options. */
+export function engineOptions<T>(inputs: Fields, more: Fields = {}): T {
+  return omit({ ...omit(inputs, bookkeeping), ...more }, []) as T;
+}
+
+/** Complains by property, except of what a preview does not know yet. */
+export function checkInputs(schema: z.ZodType, inputs: Inputs): CheckFailure[] {
+  const { complaints = [] } = validate(schema, omit(inputs, ["resourceName", "previewing", "__provider"]));
+  const valueAt = (path: PropertyKey[]): unknown =>
+    path.reduce<unknown>(
+      (value, key) => (typeof value === "object" ? (value as Fields | null)?.[key as string] : value),
+      inputs,
+    );
+  return complaints
+    .filter(({ path, message }) => message.startsWith("is not an option") || !hasUnknown(valueAt(path)))
+    .map((complaint) => ({
+      property: String(complaint.path[0] ?? ""),
+      reason: complaint.path.length > 1 ? formatComplaint(complaint) : complaint.message,
+    }));
+}
+
+/** Where a store is, without how to get in. */
+function storeIdentity(store: unknown): unknown {
+  const url = isFields(store) ? store.url : store;
+  if (typeof url !== "string" || hasUnknown(url)) return url;
+  const location = parseStoreUrl(url);
+  // A relative path must not look new because the checkout has moved.
+  const where =
+    location.type === "s3"
+      ? [location.bucket, location.prefix, location.endpoint ?? ""]
+      : [url.replace(/^file:\/\//, "").replace(/\/+$/, "")];
+  return [...where, isFields(store) ? (store.kmsKeyId ?? "") : ""];
+}
+
+/** The inputs whose change calls for a new run. They are taken as given, so that a new default changes nothing. */
+export function decisiveInputs(inputs: Inputs): Fields {
+  const { store, source, encryption, ebs } = inputs;
+  return plain({
+    ...omit(inputs, [...accessOptions, "resourceName", "previewing", "__provider"]),
+    store: storeIdentity(store),
+    source: isFields(source) ? { ...omit(source, accessOptions), store: storeIdentity(source.store) } : source,
+    // Keys for reading are credentials. To whom a backup is encrypted is not.
+    encryption: isFields(encryption) ? omit(encryption, ["identities"]) : encryption,
+    ebs: isFields(ebs) ? omit(ebs, ["credentials", "profile", "roleArn"]) : ebs,
+  });
+}
+
+/** Pulumi fails a call, after its work is done, for a single `undefined`. Empty values count as absent. */
+export function plain<T>(value: T): T {
+  return JSON.parse(JSON.stringify(value)) as T;
+}
+
+export function sameValue(a: unknown, b: unknown): boolean {
+  const essence = (value: unknown): unknown =>
+    isFields(value)
+      ? omit(
+          Object.fromEntries(Object.entries(value).map(([key, field]) => [key, isEmpty(field) ? undefined : field])),
+          [],
+        )
+      : isEmpty(value)
+        ? undefined
+        : value;
+  return isDeepStrictEqual(essence(a), essence(b));
+}
+
+function isEmpty(value: unknown): boolean {
+  return value == null || (typeof value === "object" && Object.keys(value).length === 0);
+}
+
+/** The inputs that a state echoes. A new package version changes `__provider`, which must count for nothing. */
+export function inputsOf(state: State, outputs: readonly string[]): Inputs {
+  return { ...omit(state, [...outputs, "ranWith", "given", "__provider"]), ...state.given } as Inputs;
+}
+
+/** An update that runs nothing: the new inputs beside the old result. */
+export function withNewInputs<S extends State>(state: S, outputs: readonly string[], news: Inputs): S {
+  return plain({ ...news, ...pick(state, outputs), ranWith: state.ranWith, given: pick(news, outputs) }) as S;
+}
+
+export function inputsChanged(state: State, outputs: readonly string[], news: Inputs): boolean {
+  return !sameValue(inputsOf(state, outputs), omit(news, ["__provider"]));
+}
+
+export function isUnfinished({ phase }: State, { allowPartial }: Inputs): boolean {
+  return phase === "PartiallyFailed" && allowPartial !== true;
+}
+
+/** Undefined if the cluster does not answer soon: an `up` that changes nothing must not need it. */
+export async function clusterIdIfReachable(connection: Connection): Promise<string | undefined> {
+  if (hasUnknown([connection.kubeconfig, connection.context])) return undefined;
+  return clusterIdOf(connection, AbortSignal.timeout(20_000)).catch(() => undefined);
+}
+
+export function clusterIdOf({ kubeconfig, context }: Connection, signal?: AbortSignal): Promise<string> {
+  return Cluster.use({ kubeconfig, context }, signal, (cluster) => Promise.resolve(cluster.id));
+}
+
+/** An id that is an address comes from a user who may not read `kube-system`, and says nothing against a UID. */
+export function isAnotherCluster(known: string | undefined, current: string | undefined): boolean {
+  return (
+    known !== undefined &&
+    current !== undefined &&
+    known !== current &&
+    known.includes("://") === current.includes("://")
+  );
+}
+
+export function outputsOf({ phase, warnings, errors, volumes }: RunResult): Pick<State, "phase" | "errors"> & Fields {
+  const some = (problems: RunResult["errors"]): string[] => problems.slice(0, 100).map(formatProblem);
+  return { phase, warnings: some(warnings), errors: some(errors), volumes };
+}
+
+/** Records a PartiallyFailed run in the state and fails the update, so that the next `up` tries again. */
+export function finish<S extends State>(id: string, state: S, noun: string): S {
+  const properties = plain(state);
+  if (!isUnfinished(state, state)) return properties;
+  const advice =
+    "The next `pulumi up` tries again. `lifeboat doctor` checks the cluster; `allowPartial` accepts a partial result.";
+  throw Object.assign(new Error(`${noun} is PartiallyFailed`), {
+    id,
+    properties,
+    reasons: [...state.errors.slice(0, 20), advice],
+  });
+}
+
+/** Pulumi prints an error's stack after its message, which helps nobody with a wrong bucket name. */
+export function withoutStack(error: unknown): never {
+  if (error instanceof LifeboatError) throw Object.assign(new Error(error.message), { stack: "" });
+  throw error;
+}

@@ -1,0 +1,93 @@
+import { z } from "zod";
+import { planRestore, restore } from "../../engine/restore/restore.js";
+import { checkFilters } from "../../engine/spec/filters.js";
+import { checkBackupChoice, restoreFields, type RestoreOptions } from "../../engine/spec/restore.js";
+import { restoreOutputs } from "../resources/outputs.js";
+import { lifecycleFields } from "./arguments.js";
+import * as lifecycle from "./lifecycle.js";
+import type { Inputs, State } from "./lifecycle.js";
+import type { Provider } from "./provider.js";
+import { notePreview, reported, showPlan } from "./reporting.js";
+
+export interface RestoreState extends State {
+  restoreName: string;
+  backupName: string;
+}
+
+const schema = z
+  .strictObject({ ...restoreFields, ...lifecycleFields })
+  .superRefine(checkFilters)
+  .superRefine(checkBackupChoice);
+
+/** A restore only reads with its keys, so they are credentials. */
+function decisive(news: Inputs): State["ranWith"] {
+  return lifecycle.omit(lifecycle.decisiveInputs(news), ["encryption"]);
+}
+
+export function restoreIsDue(state: RestoreState, news: Inputs, clusterId: string | undefined): boolean {
+  return (
+    !lifecycle.sameValue(state.ranWith, decisive(news)) ||
+    lifecycle.isUnfinished(state, news) ||
+    lifecycle.isAnotherCluster(state.clusterId, clusterId)
+  );
+}
+
+/** "The newest" stays the backup that it was, until `triggers` change or the question does. */
+export function restoreOptions(news: Inputs, state?: RestoreState): RestoreOptions {
+  const now = lifecycle.decisiveInputs(news);
+  const isSameQuestion =
+    state &&
+    ["triggers", "store", "scheduleName", "backupName"].every((name) =>
+      lifecycle.sameValue(state.ranWith[name], now[name]),
+    );
+  return lifecycle.engineOptions(news, isSameQuestion ? { backupName: state.backupName, scheduleName: undefined } : {});
+}
+
+async function run(news: Inputs, state?: RestoreState): Promise<RestoreState> {
+  const result = await reported(news, (control) => restore(restoreOptions(news, state), control));
+  const { name: restoreName, backupName, clusterId, counts } = result;
+  return {
+    ...news,
+    ...lifecycle.outputsOf(result),
+    restoreName,
+    backupName,
+    clusterId,
+    counts,
+    ranWith: decisive(news),
+    given: { backupName: news.backupName },
+  };
+}
+
+export const restoreProvider: Provider<RestoreState> = {
+  async check(olds, news) {
+    const inputs = notePreview("Restore", news);
+    const failures = lifecycle.checkInputs(schema, inputs);
+    // For a resource that exists, only `diff` knows whether a run is pending.
+    if (failures.length === 0 && !olds.resourceName)
+      await showPlan("Restore", inputs, () => planRestore(restoreOptions(inputs)));
+    return { inputs, failures };
+  },
+
+  async diff(_id, state, news) {
+    const isDue = restoreIsDue(state, news, await lifecycle.clusterIdIfReachable(news));
+    if (isDue) await showPlan("Restore", news, () => planRestore(restoreOptions(news, state)));
+    return { changes: isDue || lifecycle.inputsChanged(state, restoreOutputs, news) };
+  },
+
+  async create(news) {
+    const state = await run(news);
+    return { id: state.restoreName, outs: lifecycle.finish(state.restoreName, state, `restore ${state.restoreName}`) };
+  },
+
+  async update(id, state, news) {
+    if (restoreIsDue(state, news, await lifecycle.clusterIdIfReachable(news))) {
+      const next = await run(news, state);
+      return { outs: lifecycle.finish(id, next, `restore ${next.restoreName}`) };
+    }
+    // Should an unreachable cluster turn out to be another, the next `diff` sees that and runs there.
+    return { outs: lifecycle.withNewInputs(state, restoreOutputs, news) };
+  },
+
+  read: (id, props) => Promise.resolve({ id, props }),
+  delete: () => Promise.resolve(),
+};

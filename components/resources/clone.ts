@@ -1,0 +1,54 @@
+import * as pulumi from "@pulumi/pulumi";
+import { createHash } from "node:crypto";
+import type { CloneOptions } from "../../engine/spec/clone.js";
+import type { Outcome } from "../../engine/spec/result.js";
+import { asRunName } from "./run-name.js";
+import type { ResourceArgs } from "./arguments.js";
+import { cloneOutputs } from "./outputs.js";
+import { RunResource } from "./run-resource.js";
+
+export interface CloneArgs extends ResourceArgs<CloneOptions> {
+  /**
+   * The name under which the target cluster knows the clone, as `lifeboat clone delete` takes it.
+   * @default the resource's name, and a hash of its project, stack and parent
+   */
+  cloneName?: pulumi.Input<string>;
+}
+
+/**
+ * A copy of namespaces that is safe beside its source. An update removes the old copy and makes a new one, and
+ * destroying the resource removes what it made.
+ *
+ * @example
+ * new lifeboat.Clone("pr-123", {
+ *   namespaceMapping: { shop: "shop-pr-123" },
+ *   hostMapping: { "shop.example.com": "pr-123.example.com" },
+ * });
+ */
+export class Clone extends RunResource {
+  /** The name under which the target cluster knows the clone. */
+  declare readonly cloneName: pulumi.Output<string>;
+  /** The namespaces that hold the copy. */
+  declare readonly namespaces: pulumi.Output<string[]>;
+  /** The number of objects, by what became of them. */
+  declare readonly counts: pulumi.Output<Record<Outcome, number>>;
+  /** Whether the last refresh found the copy gone. */
+  declare readonly vanished: pulumi.Output<boolean>;
+
+  constructor(name: string, args: CloneArgs, opts?: pulumi.CustomResourceOptions) {
+    super(
+      { type: "Clone", outputs: cloneOutputs },
+      name,
+      { ...args, cloneName: args.cloneName ?? defaultName(name, opts?.parent) },
+      opts,
+    );
+  }
+}
+
+/** Two stacks must not share a clone, and one stack must find its own again after a run that was killed. */
+function defaultName(name: string, parent?: pulumi.Resource): pulumi.Output<string> {
+  return pulumi.output(parent?.urn ?? "").apply((parentUrn) => {
+    const identity = JSON.stringify([pulumi.getProject(), pulumi.getStack(), parentUrn, name]);
+    return `${asRunName(name)}-${createHash("sha256").update(identity).digest("hex").slice(0, 8)}`;
+  });
+}

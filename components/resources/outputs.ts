@@ -1,0 +1,16 @@
+// The properties that each provider adds to its inputs.
+const ofEveryRun = ["phase", "clusterId", "warnings", "errors", "volumes"];
+
+export const backupOutputs = [
+  ...ofEveryRun,
+  "backupName",
+  "backupUid",
+  "backupStore",
+  "availability",
+  "movedTo",
+  "itemCount",
+  "startedAt",
+  "expiresAt",
+];
+export const restoreOutputs = [...ofEveryRun, "restoreName", "backupName", "counts"];
+export const cloneOutputs = [...ofEveryRun, "counts", "namespaces", "vanished", "sourceClusterId"];

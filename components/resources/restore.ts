@@ -1,0 +1,28 @@
+import type * as pulumi from "@pulumi/pulumi";
+import type { RestoreOptions } from "../../engine/spec/restore.js";
+import type { Outcome } from "../../engine/spec/result.js";
+import type { ResourceArgs } from "./arguments.js";
+import { restoreOutputs } from "./outputs.js";
+import { RunResource } from "./run-resource.js";
+
+export type RestoreArgs = ResourceArgs<RestoreOptions>;
+
+/**
+ * Restores a backup when it is created, and again whenever its options, `triggers` or cluster change. Destroying it
+ * leaves the objects.
+ *
+ * @example
+ * new lifeboat.Restore("shop", { store: "s3://acme-backups/prod", backupName: backup.backupName });
+ */
+export class Restore extends RunResource {
+  /** The name of its record in the store. */
+  declare readonly restoreName: pulumi.Output<string>;
+  /** The backup that was restored. */
+  declare readonly backupName: pulumi.Output<string>;
+  /** The number of objects, by what became of them. */
+  declare readonly counts: pulumi.Output<Record<Outcome, number>>;
+
+  constructor(name: string, args: RestoreArgs, opts?: pulumi.CustomResourceOptions) {
+    super({ type: "Restore", outputs: restoreOutputs }, name, args, opts);
+  }
+}

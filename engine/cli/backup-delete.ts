@@ -1,0 +1,72 @@
+import type { Command } from "commander";
+import { createInterface } from "node:readline";
+import type { DeleteOptions } from "../spec/catalog.js";
+import type { RunControl } from "../spec/journal.js";
+import { LifeboatError, listSome, OptionsError } from "../spec/problem.js";
+import { addFlags, optionsOf } from "./flags.js";
+import { runCommand } from "./runner.js";
+import * as shared from "./shared-flags.js";
+import { printable } from "../spec/printable.js";
+import { examples } from "./views.js";
+
+interface Flags {
+  confirm?: boolean;
+  all?: boolean;
+  selector?: string;
+}
+
+export function addBackupDelete(backups: Command): void {
+  const command = backups.command("delete").argument("[names...]").description("delete backups with their volume data");
+  addFlags(command, "Options", [
+    { usage: "--confirm[=false]", help: "do not ask" },
+    { usage: "--all[=false]", help: "delete every backup in the store" },
+    { usage: "-l, --selector <selector>", help: "delete the backups with these labels" },
+    ...shared.storeFlags,
+    ...shared.readingKeyFlags,
+    shared.outputFlag,
+  ]);
+  addFlags(command, "To reach volume data", [...shared.clusterFlags, ...shared.volumeAccessFlags]);
+  command.addHelpText("after", examples("lifeboat backup delete nightly --confirm"));
+  command.action((given: string[], flags: Flags) =>
+    runCommand(command, given[0], async (control) => {
+      const options = optionsOf<DeleteOptions>(command);
+      const names = await chosen(given, flags, options, control);
+      if (names.length > 0 && !flags.confirm) await confirm(names, control.signal);
+      const { deleteBackup } = await import("../catalog/delete.js");
+      const warnings = [];
+      for (const name of names) warnings.push(...(await deleteBackup({ ...options, name }, control)).warnings);
+      const document = { name: names.join(), phase: "Completed", deleted: names, warnings, errors: [] };
+      return { document, text: `Deleted ${listSome(names) || "nothing"}`, problems: document };
+    }),
+  );
+}
+
+async function chosen(
+  names: string[],
+  { all, selector }: Flags,
+  { store }: DeleteOptions,
+  control: RunControl,
+): Promise<string[]> {
+  if ([names.length > 0, all, selector].filter(Boolean).length !== 1)
+    throw new OptionsError("give either names, --selector or --all");
+  if (names.length > 0) return names;
+  const [{ matchesSelector, selectorSchema }, { parseOptions }] = await Promise.all([
+    import("../spec/selector.js"),
+    import("../spec/validation.js"),
+  ]);
+  const parsed = parseOptions(selectorSchema, selector ?? "");
+  const backups = await (await import("../catalog/backups.js")).listBackups({ store }, control);
+  return backups.filter(({ labels }) => matchesSelector(parsed, labels)).map(({ name }) => name);
+}
+
+async function confirm(names: string[], signal?: AbortSignal): Promise<void> {
+  process.stderr.write(printable(`Delete ${listSome(names)} for good? [y/N] `));
+  const input = createInterface({ input: process.stdin, signal });
+  const answer = await new Promise<string | undefined>((resolve) =>
+    input.once("line", resolve).once("close", () => resolve(undefined)),
+  );
+  input.close();
+  if (!process.stdin.isTTY) process.stderr.write("\n");
+  if (answer === undefined) throw new OptionsError("nothing was deleted, because nobody answered", "Use --confirm.");
+  if (!/^y(es)?$/i.test(answer.trim())) throw new LifeboatError({ code: "cancelled", message: "nothing was deleted" });
+}

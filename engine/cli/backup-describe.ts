@@ -1,0 +1,68 @@
+import type { Command } from "commander";
+import type { BackupDescription } from "../catalog/backups.js";
+import type { NamedQuery } from "../spec/catalog.js";
+import { itemKey } from "../spec/object.js";
+import { addFlags, optionsOf } from "./flags.js";
+import { runCommand } from "./runner.js";
+import { outputFlag, storeFlags } from "./shared-flags.js";
+import { examples, fields, optionSection, problemSections, section, volumeSection } from "./views.js";
+
+export function addBackupDescribe(backups: Command): void {
+  const command = backups.command("describe").argument("<name>").description("show what a backup holds and lacks");
+  addFlags(command, "Options", [
+    { usage: "--details[=false]", help: "also list its objects and item blocks" },
+    ...storeFlags,
+    outputFlag,
+  ]);
+  command.addHelpText("after", examples("lifeboat backup describe nightly --details"));
+  command.action((name: string, flags: { details?: boolean }) =>
+    runCommand(command, name, async (control) => {
+      const backup = await (
+        await import("../catalog/backups.js")
+      ).describeBackup(optionsOf<NamedQuery>(command, { name }), control);
+      return { document: backup, text: [...overview(backup), ...(flags.details ? details(backup) : [])].join("\n") };
+    }),
+  );
+}
+
+function overview(backup: BackupDescription): string[] {
+  const { lastDrill } = backup;
+  return [
+    fields([
+      ["Name", backup.name],
+      ["Phase", backup.phase],
+      ["Written by", backup.writer],
+      ["Cluster", backup.clusterId],
+      ["Encrypted", backup.encrypted ? "yes" : "no"],
+      ["Started", backup.startedAt?.replace(/\.\d+Z/, "Z")],
+      ["Completed", backup.completedAt],
+      ["Expires", backup.expiresAt?.replace(/\.\d+Z/, "Z")],
+      ["Objects", backup.itemCount],
+      ["Last drill", lastDrill && `${lastDrill.passed ? "passed" : "Failed"} at ${lastDrill.at}`],
+    ]),
+    ...section(
+      "Labels",
+      Object.entries(backup.labels).map(([key, value]) => `${key}=${value}`),
+    ),
+    ...problemSections(backup),
+    ...volumeSection(backup.volumes),
+    ...optionSection(backup.spec),
+  ];
+}
+
+function details({ resources, blocks, leftOut }: BackupDescription): string[] {
+  return [
+    ...section(
+      "Objects",
+      Object.entries(resources).flatMap(([type, names]) => [`${type}:`, ...names.map((name) => `  ${name}`)]),
+    ),
+    ...section(
+      "Item blocks",
+      blocks.flatMap((block, index) => [`${index + 1}:`, ...block.map((ref) => `  ${itemKey(ref)}`)]),
+    ),
+    ...section(
+      "Left out",
+      leftOut.map(({ object, reason }) => `${itemKey(object)}: ${reason}`),
+    ),
+  ];
+}

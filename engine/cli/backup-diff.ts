@@ -1,0 +1,56 @@
+import type { Command } from "commander";
+import type { ObjectChange } from "../catalog/diff.js";
+import type { FieldChange } from "../catalog/field-diff.js";
+import type { DiffOptions } from "../spec/catalog.js";
+import { stringifyJson } from "../spec/json.js";
+import { itemKey } from "../spec/object.js";
+import { addFlags, optionsOf } from "./flags.js";
+import { runCommand } from "./runner.js";
+import * as shared from "./shared-flags.js";
+import { examples } from "./views.js";
+
+const signs = { added: "+", removed: "-", changed: "~" };
+
+export function addBackupDiff(backups: Command): void {
+  const command = backups
+    .command("diff")
+    .argument("<name>")
+    .argument("[other]")
+    .description("compare a backup with the cluster, or with another");
+  addFlags(command, "Options", [
+    ...shared.storeFlags,
+    ...shared.readingKeyFlags,
+    ...shared.clusterFlags,
+    shared.outputFlag,
+  ]);
+  command.addHelpText("after", examples("lifeboat backup diff nightly", "lifeboat backup diff monday tuesday"));
+  command.action((name: string, other: string | undefined) =>
+    runCommand(command, name, async (control) => {
+      const result = await (
+        await import("../catalog/diff.js")
+      ).diffBackup(optionsOf<DiffOptions>(command, { name, other }), control);
+      const count = (change: string): string =>
+        `${result.changes.filter((one) => one.change === change).length} ${change}`;
+      const summary = `From ${name} to ${other ?? "the cluster"}: ${Object.keys(signs).map(count).join(", ")}, ${result.unchanged} unchanged`;
+      return {
+        document: result,
+        text: [...result.changes.flatMap(describeObject), summary].join("\n"),
+        phase: result.phase,
+        problems: result,
+      };
+    }),
+  );
+}
+
+function describeObject(object: ObjectChange): string[] {
+  return [
+    `${signs[object.change]} ${itemKey(object)}`,
+    ...object.fields.map((field) => `    ${signs[field.change]} ${field.path}: ${describeField(field)}`),
+  ];
+}
+
+function describeField({ before, after, hidden }: FieldChange): string {
+  if (hidden) return "(hidden)";
+  const shown = [before, after].filter((value) => value !== undefined).map((value) => stringifyJson(value));
+  return shown.map((text) => (text.length > 200 ? `${text.slice(0, 200)}…` : text)).join(" → ");
+}

@@ -1,0 +1,24 @@
+#!/usr/bin/env node
+import { CommanderError } from "commander";
+import { problemOf } from "../spec/problem.js";
+import { withExplicitSwitches } from "./flags.js";
+import { buildProgram } from "./program.js";
+import { exitCodes, failureDocument, printFailure } from "./runner.js";
+
+// The AWS SDK otherwise tells every user of Node 20 about its own support schedule.
+process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= "true";
+// `lifeboat backup logs … | head` is no failure.
+process.stdout.on("error", () => undefined);
+
+const program = buildProgram();
+const args = process.argv.slice(2);
+try {
+  await program.parseAsync(withExplicitSwitches(args), { from: "user" });
+} catch (error) {
+  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? exitCodes.Completed : exitCodes.Usage;
+  else await printFailure(program, undefined, error);
+  // The flags were never parsed, but whoever asked for a document is waiting for one.
+  if (process.exitCode && / (-o ?=?|--output[ =])json /.test(` ${args.join(" ")} `)) {
+    console.log(JSON.stringify(failureDocument(undefined, problemOf(error, "invalid-options")), null, 2));
+  }
+}

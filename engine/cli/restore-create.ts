@@ -1,0 +1,92 @@
+import type { Command } from "commander";
+import { OptionsError } from "../spec/problem.js";
+import type { RestoreOptions } from "../spec/restore.js";
+import { addFlags, fileText, integer, list, optionsOf } from "./flags.js";
+import { configMapText, parsedFile } from "./from-cluster.js";
+import { runCommand } from "./runner.js";
+import * as shared from "./shared-flags.js";
+import { examples, outcomeReport, planReport } from "./views.js";
+
+interface Flags {
+  dryRun?: boolean;
+  fromLatest?: boolean;
+  hooks?: string;
+  resourceModifierConfigmap?: string;
+}
+
+export function addRestoreCreate(restores: Command): void {
+  const command = restores.command("create").argument("[name]").description("restore a backup into the cluster");
+  addFlags(command, "What to restore", [
+    { usage: "--from-backup <name>", option: "backupName", help: "the backup" },
+    { usage: "--from-schedule <name>", option: "scheduleName", help: "the newest Completed backup of this schedule" },
+    { usage: "--from-latest[=false]", help: "the newest Completed backup in the store" },
+    {
+      usage: "--allow-partially-failed[=false]",
+      option: "allowPartiallyFailed",
+      help: "let such a backup count as the newest",
+    },
+    ...shared.filterFlags,
+  ]);
+  addFlags(command, "How", [
+    {
+      usage: "--existing-resource-policy <policy>",
+      option: "existingResourcePolicy",
+      help: "none (default), update or recreate",
+    },
+    ...shared.placementFlags,
+    { usage: "--resource-modifier-configmap <name>", help: "resource modifiers from a ConfigMap" },
+    { usage: "--preserve-nodeports[=false]", option: "preserveNodePorts", help: "keep the node ports of Services" },
+    {
+      usage: "--status-include-resources <list>",
+      option: "restoreStatus.includedResources",
+      parse: list,
+      help: "restore their status too",
+    },
+    {
+      usage: "--status-exclude-resources <list>",
+      option: "restoreStatus.excludedResources",
+      parse: list,
+      help: "but not theirs",
+    },
+    { usage: "--hooks <file>", parse: fileText("hooks file"), help: "YAML of Velero's spec.hooks" },
+  ]);
+  addFlags(command, "Volumes", [
+    { usage: "--restore-volumes[=false]", option: "restorePVs", help: "false restores claims without their data" },
+    {
+      usage: "--write-sparse-files[=false]",
+      option: "uploaderConfig.writeSparseFiles",
+      help: "keep holes in files (default: true)",
+    },
+    {
+      usage: "--parallel-files-download <n>",
+      option: "uploaderConfig.parallelFilesDownload",
+      parse: integer,
+      help: "files at once in each mover",
+    },
+    ...shared.volumeAccessFlags,
+  ]);
+  addFlags(command, "Store", [...shared.storeFlags, ...shared.readingKeyFlags, ...shared.recordFlags]);
+  addFlags(command, "General", [...shared.clusterFlags, shared.outputFlag, shared.waitFlag]);
+  command.addHelpText(
+    "after",
+    examples(
+      "lifeboat restore create --from-backup nightly --dry-run",
+      "lifeboat restore create --from-backup nightly --namespace-mappings shop:shop-2",
+    ),
+  );
+
+  command.action((name: string | undefined, flags: Flags) =>
+    runCommand(command, name, async (control) => {
+      const options = optionsOf<RestoreOptions>(command, { name, hooks: await parsedFile(flags.hooks, "--hooks") });
+      if (!options.backupName && !options.scheduleName && !flags.fromLatest) {
+        throw new OptionsError("no backup is named", "Use --from-backup, --from-schedule or --from-latest.");
+      }
+      if (flags.resourceModifierConfigmap)
+        options.resourceModifier = await configMapText(options, flags.resourceModifierConfigmap, control.signal);
+      const { planRestore, restore } = await import("../restore/restore.js");
+      if (!flags.dryRun) return outcomeReport("Restore", await restore(options, control));
+      const plan = await planRestore(options, control);
+      return planReport(name ?? plan.backupName ?? "", plan);
+    }),
+  );
+}

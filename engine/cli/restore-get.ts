@@ -1,0 +1,38 @@
+import type { Command } from "commander";
+import type { StoreQuery } from "../spec/catalog.js";
+import { addFlags, optionsOf } from "./flags.js";
+import { runCommand } from "./runner.js";
+import { outputFlag, storeFlags } from "./shared-flags.js";
+import { span, table } from "./terminal.js";
+import { examples } from "./views.js";
+
+export function addRestoreGet(restores: Command): void {
+  const command = restores
+    .command("get")
+    .alias("list")
+    .argument("[names...]")
+    .description("list the restores recorded in a store");
+  addFlags(command, "Options", [...storeFlags, outputFlag]);
+  command.addHelpText("after", examples("lifeboat restore get"));
+  command.action((names: string[]) =>
+    runCommand(command, names[0], async (control) => {
+      const { describeRestore, listRestores } = await import("../catalog/restores.js");
+      const query = optionsOf<StoreQuery>(command);
+      const items = await (names.length > 0
+        ? Promise.all(names.map((name) => describeRestore({ ...query, name }, control)))
+        : listRestores(query, control));
+      const rows = items.map(({ name, backupName, phase, errorCount, startedAt }) => [
+        name,
+        backupName ?? "-",
+        phase,
+        String(errorCount),
+        startedAt ? span(Date.now() - Date.parse(startedAt)) : "-",
+      ]);
+      return {
+        document: (names.length === 1 && items[0]) || { name: "", phase: "Completed", items },
+        text:
+          rows.length > 0 ? table([["NAME", "BACKUP", "STATUS", "ERRORS", "AGE"], ...rows]) : "There are no restores.",
+      };
+    }),
+  );
+}

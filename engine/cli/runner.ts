@@ -1,0 +1,99 @@
+import type { Command } from "commander";
+import type { RunControl } from "../spec/journal.js";
+import { stringifyJson } from "../spec/json.js";
+import { formatProblem, LifeboatError, OptionsError, type Problem, problemOf } from "../spec/problem.js";
+import { inTermsOfFlags } from "./flags.js";
+import { ProgressDisplay } from "./progress.js";
+import { print, wrapped } from "./terminal.js";
+
+export const exitCodes = { Completed: 0, Failed: 1, Usage: 2, PartiallyFailed: 3 } as const;
+
+/** What a command has to say. */
+export interface Report {
+  /** For `-o json`. */
+  document: object;
+  /** For people. */
+  text: string;
+  /** Sets the exit code. Absent for commands that only look. */
+  phase?: "Completed" | "PartiallyFailed" | "Failed";
+  /** Printed to standard error, before the text. */
+  problems?: { warnings: Problem[]; errors: Problem[] };
+}
+
+// The cluster or the store is at fault, which is what `doctor` looks at.
+const setupCodes = /^(list-denied|forbidden|volume-unprotected|volume-not-filled|store-denied|api-unavailable)$/;
+
+/** Runs a command's work with progress and Ctrl-C, prints its report or its one error, and sets the exit code. */
+export async function runCommand(
+  command: Command,
+  name: string | undefined,
+  work: (control: RunControl) => Promise<Report>,
+): Promise<void> {
+  const display = new ProgressDisplay(process.stderr);
+  const controller = new AbortController();
+  const interrupt = (): void => {
+    if (controller.signal.aborted) process.exit(exitCodes.Failed);
+    display.show({ type: "note", message: "cancelling and cleaning up; interrupt again to stop at once" });
+    controller.abort();
+  };
+  process.on("SIGINT", interrupt).on("SIGTERM", interrupt);
+  try {
+    const format = formatOf(command);
+    const report = await work({ signal: controller.signal, onProgress: (event) => display.show(event) }).finally(() =>
+      display.clear(),
+    );
+    printProblems(report.problems);
+    if (format === "table") report.text && print(process.stdout, report.text);
+    else await printDocument(report.document, format);
+    process.exitCode = exitCodes[report.phase ?? "Completed"];
+  } catch (error) {
+    await printFailure(command, name, error);
+  } finally {
+    process.off("SIGINT", interrupt).off("SIGTERM", interrupt);
+  }
+}
+
+export async function printFailure(command: Command, name: string | undefined, error: unknown): Promise<void> {
+  const isUsage = error instanceof OptionsError;
+  const found = problemOf(error, "internal-error");
+  const problem = isUsage ? { ...found, message: inTermsOfFlags(command, found.message) } : found;
+  if (!(error instanceof LifeboatError)) problem.remedy = "Set LIFEBOAT_DEBUG=1 to see where it happened.";
+  if (process.env.LIFEBOAT_DEBUG) console.error(error);
+  printProblems({ warnings: [], errors: [problem] });
+  const format: unknown = command.getOptionValue("output");
+  if (format === "json" || format === "yaml") await printDocument(failureDocument(name, problem), format);
+  process.exitCode = isUsage ? exitCodes.Usage : exitCodes.Failed;
+}
+
+export function failureDocument(name: string | undefined, problem: Problem): object {
+  return { name: name ?? "", phase: "Failed", warnings: [], errors: [problem], volumes: [] };
+}
+
+function formatOf(command: Command): "table" | "json" | "yaml" {
+  const format: unknown = command.getOptionValue("output") ?? "table";
+  if (format === "json" || format === "yaml") return format;
+  // `download` takes a file's name here, as Velero's does.
+  if (format === "table" || command.name() === "download") return "table";
+  throw new OptionsError("--output must be json, yaml or table");
+}
+
+async function printDocument(document: object, format: "json" | "yaml"): Promise<void> {
+  const whole = { warnings: [], errors: [], volumes: [], ...document };
+  const ordered = { ...document, ...whole };
+  process.stdout.write(
+    format === "json" ? `${stringifyJson(ordered, 2)}\n` : (await import("yaml")).stringify(ordered),
+  );
+}
+
+function printProblems({ warnings, errors }: Report["problems"] = { warnings: [], errors: [] }): void {
+  const say = (text: string): void => print(process.stderr, wrapped(text, process.stderr));
+  for (const [label, problems] of [
+    ["warning", warnings],
+    ["error", errors],
+  ] as const) {
+    for (const problem of problems.slice(0, 50)) say(`${label}: ${formatProblem(problem)}`);
+    if (problems.length > 50) say(`${label}: and ${problems.length - 50} more, which -o json lists`);
+  }
+  if (errors.some(({ code }) => setupCodes.test(code)))
+    say("`lifeboat doctor` checks the cluster, rights, store and volumes before a run.");
+}

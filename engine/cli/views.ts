@@ -1,0 +1,89 @@
+// The parts that several commands print.
+import { itemKey } from "../spec/object.js";
+import { formatProblem, type Problem } from "../spec/problem.js";
+import type { CloneResult, Mention, RestorePlan, VolumeResult } from "../spec/result.js";
+import type { Report } from "./runner.js";
+import { table, wrapped } from "./terminal.js";
+
+export function section(title: string, lines: string[]): string[] {
+  return lines.length === 0
+    ? []
+    : ["", `${title}:`, ...lines.map((line) => wrapped(`  ${line}`, process.stdout, "    "))];
+}
+
+export function problemSections({ warnings, errors }: { warnings: Problem[]; errors: Problem[] }): string[] {
+  return [...section("Errors", errors.map(formatProblem)), ...section("Warnings", warnings.map(formatProblem))];
+}
+
+export function volumeSection(volumes: VolumeResult[]): string[] {
+  return section(
+    "Volumes",
+    volumes.map(({ namespace, claim, verdict, reason }) => `${namespace}/${claim}: ${verdict} (${reason})`),
+  );
+}
+
+export function mentionSection(mentions: Mention[]): string[] {
+  return section(
+    "Old names left as they were",
+    mentions.map(({ object, path, name }) => `${itemKey(object)}: ${name} in ${path}`),
+  );
+}
+
+export function fields(rows: [label: string, value: string | number | undefined][]): string {
+  return table(
+    rows.flatMap(([label, value]) => (value === undefined || value === "" ? [] : [[`${label}:`, String(value)]])),
+  );
+}
+
+/** The options of a record that say something, one a line. */
+export function optionSection(spec: Record<string, unknown>): string[] {
+  const text = (value: unknown): string =>
+    typeof value === "string"
+      ? value
+      : Array.isArray(value) && value.every((one) => typeof one === "string")
+        ? value.join(", ")
+        : JSON.stringify(value);
+  const set = Object.entries(spec).filter(([, value]) => value != null && !["", "{}"].includes(text(value)));
+  return section(
+    "Options",
+    set.map(([name, value]) => `${name}: ${text(value)}`),
+  );
+}
+
+export function outcomeReport(noun: string, result: CloneResult): Report {
+  const counts = Object.entries(result.counts)
+    .filter(([, count]) => count > 0)
+    .map(([outcome, count]) => `${count} ${outcome}`);
+  const text = [
+    `${noun} ${result.name} ${result.phase}: ${counts.join(", ") || "no objects"}`,
+    ...volumeSection(result.volumes),
+  ].join("\n");
+  return { document: result, text, phase: result.phase, problems: result };
+}
+
+export function planReport(name: string, plan: RestorePlan): Report {
+  const phase = plan.errors.length > 0 ? "PartiallyFailed" : "Completed";
+  const lines = plan.items.map((item) =>
+    wrapped(
+      `${item.action.padEnd(8)} ${itemKey(item)}${item.reason ? ` (${item.reason})` : ""}`,
+      process.stdout,
+      " ".repeat(11),
+    ),
+  );
+  const counts = ["create", "update", "recreate", "skip", "refuse"].map(
+    (action) => `${plan.items.filter((item) => item.action === action).length} to ${action}`,
+  );
+  const text = [
+    ...lines,
+    ...volumeSection(plan.volumes),
+    ...mentionSection(plan.mentions),
+    "",
+    `Dry run: ${counts.join(", ")}.`,
+    "Nothing was written.",
+  ].join("\n");
+  return { document: { name, phase, dryRun: true, ...plan }, text, phase, problems: plan };
+}
+
+export function examples(...lines: string[]): string {
+  return ["", "Examples:", ...lines.map((line) => `  ${line}`)].join("\n");
+}

@@ -1,0 +1,3 @@
+name: disaster-recovery
+description: Replace a cluster and get its application back in one update
+runtime: nodejs

@@ -1,0 +1,3 @@
+name: local
+description: Back up a namespace of the current cluster, and restore it
+runtime: nodejs
