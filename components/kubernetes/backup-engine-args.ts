@@ -1,0 +1,189 @@
+import type * as pulumi from "@pulumi/pulumi";
+import { z } from "zod";
+import { settingsFields } from "../../engine/server/api/settings.js";
+import { canEncrypt } from "../../engine/spec/encryption.js";
+import { moverSettingsSchema } from "../../engine/spec/movers.js";
+import { defaultEngineNamespace, labelKeySchema, namespaceSchema } from "../../engine/spec/names.js";
+import { type StoreOptions, storeSchema } from "../../engine/spec/store.js";
+import { inputOf } from "../component/arguments.js";
+import { type Transforms, transformsSchema } from "../component/children.js";
+import type { DeepInput, DeepInputs } from "../resources/arguments.js";
+import { type AlertArgs, alertsSchema } from "./alerts.js";
+import type { apiextensions, apps, core, customResource, rbac } from "./sdk-types.js";
+
+type Annotations = pulumi.Input<Record<string, pulumi.Input<string>>>;
+type Quantities = Record<string, string>;
+
+export interface BackupEngineArgs extends DeepInputs<z.input<z.ZodObject<typeof settingsFields>>> {
+  /**
+   * Where backups are kept: an `s3://` URL, or an object with `url` and credentials. Without credentials the pods use
+   * their service accounts' cloud identity.
+   * @example "s3://acme-backups/prod?region=eu-west-1"
+   */
+  store: DeepInput<StoreOptions>;
+  /**
+   * Only restore from the store: take no backups, and delete none.
+   * @default false
+   */
+  readOnly?: pulumi.Input<boolean>;
+  /**
+   * The namespace of the engine and its movers. It may exist already, and stays when the engine is destroyed.
+   * @default "lifeboat"
+   */
+  namespace?: pulumi.Input<string>;
+  /**
+   * `false` leaves the namespace to you. It must let privileged pods run.
+   * @default true
+   */
+  createNamespace?: boolean;
+  /**
+   * `existing` uses the CRDs that Velero, or another engine, has installed.
+   * @default "install"
+   */
+  crds?: "install" | "existing";
+  /**
+   * An image that holds the engine, from `EngineImage` or `lifeboat image build`.
+   * @default none: the engine is mounted into `nodeImage` from ConfigMaps
+   */
+  image?: pulumi.Input<string>;
+  /**
+   * A stock image with Node 20.19 or later on its `PATH`.
+   * @default `LIFEBOAT_NODE_IMAGE`, or "node:24-slim"
+   */
+  nodeImage?: pulumi.Input<string>;
+  /**
+   * The names of Secrets with which to pull the engine's image.
+   * @default []
+   */
+  imagePullSecrets?: DeepInput<string[]>;
+  /**
+   * How many servers to run. One leads, and the others stand by.
+   * @default 1
+   */
+  replicas?: pulumi.Input<number>;
+  /**
+   * The server's requests and limits.
+   * @default { requests: { cpu: "100m", memory: "256Mi" }, limits: { cpu: "2", memory: "1Gi" } }
+   */
+  resources?: DeepInput<{ requests?: Quantities; limits?: Quantities }>;
+  /**
+   * The nodes on which the server may run.
+   * @default { "kubernetes.io/os": "linux" }
+   */
+  nodeSelector?: DeepInput<Record<string, string>>;
+  /**
+   * Annotations of the server's ServiceAccount, `lifeboat`.
+   * @example { "eks.amazonaws.com/role-arn": role.arn }
+   */
+  serviceAccountAnnotations?: Annotations;
+  /**
+   * Annotations of the movers' ServiceAccount, `lifeboat-mover`. With one that ends in `role-arn`, or with
+   * `pulumi-lifeboat/identity`, movers use their own cloud identity and are not handed the server's credentials.
+   * @example { "eks.amazonaws.com/role-arn": moverRole.arn }
+   */
+  moverServiceAccountAnnotations?: Annotations;
+  /**
+   * Where and how movers run: typed values, or the JSON of Velero's node-agent ConfigMap.
+   * @example { loadConcurrency: { globalConfig: 2 } }
+   */
+  movers?: DeepInput<z.input<typeof moverSettingsSchema>>;
+  /**
+   * Adds a ServiceMonitor and alert rules. The cluster must have the Prometheus Operator's CRDs.
+   * @default false
+   * @example { labels: { release: "prometheus" } }
+   */
+  alerts?: boolean | AlertArgs;
+  /**
+   * Adjusts the Kubernetes objects.
+   * @example { location: (args) => { args.spec = pulumi.output(args.spec).apply((spec) => ({ ...spec, default: false })); } }
+   */
+  transform?: Transforms<BackupEngineChildren>;
+}
+
+export interface BackupEngineChildren {
+  namespace: core.NamespaceArgs;
+  crd: apiextensions.CustomResourceDefinitionArgs;
+  serviceAccount: core.ServiceAccountArgs;
+  moverServiceAccount: core.ServiceAccountArgs;
+  clusterRole: rbac.ClusterRoleArgs;
+  clusterRoleBinding: rbac.ClusterRoleBindingArgs;
+  storeCredentials: core.SecretArgs;
+  settings: core.SecretArgs;
+  movers: core.ConfigMapArgs;
+  bundle: core.ConfigMapArgs;
+  location: customResource.CustomResourceArgs;
+  snapshotLocation: customResource.CustomResourceArgs;
+  deployment: apps.DeploymentArgs;
+  service: core.ServiceArgs;
+  serviceMonitor: customResource.CustomResourceArgs;
+  alertRules: customResource.CustomResourceArgs;
+}
+
+const childNames: (keyof BackupEngineChildren)[] = [
+  "namespace",
+  "crd",
+  "serviceAccount",
+  "moverServiceAccount",
+  "clusterRole",
+  "clusterRoleBinding",
+  "storeCredentials",
+  "settings",
+  "movers",
+  "bundle",
+  "location",
+  "snapshotLocation",
+  "deployment",
+  "service",
+  "serviceMonitor",
+  "alertRules",
+];
+
+const podStoreSchema = storeSchema
+  .refine(({ url }) => /^s3:/i.test(url), { error: "must be an s3:// URL, since a pod cannot reach a directory" })
+  .refine(({ profile }) => !profile, {
+    path: ["profile"],
+    error: "does not exist in a pod; give credentials or a role",
+  });
+
+const writingKeysSchema = settingsFields.encryption.refine((keys) => !keys || canEncrypt(keys), {
+  error: "needs recipients or a passphrase to encrypt with",
+});
+
+const annotations = inputOf(z.record(labelKeySchema, z.string()).default({}));
+const quantities = z.record(z.string(), z.string()).optional();
+const defaultResources = { requests: { cpu: "100m", memory: "256Mi" }, limits: { cpu: "2", memory: "1Gi" } };
+
+export const backupEngineSchema = z
+  .strictObject({
+    store: inputOf(podStoreSchema),
+    readOnly: inputOf(z.boolean().default(false)),
+    namespace: inputOf(namespaceSchema.default(defaultEngineNamespace)),
+    createNamespace: z.boolean().default(true),
+    crds: z.enum(["install", "existing"]).default("install"),
+    image: inputOf(z.string().min(1)).optional(),
+    nodeImage: inputOf(z.string().min(1)).optional(),
+    imagePullSecrets: inputOf(z.array(z.string()).default([])),
+    replicas: inputOf(z.int().min(0).default(1)),
+    resources: inputOf(z.strictObject({ requests: quantities, limits: quantities }).default(defaultResources)),
+    nodeSelector: inputOf(z.record(z.string(), z.string()).default({ "kubernetes.io/os": "linux" })),
+    serviceAccountAnnotations: annotations,
+    moverServiceAccountAnnotations: annotations,
+    movers: inputOf(moverSettingsSchema.optional()),
+    encryption: inputOf(writingKeysSchema),
+    repositoryPassword: inputOf(settingsFields.repositoryPassword),
+    ebs: inputOf(settingsFields.ebs).optional(),
+    defaultBackupTtl: inputOf(settingsFields.defaultBackupTtl),
+    backupSyncPeriod: inputOf(settingsFields.backupSyncPeriod),
+    storeValidationFrequency: inputOf(settingsFields.storeValidationFrequency),
+    garbageCollectionFrequency: inputOf(settingsFields.garbageCollectionFrequency),
+    maintenanceFrequency: inputOf(settingsFields.maintenanceFrequency),
+    pruneOtherClusters: inputOf(settingsFields.pruneOtherClusters),
+    alerts: alertsSchema,
+    transform: transformsSchema<BackupEngineChildren>(childNames),
+  })
+  .refine(({ image, nodeImage }) => !image || !nodeImage, {
+    path: ["nodeImage"],
+    error: "cannot be used with image, which brings its own Node",
+  });
+
+export type BackupEngineSpec = z.output<typeof backupEngineSchema>;

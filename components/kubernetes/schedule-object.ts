@@ -1,0 +1,24 @@
+import { asVeleroSpec, veleroBackupOptions } from "../../engine/format/record.js";
+import { type ScheduleSpec, serverMarks } from "../../engine/server/api/resources.js";
+import { retentionMark } from "../../engine/spec/retention.js";
+import type { SchedulePlan } from "./schedule-args.js";
+
+export function scheduleSpecOf(plan: SchedulePlan): ScheduleSpec {
+  const labels = { ...plan.metadata?.labels, ...plan.labels };
+  return {
+    schedule: plan.timeZone ? `CRON_TZ=${plan.timeZone} ${plan.schedule}` : plan.schedule,
+    paused: plan.paused,
+    template: asVeleroSpec({ ...plan, metadata: { labels } }, veleroBackupOptions, false),
+  };
+}
+
+/** Carries the options that Velero's Schedule has no field for. */
+export function scheduleAnnotationsOf(plan: SchedulePlan): Record<string, string> {
+  const { allApiVersions, resourcePolicy, movers, timeout, concurrency, retention, drill } = plan;
+  return {
+    ...plan.annotations,
+    [serverMarks.extraOptions]: JSON.stringify({ allApiVersions, resourcePolicy, movers, timeout, concurrency }),
+    ...(retention && { [retentionMark]: JSON.stringify(retention) }),
+    ...(drill && { [serverMarks.drill]: JSON.stringify(drill) }),
+  };
+}

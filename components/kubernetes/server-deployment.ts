@@ -1,0 +1,95 @@
+import * as pulumi from "@pulumi/pulumi";
+import { settingsFields } from "../../engine/server/api/settings.js";
+import { serverServiceAccount } from "./access.js";
+import type { apps, core, inputs } from "./sdk-types.js";
+import { kubernetes } from "./sdk.js";
+import { provideProgram, type ServerProgram } from "./server-program.js";
+import { metadataOf, serverSelector, type Site, unsavedLabels } from "./site.js";
+
+export const metricsPort = { name: "metrics", number: 8085 };
+
+const settingsFolder = "/etc/lifeboat";
+const settingsKey = "settings.json";
+const user = 65532;
+const confined = { allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: { drop: ["ALL"] } };
+
+export function createDeployment(site: Site, dependsOn: pulumi.Resource[]): apps.Deployment {
+  const settings = createSettings(site);
+  const labels = { ...unsavedLabels, ...serverSelector };
+  const annotations = {
+    // New settings restart the server. A checksum would do that too, but would let anyone test guesses at a passphrase.
+    "pulumi-lifeboat/settings-version": settings.metadata.resourceVersion,
+    // A pod gets its cloud identity as it is created, so a new one must restart it as well.
+    "pulumi-lifeboat/account-annotations": site.spec.serviceAccountAnnotations.apply((given) => JSON.stringify(given)),
+    "prometheus.io/scrape": "true",
+    "prometheus.io/port": String(metricsPort.number),
+  };
+  const spec = {
+    replicas: site.spec.replicas,
+    selector: { matchLabels: serverSelector },
+    template: { metadata: { labels, annotations }, spec: podSpec(site, provideProgram(site), settings) },
+  };
+  const args = { metadata: metadataOf(site, "lifeboat", labels), spec };
+  return site.children.add("deployment", kubernetes().apps.v1.Deployment, args, { dependsOn });
+}
+
+function createSettings(site: Site): core.Secret {
+  const values = Object.fromEntries(Object.entries(site.spec).filter(([name]) => name in settingsFields));
+  return site.children.add("settings", kubernetes().core.v1.Secret, {
+    metadata: metadataOf(site, "lifeboat-settings", unsavedLabels),
+    stringData: { [settingsKey]: pulumi.secret(pulumi.jsonStringify(values)) },
+  });
+}
+
+function podSpec(site: Site, program: ServerProgram, settings: core.Secret): inputs.core.v1.PodSpec {
+  const { resources, nodeSelector, imagePullSecrets } = site.spec;
+  const containers = (list: inputs.core.v1.Container[]): inputs.core.v1.Container[] =>
+    list.map((container) => ({ ...container, resources, securityContext: confined }));
+  return {
+    serviceAccountName: serverServiceAccount,
+    nodeSelector,
+    imagePullSecrets: imagePullSecrets.apply((names) => names.map((name) => ({ name }))),
+    // Service variables such as LIFEBOAT_PORT would land among our own.
+    enableServiceLinks: false,
+    // A run that is stopped must still thaw what its hooks froze.
+    terminationGracePeriodSeconds: 150,
+    securityContext: {
+      runAsNonRoot: true,
+      runAsUser: user,
+      runAsGroup: user,
+      fsGroup: user,
+      seccompProfile: { type: "RuntimeDefault" },
+    },
+    initContainers: containers(program.initContainers),
+    containers: containers([serverContainer(site, program)]),
+    volumes: [
+      ...program.volumes,
+      { name: "settings", secret: { secretName: settings.metadata.name } },
+      { name: "scratch", emptyDir: {} },
+    ],
+  };
+}
+
+function serverContainer({ namespace }: Site, { image, command, mounts }: ServerProgram): inputs.core.v1.Container {
+  const httpGet = { path: "/healthz", port: metricsPort.name };
+  const moverImage = process.env.LIFEBOAT_MOVER_IMAGE;
+  return {
+    name: "server",
+    image,
+    command,
+    args: ["server", "--namespace", namespace, "--settings", `${settingsFolder}/${settingsKey}`],
+    env: [
+      { name: "HOME", value: "/tmp" },
+      ...(moverImage ? [{ name: "LIFEBOAT_MOVER_IMAGE", value: moverImage }] : []),
+    ],
+    ports: [{ name: metricsPort.name, containerPort: metricsPort.number }],
+    startupProbe: { httpGet, periodSeconds: 2, timeoutSeconds: 2, failureThreshold: 90 },
+    readinessProbe: { httpGet, periodSeconds: 10, timeoutSeconds: 10 },
+    livenessProbe: { httpGet, periodSeconds: 30, timeoutSeconds: 10, failureThreshold: 5 },
+    volumeMounts: [
+      ...mounts,
+      { name: "settings", mountPath: settingsFolder, readOnly: true },
+      { name: "scratch", mountPath: "/tmp" },
+    ],
+  };
+}
