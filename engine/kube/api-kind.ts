@@ -16,7 +16,8 @@ export interface ApiKind extends Endpoint {
   aliases: string[];
   namespaced: boolean;
   verbs: string[];
-  hasStatus: boolean;
+  /** The versions in which `status` is a subresource. */
+  statusVersions: string[];
   /** Every served version, the preferred one first. */
   versions: string[];
 }
@@ -24,6 +25,10 @@ export interface ApiKind extends Endpoint {
 export function inVersion(kind: ApiKind, version: string): ApiKind {
   const { group } = splitApiVersion(kind.apiVersion);
   return { ...kind, apiVersion: group ? `${group}/${version}` : version };
+}
+
+export function hasStatusIn(kind: ApiKind, { apiVersion }: { apiVersion: string } = kind): boolean {
+  return kind.statusVersions.includes(versionOf({ apiVersion }));
 }
 
 export function versionOf({ apiVersion }: { apiVersion: string }): string {
@@ -60,7 +65,7 @@ export function kindOfCrd(crd: KubeObject): ApiKind | undefined {
     aliases: [names.kind.toLowerCase(), names.singular ?? [], names.shortNames ?? []].flat(),
     namespaced: valueAt<string>(crd, "spec.scope") === "Namespaced",
     verbs: ["get", "list", "create", "patch", "delete"],
-    hasStatus: first.subresources?.status !== undefined,
+    statusVersions: served.filter(({ subresources }) => subresources?.status).map(({ name }) => name),
     versions: [first, ...served.filter((version) => version !== first)].map(({ name }) => name),
   };
 }

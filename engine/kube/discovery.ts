@@ -1,7 +1,7 @@
 import { crdResource, splitApiVersion } from "../spec/object.js";
 import { messageOf } from "../spec/problem.js";
 import { ApiError, hasStatus, unless } from "./api-error.js";
-import { type ApiKind, endpoints, groupPath, kindOfCrd, versionOf } from "./api-kind.js";
+import { type ApiKind, endpoints, groupPath, kindOfCrd } from "./api-kind.js";
 import type { Cluster } from "./cluster.js";
 import { KindIndex } from "./kind-index.js";
 
@@ -52,8 +52,10 @@ export async function discover(cluster: Cluster): Promise<Discovery> {
 
   const kinds = new Map<string, ApiKind>();
   for (const kind of answers.flat()) {
-    if (kinds.has(kind.resource)) kinds.get(kind.resource)?.versions.push(versionOf(kind));
-    else kinds.set(kind.resource, kind);
+    const preferred = kinds.get(kind.resource);
+    preferred?.versions.push(...kind.versions);
+    preferred?.statusVersions.push(...kind.statusVersions);
+    kinds.set(kind.resource, preferred ?? kind);
   }
   const custom = crds && new Set(crds.map(({ metadata }) => metadata.name));
   // Discovery lags behind a new CRD, whose objects may exist already.
@@ -79,7 +81,7 @@ function kindsOf(apiVersion: string, resources: ApiResource[]): ApiKind[] {
       aliases: [kind.toLowerCase(), singularName ?? "", ...shortNames].filter(Boolean),
       namespaced,
       verbs: verbs ?? [],
-      hasStatus: resources.some((other) => other.name === `${name}/status`),
+      statusVersions: resources.some((other) => other.name === `${name}/status`) ? [version] : [],
       versions: [version],
     }));
 }

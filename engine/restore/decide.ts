@@ -38,11 +38,12 @@ const irreplaceable = ["namespaces", crdResource, "persistentvolumeclaims", "per
 /** A copy without what differs between any two clusters. */
 export function comparable(
   object: KubeObject,
-  { step, wanted, actions }: Pick<Encounter, "step" | "wanted" | "actions">,
+  { wanted, actions }: Pick<Encounter, "wanted" | "actions">,
 ): KubeObject {
   const copy = structuredClone({ ...object, metadata: { ...object.metadata, managedFields: undefined } }) as KubeObject;
   for (const action of actions) action.ignoreAssigned?.(copy, wanted);
-  stripServerFields(copy, step.kind?.hasStatus !== false || wanted.status === undefined);
+  // The wanted object has a status only where that is ordinary data.
+  stripServerFields(copy, wanted.status === undefined);
   delete copy.metadata.finalizers;
   // Present on both sides, so that a patch removes single keys and never a whole map.
   copy.metadata.labels ??= {};
@@ -57,7 +58,7 @@ export function decide(encounter: Encounter): Decision {
   if (Object.keys(patch).length === 0)
     return { action: "skip", reason: merged ? "it exists, and there is nothing to add" : "it exists and is equal" };
 
-  const differs = `it exists and differs in ${listSome(changedPaths(patch), 3)}`;
+  const differs = `it exists and differs in ${listSome(changedPaths(patch).sort(), 3)}`;
   if (merged) return { action: "update", reason: `${differs}, which is merged`, patch, merged: true };
   if (step.onlyIfMissing) return { action: "skip", reason: "it exists" };
   if (servesOriginal(encounter)) {

@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from "node:util";
 import type { ActionMatcher } from "../kube/action-match.js";
-import { type ApiKind, inVersion, versionOf } from "../kube/api-kind.js";
+import { type ApiKind, hasStatusIn, inVersion, versionOf } from "../kube/api-kind.js";
 import type { Journal } from "../spec/journal.js";
 import { type ItemRef, itemRef, type KubeObject, own, splitResource } from "../spec/object.js";
 import type { ObjectReader, RestoreActionContext, RestoreItemAction } from "../spec/plugin.js";
-import { hasCode, LifeboatError, messageOf } from "../spec/problem.js";
+import { LifeboatError, messageOf } from "../spec/problem.js";
 import type { Mention } from "../spec/result.js";
 import { type RestoreJob, type Step, targetNamespace, type Wanted } from "./job.js";
 import { mentionsIn } from "./mapping/mentions.js";
@@ -45,7 +45,8 @@ export async function prepare(preparation: Preparation, source: ItemRef): Promis
   };
   const statusWish = own(annotations, "velero.io/restore-status")?.toLowerCase();
   // Where a kind has no status subresource, its status is ordinary data, and dropping it would lose that.
-  const statusIsData = target.kinds.get(source.resource)?.hasStatus === false && statusWish !== "false";
+  const known = target.kinds.get(source.resource);
+  const statusIsData = !!known?.versions.includes(versionOf(saved)) && !hasStatusIn(known, saved) && statusWish !== "false";
   const stripped = stripServerFields(
     { ...saved, metadata: structuredClone({ ...saved.metadata, managedFields: undefined }) },
     !statusIsData,
@@ -110,12 +111,15 @@ async function runActions(
   for (const action of actions) {
     try {
       const result = await action.execute?.(object, context);
-      if (result?.skip) return (Object.assign(step, { action: "skip", reason: result.skip }), { object, additional });
+      if (result?.skip) {
+        Object.assign(step, { action: "skip", reason: result.skip });
+        break;
+      }
       object = result?.item ?? object;
       step.reason = result?.note ?? step.reason;
       additional.push(...(result?.additionalItems ?? []));
     } catch (error) {
-      if (error instanceof LifeboatError || hasCode(error, "cluster-unreachable")) throw error;
+      if (error instanceof LifeboatError) throw error;
       throw new LifeboatError({
         code: "action-failed",
         message: `the action ${action.name} failed: ${messageOf(error)}`,

@@ -26,7 +26,7 @@ export async function targetKinds(cluster: Cluster, items: ItemSet, updatesCrds:
     webhookFree.set(crd.metadata.name, webhookFreeVersion(crd));
     if (kind && !present) coming.push(kind);
     else if (kind && present && updatesCrds)
-      coming.push({ ...present, versions: unique([...present.versions, ...kind.versions]) });
+      coming.push({ ...present, versions: unique([...present.versions, ...kind.versions]), statusVersions: kind.statusVersions });
   }
   const isUpdate = ({ resource }: ApiKind): boolean => served.get(resource) !== undefined;
   const aggregated = [...readable(items, "apiservices.apiregistration.k8s.io")].filter((service) =>
@@ -55,7 +55,7 @@ export async function targetKinds(cluster: Cluster, items: ItemSet, updatesCrds:
         aliases: [],
         namespaced: !!metadata.namespace,
         verbs: [],
-        hasStatus: true,
+        statusVersions: [version],
         versions: [version],
       };
     },

@@ -98,3 +98,8 @@ export const widget = (group, name, spec = { size: 1 }, metadata = {}) => ({
 export const ownedBy = ({ apiVersion, kind, metadata: { name, uid } }, more = {}) => ({
   ownerReferences: [{ apiVersion, kind, name, uid, ...more }],
 });
+
+export function ingress(name, hosts) {
+  const http = { paths: [{ path: "/", pathType: "Prefix", backend: { service: { name, port: { number: 80 } } } }] };
+  return { apiVersion: "networking.k8s.io/v1", kind: "Ingress", metadata: { name }, spec: { tls: [{ hosts, secretName: "tls" }], rules: hosts.map((host) => ({ host, http })) } };
+}

@@ -1,5 +1,5 @@
 import { ApiError, hasStatus, unless } from "../../kube/api-error.js";
-import type { ApiKind } from "../../kube/api-kind.js";
+import { type ApiKind, hasStatusIn } from "../../kube/api-kind.js";
 import { type Cluster, isGone } from "../../kube/cluster.js";
 import type { KindIndex } from "../../kube/kind-index.js";
 import { remember } from "../../spec/collections.js";
@@ -46,7 +46,7 @@ export class Recreator {
     try {
       return await create();
     } catch (error) {
-      const old = stripServerFields(structuredClone(live), kind.hasStatus);
+      const old = stripServerFields(structuredClone(live), hasStatusIn(kind));
       await unless(
         [409],
         steadfast.create(kind, {

@@ -1,0 +1,29 @@
+import { createRequire } from "node:module";
+import { join } from "node:path";
+import { createStack, makeProjectFolder } from "../../lab/pulumi.js";
+
+/** A stack under the real Pulumi CLI. Each call takes the program to run: a function of the built package. */
+export async function newStack() {
+  const folder = makeProjectFolder();
+  const lifeboat = createRequire(join(folder, "index.js"))("pulumi-lifeboat");
+  const stack = await createStack(() => Promise.resolve({}), "lab", folder);
+  const attempt = async (operation) => {
+    try {
+      const { stdout, outputs = {}, summary, changeSummary } = await operation;
+      const values = Object.fromEntries(Object.entries(outputs).map(([name, { value }]) => [name, value]));
+      return { ok: true, text: stdout, outputs: values, changes: changeSummary ?? summary.resourceChanges };
+    } catch (error) {
+      return { ok: false, text: error.commandResult?.stdout ?? error.message };
+    }
+  };
+  const inline = (program) => ({ program: async () => program(lifeboat) });
+  return {
+    folder,
+    up: (program) => attempt(stack.up(inline(program))),
+    preview: (program) => attempt(stack.preview(inline(program))),
+    refresh: () => attempt(stack.refresh()),
+    destroy: () => attempt(stack.destroy()),
+    /** The outputs of a resource, as the state holds them. */
+    stateOf: async (type) => (await stack.exportStack()).deployment.resources.find((resource) => resource.type.endsWith(`:${type}`))?.outputs,
+  };
+}
