@@ -83,7 +83,7 @@ export class WorkloadRole extends Component {
   readonly arn: pulumi.Output<string>;
   /** The role's name. */
   readonly name: pulumi.Output<string>;
-  /** What the service account must carry. Empty for Pod Identity, but still known only once pods can use the role. */
+  /** What the service account must carry. For Pod Identity it only tells the engine that its pods have a role. */
   readonly serviceAccountAnnotations: pulumi.Output<Record<string, string>>;
 
   constructor(name: string, args: WorkloadRoleArgs, options?: pulumi.ComponentResourceOptions) {
@@ -107,7 +107,9 @@ export class WorkloadRole extends Component {
       const association = children.add("association", aws().eks.PodIdentityAssociation, link, {
         deleteBeforeReplace: true,
       });
-      this.serviceAccountAnnotations = association.id.apply((): Annotations => ({}));
+      this.serviceAccountAnnotations = association.id.apply((): Annotations => ({
+        "pulumi-lifeboat/identity": "pod-identity",
+      }));
     }
     this.registerOutputs({ arn: this.arn, name: this.name });
   }

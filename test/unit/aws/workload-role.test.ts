@@ -141,7 +141,7 @@ describe("trust", () => {
   test("Pod Identity needs no OIDC provider, and admits one service account of one cluster", async () => {
     const stack = await deployRole(() => ({ identity: "pod-identity" }), { withoutOidcProvider: true });
     const roleArn = `arn:aws:iam::${account}:role/w-role`;
-    expect(stack.outputs).toEqual({});
+    expect(stack.outputs).toEqual({ "pulumi-lifeboat/identity": "pod-identity" });
     expect(stack.get("w-association").inputs).toEqual({
       clusterName: "prod",
       namespace: "lifeboat",

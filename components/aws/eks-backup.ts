@@ -1,0 +1,132 @@
+import * as pulumi from "@pulumi/pulumi";
+import { moverServiceAccount } from "../../engine/spec/movers.js";
+import { checkArguments } from "../component/arguments.js";
+import { Children } from "../component/children.js";
+import { Component } from "../component/component.js";
+import { serverServiceAccount } from "../kubernetes/access.js";
+import { BackupEngine, Schedule } from "../kubernetes/index.js";
+import { BackupBucket } from "./backup-bucket.js";
+import { type ClusterFacts, describeCluster, kubernetesProvider } from "./cluster.js";
+import { EbsCsiDriver } from "./ebs-csi-driver.js";
+import { type EksBackupArgs, type EksBackupChildren, eksBackupSchema, type EksBackupSpec } from "./eks-backup-args.js";
+import { type BucketFacts, describeBucket } from "./existing-bucket.js";
+import { identityArgsOf } from "./identity.js";
+import { parseArn, storeUrl } from "./names.js";
+import { aws } from "./sdk.js";
+import { WorkloadRole } from "./workload-role.js";
+
+/** What the parts of an installation are made from. */
+interface Site {
+  children: Children<EksBackupChildren>;
+  spec: EksBackupSpec;
+  cluster: ClusterFacts;
+  /** The options of a part that lives in the cluster. */
+  inCluster: { providers: pulumi.ProviderResource[]; dependsOn: pulumi.Resource[] };
+}
+
+/**
+ * Backups for an EKS cluster: a bucket, IAM roles, the EBS CSI driver, the engine and its schedules.
+ * @example
+ * const prod = new lifeboat.EksBackup("prod", { cluster });
+ * new lifeboat.Backup("before-upgrade", { kubeconfig: prod.kubeconfig, store: prod.store });
+ */
+export class EksBackup extends Component {
+  /** The `store` for `Backup`, `Restore` and `Clone`, which then wait for the installation. */
+  readonly store: pulumi.Output<string>;
+  /** The `kubeconfig` for them. A secret. */
+  readonly kubeconfig: pulumi.Output<string>;
+  /** The engine's namespace: their `engineNamespace`, if it is not the default. */
+  readonly namespace: pulumi.Output<string>;
+  /** The new bucket, unless an existing one was given. */
+  readonly bucket?: BackupBucket;
+  /** The role of the engine's pod. */
+  readonly engineRole: WorkloadRole;
+  /** The role of the pods that copy volume files. */
+  readonly moverRole: WorkloadRole;
+  /** The driver and its classes, unless `ebsCsi` is false. */
+  readonly ebsCsi?: EbsCsiDriver;
+  /** The engine, for further `Schedule`s. */
+  readonly engine: BackupEngine;
+  /** The schedules, by name. */
+  readonly schedules: Record<string, Schedule>;
+
+  constructor(name: string, args: EksBackupArgs, options?: pulumi.ComponentResourceOptions) {
+    super("EksBackup", name, options);
+    const spec = checkArguments(this.subject, eksBackupSchema, { ...args, prefix: args.prefix ?? name });
+    const children = new Children(this, name, spec.transform);
+    const cluster = describeCluster(spec.cluster, this);
+    this.kubeconfig = pulumi.secret(spec.kubeconfig ?? cluster.kubeconfig);
+    const providers = [kubernetesProvider(this, name, this.kubeconfig)];
+    const site = {
+      children,
+      spec,
+      cluster,
+      inCluster: { providers, dependsOn: installAgent(children, spec, cluster) },
+    };
+
+    const bucket = spec.existingBucket
+      ? describeBucket(spec.existingBucket, this)
+      : (this.bucket = children.add("backups", BackupBucket, { tags: spec.tags, ...spec.bucket, prefix: spec.prefix }));
+    const store = pulumi.all([bucket.name, spec.prefix, bucket.region]).apply((parts) => storeUrl(...parts));
+    this.engineRole = createRole(site, "engine", bucket);
+    this.moverRole = createRole(site, "mover", bucket);
+    this.ebsCsi = installDriver(site);
+    this.engine = this.installEngine(site, store);
+    this.schedules = createSchedules(site, this.engine);
+
+    this.namespace = this.engine.namespace;
+    // A backup that ran sooner would find no snapshot class, and no service account for its movers.
+    this.store = pulumi.all([store, this.engine.urn]).apply(([url]) => url);
+    this.registerOutputs({ store: this.store, namespace: this.namespace });
+  }
+
+  private installEngine({ children, spec, cluster, inCluster }: Site, store: pulumi.Output<string>): BackupEngine {
+    const ebs = pulumi
+      .output({ arn: cluster.arn, clusterName: cluster.name, given: spec.engine.ebs })
+      .apply(({ arn, clusterName, given }) => ({ region: parseArn(arn).region, clusterName, ...given }));
+    const args = {
+      ...spec.engine,
+      store,
+      namespace: spec.namespace,
+      serviceAccountAnnotations: this.engineRole.serviceAccountAnnotations,
+      moverServiceAccountAnnotations: this.moverRole.serviceAccountAnnotations,
+      ebs,
+    };
+    // A pod gets its AWS identity as it is created, or never.
+    const dependsOn = [...inCluster.dependsOn, this.engineRole, this.moverRole, ...(this.ebsCsi ? [this.ebsCsi] : [])];
+    return children.add("engine", BackupEngine, args, { ...inCluster, dependsOn });
+  }
+}
+
+function installAgent(children: Site["children"], spec: EksBackupSpec, cluster: ClusterFacts): pulumi.Resource[] {
+  const agent = spec.podIdentityAgent ?? (spec.ebsCsi?.driver === "auto-mode" ? "existing" : "install");
+  if (spec.identity !== "pod-identity" || agent === "existing") return [];
+  const args = { clusterName: cluster.name, addonName: "eks-pod-identity-agent", tags: spec.tags };
+  return [children.add("podIdentityAgent", aws().eks.Addon, args)];
+}
+
+function createRole({ children, spec }: Site, of: "engine" | "mover", bucket: BucketFacts): WorkloadRole {
+  const { prefix, namespace, veleroSnapshots, ebsCsi } = spec;
+  const classKeys = ebsCsi?.kmsKeyArn ? [ebsCsi.kmsKeyArn] : [];
+  const volumeKeyArns = [...classKeys, ...(ebsCsi?.otherKeyArns ?? []), ...spec.volumeKeyArns];
+  return children.add(`${of}Identity`, WorkloadRole, {
+    ...identityArgsOf(spec),
+    namespace,
+    serviceAccount: of === "engine" ? serverServiceAccount : moverServiceAccount,
+    rights: { of, bucket: bucket.name, prefix, kmsKeyArn: bucket.kmsKeyArn, volumeKeyArns, veleroSnapshots },
+  });
+}
+
+function installDriver({ children, spec, inCluster }: Site): EbsCsiDriver | undefined {
+  if (!spec.ebsCsi) return undefined;
+  const otherKeyArns = [...(spec.ebsCsi.otherKeyArns ?? []), ...spec.volumeKeyArns];
+  return children.add("ebs", EbsCsiDriver, { ...identityArgsOf(spec), ...spec.ebsCsi, otherKeyArns }, inCluster);
+}
+
+function createSchedules({ children, spec }: Site, engine: BackupEngine): Record<string, Schedule> {
+  const schedules = Object.entries(spec.schedules).map(([name, args]): [string, Schedule] => [
+    name,
+    children.add("schedule", Schedule, { scheduleName: name, ...args, engine }, { suffix: name }),
+  ]);
+  return Object.fromEntries(schedules);
+}
