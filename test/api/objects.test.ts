@@ -19,7 +19,9 @@ describe.concurrent("objects stay opaque", () => {
     const spec = { high: 9007199254740993n, low: -9223372036854775808n, from: [{ default: 0.1 }] };
     const source = await kube.namespace("big", [widgetCrd(group), widget(group, "one", spec)]);
     const backup = await backUp(source);
-    expect(await backup.contents()).toEqual(expect.arrayContaining([`Widget ${source}/one`, `CustomResourceDefinition widgets.${group}`]));
+    expect(await backup.contents()).toEqual(
+      expect.arrayContaining([`Widget ${source}/one`, `CustomResourceDefinition widgets.${group}`]),
+    );
 
     const copy = uniqueName("copy");
     const resourceModifier = `version: v1
@@ -28,13 +30,22 @@ resourceModifierRules:
   patches: [{operation: copy, from: /spec/low, path: /spec/copied}, {operation: add, path: /spec/added, value: "9223372036854775807"}]
 - conditions: {groupResource: widgets.${group}}
   mergePatches: [{patchData: '{"spec": {"merged": 9007199254740995}}'}]`;
-    expect(await backup.restore({ namespaceMapping: { [source]: copy }, resourceModifier })).toMatchObject({ phase: "Completed" });
-    expect((await kube.get(`widgets.${group}`, copy, "one")).spec).toEqual({ ...spec, copied: spec.low, added: 9223372036854775807n, merged: 9007199254740995n });
+    expect(await backup.restore({ namespaceMapping: { [source]: copy }, resourceModifier })).toMatchObject({
+      phase: "Completed",
+    });
+    expect((await kube.get(`widgets.${group}`, copy, "one")).spec).toEqual({
+      ...spec,
+      copied: spec.low,
+      added: 9223372036854775807n,
+      merged: 9007199254740995n,
+    });
   });
 
   test("a 253-character name, awkward keys, and a backup named 1.2.3", async () => {
     const name = "n".repeat(253);
-    const data = JSON.parse('{"constructor": "a", "__proto__": "b", "html": "<&>\\u2028", "number": ":12345678901234567890"}');
+    const data = JSON.parse(
+      '{"constructor": "a", "__proto__": "b", "html": "<&>\\u2028", "number": ":12345678901234567890"}',
+    );
     const source = await kube.namespace("long", [configMap(name, data)]);
     const copy = uniqueName("copy");
     const result = await (await backUp(source, { name: "1.2.3" })).restore({ namespaceMapping: { [source]: copy } });
@@ -45,7 +56,9 @@ resourceModifierRules:
   test("a kind that discovery does not list yet is saved all the same", async () => {
     const group = `${uniqueName("late")}.example.com`;
     const source = await kube.namespace("late", [widgetCrd(group), widget(group, "one")]);
-    const proxy = await proxyCluster(({ path }) => (path === `/apis/${group}/v1` ? kubeRefusal(404, "not found") : undefined));
+    const proxy = await proxyCluster(({ path }) =>
+      path === `/apis/${group}/v1` ? kubeRefusal(404, "not found") : undefined,
+    );
     const backup = await backUp(source, { kubeconfig: proxy.kubeconfig }).finally(proxy.stop);
     expect(await backup.contents()).toContain(`Widget ${source}/one`);
   });
@@ -56,7 +69,9 @@ resourceModifierRules:
     const files = [...(await tarballOf(backup))].map(([path, text]) => [path, text.replace('"value"', '"other"')]);
     writeFileSync(join(backup.store, "backups", backup.name, `${backup.name}.tar.gz`), await tarGz(files));
     const proxy = await proxyCluster();
-    await expect(backup.restore({ kubeconfig: proxy.kubeconfig, namespaceMapping: { [source]: "never" } }).finally(proxy.stop)).rejects.toThrow(/SHA-256/);
+    await expect(
+      backup.restore({ kubeconfig: proxy.kubeconfig, namespaceMapping: { [source]: "never" } }).finally(proxy.stop),
+    ).rejects.toThrow(/SHA-256/);
     expect(proxy.writes()).toEqual([]);
   });
 });
@@ -69,7 +84,10 @@ describe("a list", () => {
     await forEachConcurrently(names, 16, (name) => kube.create(source, configMap(name)));
   });
   const isPage = ({ path }) => path === `/api/v1/namespaces/${source}/configmaps`;
-  const savedNames = async (backup) => [...(await tarballOf(backup)).keys()].flatMap((path) => /^resources\/configmaps\/namespaces\/.*\/(item-\d+)\.json$/.exec(path)?.[1] ?? []);
+  const savedNames = async (backup) =>
+    [...(await tarballOf(backup)).keys()].flatMap(
+      (path) => /^resources\/configmaps\/namespaces\/.*\/(item-\d+)\.json$/.exec(path)?.[1] ?? [],
+    );
 
   async function through(intercept) {
     const proxy = await proxyCluster(intercept);
@@ -82,11 +100,15 @@ describe("a list", () => {
 
   test("is paged, once for each kind, at one version of the cluster", async () => {
     const requests = await through();
-    const firstPages = requests.filter(({ path, query }) => path.includes(`/namespaces/${source}/`) && !query.has("continue"));
+    const firstPages = requests.filter(
+      ({ path, query }) => path.includes(`/namespaces/${source}/`) && !query.has("continue"),
+    );
     expect(new Set(firstPages.map(({ path }) => path)).size).toBe(firstPages.length);
     expect(requests.filter(isPage).length).toBeGreaterThan(1);
     const pinned = firstPages.filter(({ path }) => !/events|leases/.test(path));
-    expect([...new Set(pinned.map(({ query }) => query.get("resourceVersion")))]).toEqual([expect.stringMatching(/^\d+$/)]);
+    expect([...new Set(pinned.map(({ query }) => query.get("resourceVersion")))]).toEqual([
+      expect.stringMatching(/^\d+$/),
+    ]);
   });
 
   test("has no gap or duplicate when etcd is compacted between two pages", async () => {
@@ -97,20 +119,27 @@ describe("a list", () => {
       compacted = true;
       const [{ metadata }] = await kube.create(source, configMap("zz-later"));
       // As the API server's own compactor does, which also tells its caches.
-      const etcd = (call, body) => fetch(`${process.env.LAB_ETCD_URL}/v3/kv/${call}`, { method: "POST", body: JSON.stringify(body) });
+      const etcd = (call, body) =>
+        fetch(`${process.env.LAB_ETCD_URL}/v3/kv/${call}`, { method: "POST", body: JSON.stringify(body) });
       await etcd("put", { key: btoa("compact_rev_key"), value: btoa(metadata.resourceVersion) });
       await etcd("compaction", { revision: metadata.resourceVersion, physical: true });
-      return eventually(async () => {
-        const answer = await request.forward();
-        return (expired = answer.status === 410) && answer;
-      }, "the page token expires", 45);
+      return eventually(
+        async () => {
+          const answer = await request.forward();
+          return (expired = answer.status === 410) && answer;
+        },
+        "the page token expires",
+        45,
+      );
     });
     expect(expired).toBe(true);
   });
 
   test("starts over when an expired token comes without a successor", async () => {
     let refusals = 0;
-    await through((request) => (isPage(request) && request.query.has("continue") && refusals++ === 0 ? kubeRefusal(410, "too old") : undefined));
+    await through((request) =>
+      isPage(request) && request.query.has("continue") && refusals++ === 0 ? kubeRefusal(410, "too old") : undefined,
+    );
     expect(refusals).toBeGreaterThan(1);
   });
 
@@ -120,7 +149,9 @@ describe("a list", () => {
       if (!isPage(request) || !request.query.has("continue") || cuts === 2) return undefined;
       const { body } = await request.forward();
       if (cuts++ === 0) return { status: 200, headers: {}, body: body.subarray(0, 999) };
-      request.response.writeHead(200, { "content-length": body.length }).write(body.subarray(0, 999), () => request.response.destroy());
+      request.response
+        .writeHead(200, { "content-length": body.length })
+        .write(body.subarray(0, 999), () => request.response.destroy());
       return "handled";
     });
     expect(cuts).toBe(2);
@@ -130,16 +161,33 @@ describe("a list", () => {
 test("an APIService whose Service is gone is named, and the backup goes on", async () => {
   const group = `${uniqueName("gone")}.example.com`;
   const source = await kube.namespace("aggregated", [configMap("one")]);
-  const spec = { group, version: "v1", groupPriorityMinimum: 100, versionPriority: 1, insecureSkipTLSVerify: true, service: { namespace: source, name: "gone" } };
-  await kube.create(undefined, { apiVersion: "apiregistration.k8s.io/v1", kind: "APIService", metadata: { name: `v1.${group}` }, spec });
+  const spec = {
+    group,
+    version: "v1",
+    groupPriorityMinimum: 100,
+    versionPriority: 1,
+    insecureSkipTLSVerify: true,
+    service: { namespace: source, name: "gone" },
+  };
+  await kube.create(undefined, {
+    apiVersion: "apiregistration.k8s.io/v1",
+    kind: "APIService",
+    metadata: { name: `v1.${group}` },
+    spec,
+  });
   try {
     await eventually(async () => JSON.stringify(await kube.cluster.api.json({ path: "/apis" })).includes(group));
     const backup = await backUp(source);
-    expect(backup).toMatchObject({ phase: "PartiallyFailed", errors: [{ code: "api-unavailable", message: expect.stringContaining(group) }] });
+    expect(backup).toMatchObject({
+      phase: "PartiallyFailed",
+      errors: [{ code: "api-unavailable", message: expect.stringContaining(group) }],
+    });
     expect(await backup.contents()).toContain(`ConfigMap ${source}/one`);
     const excluded = await backUp(source, { excludedResources: [`*.${group}`] });
     expect([excluded.phase, ...codesOf(excluded.warnings)]).toEqual(["Completed", "api-unavailable"]);
-    expect(JSON.parse(readFileSync(join(backup.store, "backups", backup.name, "velero-backup.json"), "utf8")).status.errors).toBe(1);
+    expect(
+      JSON.parse(readFileSync(join(backup.store, "backups", backup.name, "velero-backup.json"), "utf8")).status.errors,
+    ).toBe(1);
   } finally {
     await kube.delete("apiservices", undefined, `v1.${group}`);
   }

@@ -11,7 +11,11 @@ const rbac = "rbac.authorization.k8s.io";
 const b = uniqueName("b");
 let kube, a, backup, result, sent, oldUids;
 
-const release = (namespace) => ({ name: "shop", namespace, manifest: `kind: ConfigMap\nmetadata:\n  name: chart\n  namespace: "${namespace}"\n---\nmetadata:\n  namespace: monitoring\n` });
+const release = (namespace) => ({
+  name: "shop",
+  namespace,
+  manifest: `kind: ConfigMap\nmetadata:\n  name: chart\n  namespace: "${namespace}"\n---\nmetadata:\n  namespace: monitoring\n`,
+});
 
 beforeAll(async () => {
   kube = await connect();
@@ -22,18 +26,41 @@ beforeAll(async () => {
     return [
       widgetCrd(group),
       ...boundClaim(namespace, "data"),
-      configMap("chart", { url: `http://db.${namespace}.svc:5432`, unrelated: `${namespace}x` }, { annotations: { "meta.helm.sh/release-namespace": namespace } }),
-      { ...secret("sh.helm.release.v1.shop.v1", { release: gzipSync(JSON.stringify(release(namespace))).toString("base64") }), type: "helm.sh/release.v1" },
+      configMap(
+        "chart",
+        { url: `http://db.${namespace}.svc:5432`, unrelated: `${namespace}x` },
+        { annotations: { "meta.helm.sh/release-namespace": namespace } },
+      ),
+      {
+        ...secret("sh.helm.release.v1.shop.v1", {
+          release: gzipSync(JSON.stringify(release(namespace))).toString("base64"),
+        }),
+        type: "helm.sh/release.v1",
+      },
       service("public", { type: "LoadBalancer", externalTrafficPolicy: "Local" }),
       service("pinned", { type: "NodePort", ports: [{ port: 80, nodePort: 30044 }] }),
       service("headless", { clusterIP: "None" }),
       service("alias", { type: "ExternalName", externalName: `headless.${namespace}.svc.cluster.local` }),
-      { apiVersion: "networking.k8s.io/v1", kind: "NetworkPolicy", metadata: { name: "fence" }, spec: { podSelector: {}, ingress: [{ from: [selecting(namespace), selecting("monitoring")] }] } },
-      { apiVersion: `${rbac}/v1`, kind: "RoleBinding", metadata: { name: "own" }, roleRef, subjects: [...subjects, { apiGroup: rbac, kind: "Group", name: `system:serviceaccounts:${namespace}` }] },
+      {
+        apiVersion: "networking.k8s.io/v1",
+        kind: "NetworkPolicy",
+        metadata: { name: "fence" },
+        spec: { podSelector: {}, ingress: [{ from: [selecting(namespace), selecting("monitoring")] }] },
+      },
+      {
+        apiVersion: `${rbac}/v1`,
+        kind: "RoleBinding",
+        metadata: { name: "own" },
+        roleRef,
+        subjects: [...subjects, { apiGroup: rbac, kind: "Group", name: `system:serviceaccounts:${namespace}` }],
+      },
       { apiVersion: `${rbac}/v1`, kind: "ClusterRoleBinding", metadata: { name: namespace }, roleRef, subjects },
     ];
   });
-  const [owner, unsaved] = await kube.create(a, [widget(group, "owner"), configMap("unsaved", {}, { labels: { "velero.io/exclude-from-backup": "true" } })]);
+  const [owner, unsaved] = await kube.create(a, [
+    widget(group, "owner"),
+    configMap("unsaved", {}, { labels: { "velero.io/exclude-from-backup": "true" } }),
+  ]);
   await kube.create(a, [configMap("owned", {}, ownedBy(owner)), configMap("orphan", {}, ownedBy(unsaved))]);
   await kube.create(a, configMap("applied", { size: "1" }), { apply: "pulumi" });
   await kube.create(a, configMap("shared", { size: "1" }, ownedBy(owner)), { apply: "flux" });
@@ -43,7 +70,9 @@ beforeAll(async () => {
 
   backup = await backUp(a, { snapshotVolumes: false });
   const proxy = await proxyCluster();
-  result = await backup.restore({ kubeconfig: proxy.kubeconfig, namespaceMapping: { [a]: b }, existingResourcePolicy: "update" }).finally(proxy.stop);
+  result = await backup
+    .restore({ kubeconfig: proxy.kubeconfig, namespaceMapping: { [a]: b }, existingResourcePolicy: "update" })
+    .finally(proxy.stop);
   sent = proxy.writes();
 });
 afterAll(() => kube.close());
@@ -57,25 +86,39 @@ describe("a→b", () => {
   });
 
   test("the copy's owner owns the copy; no old UID is sent; an absent owner is reported", async () => {
-    expect((await kube.get("cm", b, "owned")).metadata.ownerReferences).toMatchObject([{ uid: (await kube.get(`widgets.${group}`, b, "owner")).metadata.uid }]);
+    expect((await kube.get("cm", b, "owned")).metadata.ownerReferences).toMatchObject([
+      { uid: (await kube.get(`widgets.${group}`, b, "owner")).metadata.uid },
+    ]);
     expect(sent.filter(({ body }) => oldUids.some((uid) => body.includes(uid)))).toEqual([]);
     expect((await kube.get("cm", b, "orphan")).metadata.ownerReferences).toBeUndefined();
-    expect(warningsOf("owner-missing")).toMatchObject([{ object: { name: "orphan" }, message: expect.stringContaining("unsaved") }]);
+    expect(warningsOf("owner-missing")).toMatchObject([
+      { object: { name: "orphan" }, message: expect.stringContaining("unsaved") },
+    ]);
   });
 
   test("a NetworkPolicy selects b, and other namespaces as before", async () => {
     const { from } = (await kube.get("netpol", b, "fence")).spec.ingress[0];
-    expect(from.map(({ namespaceSelector }) => Object.values(namespaceSelector.matchLabels)[0])).toEqual([b, "monitoring"]);
+    expect(from.map(({ namespaceSelector }) => Object.values(namespaceSelector.matchLabels)[0])).toEqual([
+      b,
+      "monitoring",
+    ]);
   });
 
   test("bindings and service names in the copy name b", async () => {
-    expect((await kube.get("rolebindings", b, "own")).subjects).toMatchObject([{ namespace: b }, { name: `system:serviceaccounts:${b}` }]);
+    expect((await kube.get("rolebindings", b, "own")).subjects).toMatchObject([
+      { namespace: b },
+      { name: `system:serviceaccounts:${b}` },
+    ]);
     expect((await kube.get("svc", b, "alias")).spec.externalName).toBe(`headless.${b}.svc.cluster.local`);
   });
 
   test("a keeps its cluster-wide rights, and the gap for b is reported", async () => {
-    expect((await kube.get("clusterrolebindings", undefined, a)).subjects).toEqual([{ kind: "ServiceAccount", name: "default", namespace: a }]);
-    expect(warningsOf("rights-missing")).toMatchObject([{ object: { namespace: b, name: "default" }, message: expect.stringContaining(`ClusterRoleBinding ${a}`) }]);
+    expect((await kube.get("clusterrolebindings", undefined, a)).subjects).toEqual([
+      { kind: "ServiceAccount", name: "default", namespace: a },
+    ]);
+    expect(warningsOf("rights-missing")).toMatchObject([
+      { object: { namespace: b, name: "default" }, message: expect.stringContaining(`ClusterRoleBinding ${a}`) },
+    ]);
   });
 
   test("Helm's release and ownership say b", async () => {
@@ -86,7 +129,9 @@ describe("a→b", () => {
 
   test("a mention that nothing defines is left alone, and listed", async () => {
     expect((await kube.get("cm", b, "chart")).data.url).toContain(a);
-    expect(result.mentions).toEqual([{ object: { resource: "configmaps", namespace: b, name: "chart" }, path: "data.url", name: a }]);
+    expect(result.mentions).toEqual([
+      { object: { resource: "configmaps", namespace: b, name: "chart" }, path: "data.url", name: a },
+    ]);
   });
 
   test("the copy's claim never points at the source's volume", async () => {
@@ -101,17 +146,24 @@ describe("a→b", () => {
     await kube.create(b, configMap("applied", { size: "2" }), { apply: "pulumi" });
     await kube.create(b, configMap("shared", { size: "2" }), { apply: "flux" });
     await kube.create(b, configMap("shared", { colour: "blue" }), { apply: "helm" });
-    await expect(kube.create(b, configMap("shared", { colour: "green" }), { apply: "flux" })).rejects.toThrow(/conflict with "helm"/);
+    await expect(kube.create(b, configMap("shared", { colour: "green" }), { apply: "flux" })).rejects.toThrow(
+      /conflict with "helm"/,
+    );
   });
 
   test("and the next apply does not conflict after an update either", async () => {
     await backup.restore({ namespaceMapping: { [a]: b }, existingResourcePolicy: "update" });
     expect((await kube.get("cm", b, "applied")).data).toEqual({ size: "1" });
-    expect((await kube.create(b, configMap("applied", { size: "3" }), { apply: "pulumi" }))[0].data).toEqual({ size: "3" });
+    expect((await kube.create(b, configMap("applied", { size: "3" }), { apply: "pulumi" }))[0].data).toEqual({
+      size: "3",
+    });
   });
 
   test("no node port clashes, and headless stays headless; then again in place", async () => {
-    const ports = async (namespace) => (await kube.list("svc", namespace)).flatMap(({ spec }) => [spec.healthCheckNodePort, spec.ports[0].nodePort].filter(Boolean));
+    const ports = async (namespace) =>
+      (await kube.list("svc", namespace)).flatMap(({ spec }) =>
+        [spec.healthCheckNodePort, spec.ports[0].nodePort].filter(Boolean),
+      );
     expect(new Set([...(await ports(a)), ...(await ports(b))]).size).toBe(6);
     expect((await kube.get("svc", b, "headless")).spec.clusterIP).toBe("None");
     expect(await backup.restore()).toMatchObject({ phase: "Completed", counts: { created: 0, updated: 0 } });
@@ -129,7 +181,10 @@ describe("in place, after a is deleted", () => {
 
   test("node ports are preserved on request", async () => {
     expect(result).toMatchObject({ phase: "Completed", errors: [] });
-    expect((await kube.get("svc", a, "public")).spec).toMatchObject({ healthCheckNodePort: allocated.healthCheckNodePort, ports: allocated.ports });
+    expect((await kube.get("svc", a, "public")).spec).toMatchObject({
+      healthCheckNodePort: allocated.healthCheckNodePort,
+      ports: allocated.ports,
+    });
   });
 
   test("and one that its author chose, unasked", async () => {
@@ -139,6 +194,10 @@ describe("in place, after a is deleted", () => {
   });
 
   test("the claim binds to its retained volume again", async () => {
-    expect(await eventually(async () => ((await kube.get("pvc", a, "data")).status.phase === "Bound" ? kube.get("pvc", a, "data") : undefined))).toMatchObject({ spec: { volumeName: `${a}-data` } });
+    expect(
+      await eventually(async () =>
+        (await kube.get("pvc", a, "data")).status.phase === "Bound" ? kube.get("pvc", a, "data") : undefined,
+      ),
+    ).toMatchObject({ spec: { volumeName: `${a}-data` } });
   });
 });

@@ -26,9 +26,16 @@ describe.each([
     const store = await open();
     await store.check(true);
     for (const key of ["a/b c+d%.json", "empty"]) await store.create(key, text(key === "empty" ? "" : "hello"));
-    expect([await readWhole(store, "a/b c+d%.json"), await readWhole(store, "empty")]).toEqual([text("hello"), text("")]);
+    expect([await readWhole(store, "a/b c+d%.json"), await readWhole(store, "empty")]).toEqual([
+      text("hello"),
+      text(""),
+    ]);
     expect(await store.info("a/b c+d%.json")).toEqual({ size: 5, ageMs: expect.any(Number) });
-    expect([await store.read("absent"), await store.info("absent"), await store.info("a")]).toEqual([undefined, undefined, undefined]);
+    expect([await store.read("absent"), await store.info("absent"), await store.info("a")]).toEqual([
+      undefined,
+      undefined,
+      undefined,
+    ]);
   });
 
   test("streams content of several parts", async () => {
@@ -40,7 +47,8 @@ describe.each([
   test("writes a key once, small or large, unless told to overwrite", async () => {
     const store = await open();
     await store.create("key", text("first"));
-    for (const content of [text("second"), inChunks(large)]) await expect(store.create("key", content)).rejects.toMatchObject({ problem: { code: "key-exists" } });
+    for (const content of [text("second"), inChunks(large)])
+      await expect(store.create("key", content)).rejects.toMatchObject({ problem: { code: "key-exists" } });
     expect(await readWhole(store, "key")).toEqual(text("first"));
     await store.overwrite("key", text("third"));
     expect(await readWhole(store, "key")).toEqual(text("third"));
@@ -48,15 +56,22 @@ describe.each([
 
   test("leaves nothing of a stream that fails", async () => {
     const store = await open();
-    await expect(store.create("folder/broken", inChunks(large, new Error("source failed")))).rejects.toThrow("source failed");
+    await expect(store.create("folder/broken", inChunks(large, new Error("source failed")))).rejects.toThrow(
+      "source failed",
+    );
     expect([await store.keys(""), await store.folders("")]).toEqual([[], []]);
   });
 
   test("lists keys and folders, and forgets a folder with its last key", async () => {
     const store = await open();
-    for (const key of ["backups/a/one", "backups/a/deep/two", "backups/ab/three", "loose"]) await store.create(key, text("x"));
+    for (const key of ["backups/a/one", "backups/a/deep/two", "backups/ab/three", "loose"])
+      await store.create(key, text("x"));
     expect(await store.keys("backups/a/")).toEqual(["backups/a/deep/two", "backups/a/one"]);
-    expect([await store.folders(""), await store.folders("backups/"), await store.folders("absent/")]).toEqual([["backups"], ["a", "ab"], []]);
+    expect([await store.folders(""), await store.folders("backups/"), await store.folders("absent/")]).toEqual([
+      ["backups"],
+      ["a", "ab"],
+      [],
+    ]);
     for (const key of ["backups/ab/three", "backups/ab/three"]) await store.delete(key);
     expect(await store.folders("backups/")).toEqual(["a"]);
   });
@@ -87,7 +102,10 @@ describe("an S3-compatible server", () => {
 
   test("that refuses checksum headers and aws-chunked takes small and large archives", () =>
     through(
-      ({ headers }) => (/x-amz-(sdk-)?checksum|aws-chunked|STREAMING-/.test(JSON.stringify(headers)) ? s3Refusal(501, "NotImplemented") : undefined),
+      ({ headers }) =>
+        /x-amz-(sdk-)?checksum|aws-chunked|STREAMING-/.test(JSON.stringify(headers))
+          ? s3Refusal(501, "NotImplemented")
+          : undefined,
       async (store) => {
         for (const content of [large.subarray(0, 6 << 20), large]) {
           await store.create(`of-${content.length}`, inChunks(content));
@@ -101,7 +119,8 @@ describe("an S3-compatible server", () => {
     const intercept = async ({ method, query, forward, response }) => {
       if (faults.delete("throttle")) return s3Refusal(503, "SlowDown");
       if (query.get("partNumber") === "2" && faults.delete("part")) return s3Refusal(500, "InternalError");
-      if (method === "POST" && query.has("uploadId") && faults.delete("lost")) return (await forward(), response.destroy(), "handled");
+      if (method === "POST" && query.has("uploadId") && faults.delete("lost"))
+        return (await forward(), response.destroy(), "handled");
       if (method !== "GET" || !faults.delete("cut")) return undefined;
       const { headers, body } = await forward();
       response.writeHead(200, headers).write(body.subarray(0, 1 << 20), () => response.destroy());
@@ -118,10 +137,15 @@ describe("an S3-compatible server", () => {
     through(
       ({ query }) => (query.get("partNumber") === "2" ? s3Refusal(403, "AccessDenied") : undefined),
       async (store, proxy) => {
-        await expect(store.create("large", inChunks(large))).rejects.toMatchObject({ problem: { code: "store-denied" } });
+        await expect(store.create("large", inChunks(large))).rejects.toMatchObject({
+          problem: { code: "store-denied" },
+        });
         const url = new URL(proxy.store);
         const client = new S3Client({ endpoint: proxy.url, forcePathStyle: true });
-        expect((await client.send(new ListMultipartUploadsCommand({ Bucket: url.hostname, Prefix: url.pathname.slice(1) }))).Uploads ?? []).toEqual([]);
+        expect(
+          (await client.send(new ListMultipartUploadsCommand({ Bucket: url.hostname, Prefix: url.pathname.slice(1) })))
+            .Uploads ?? [],
+        ).toEqual([]);
       },
     ));
 });

@@ -8,7 +8,13 @@ export async function foreignBackup(entries, name = "foreign") {
   const store = scratchFolder();
   const folder = join(store, "backups", name);
   mkdirSync(folder, { recursive: true });
-  const record = { apiVersion: "velero.io/v1", kind: "Backup", metadata: { name }, spec: {}, status: { phase: "Completed", formatVersion: "1.1.0" } };
+  const record = {
+    apiVersion: "velero.io/v1",
+    kind: "Backup",
+    metadata: { name },
+    spec: {},
+    status: { phase: "Completed", formatVersion: "1.1.0" },
+  };
   writeFileSync(join(folder, "velero-backup.json"), JSON.stringify(record));
   writeFileSync(join(folder, `${name}.tar.gz`), Buffer.isBuffer(entries) ? entries : await tarGz(entries));
   return { store, backupName: name };

@@ -101,5 +101,10 @@ export const ownedBy = ({ apiVersion, kind, metadata: { name, uid } }, more = {}
 
 export function ingress(name, hosts) {
   const http = { paths: [{ path: "/", pathType: "Prefix", backend: { service: { name, port: { number: 80 } } } }] };
-  return { apiVersion: "networking.k8s.io/v1", kind: "Ingress", metadata: { name }, spec: { tls: [{ hosts, secretName: "tls" }], rules: hosts.map((host) => ({ host, http })) } };
+  return {
+    apiVersion: "networking.k8s.io/v1",
+    kind: "Ingress",
+    metadata: { name },
+    spec: { tls: [{ hosts, secretName: "tls" }], rules: hosts.map((host) => ({ host, http })) },
+  };
 }

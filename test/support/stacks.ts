@@ -13,7 +13,7 @@ export async function newStack() {
       const values = Object.fromEntries(Object.entries(outputs).map(([name, { value }]) => [name, value]));
       return { ok: true, text: stdout, outputs: values, changes: changeSummary ?? summary.resourceChanges };
     } catch (error) {
-      return { ok: false, text: error.commandResult?.stdout ?? error.message };
+      return { ok: false, text: error.message };
     }
   };
   const inline = (program) => ({ program: async () => program(lifeboat) });
@@ -24,6 +24,7 @@ export async function newStack() {
     refresh: () => attempt(stack.refresh()),
     destroy: () => attempt(stack.destroy()),
     /** The outputs of a resource, as the state holds them. */
-    stateOf: async (type) => (await stack.exportStack()).deployment.resources.find((resource) => resource.type.endsWith(`:${type}`))?.outputs,
+    stateOf: async (type) =>
+      (await stack.exportStack()).deployment.resources.find((resource) => resource.type.endsWith(`:${type}`))?.outputs,
   };
 }

@@ -1,0 +1,91 @@
+// The package as `npm pack` makes it, outside the checkout, with only the dependencies that it declares.
+import { cpSync, existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { beforeAll, describe, expect, test } from "vitest";
+import { projectRoot } from "../../lab/paths.js";
+import { run, scratchFolder } from "../support/runs.js";
+
+const { scripts: _scripts, ...manifest } = JSON.parse(readFileSync(join(projectRoot, "package.json"), "utf8"));
+const project = scratchFolder();
+const installed = join(project, "node_modules/pulumi-lifeboat");
+const node = (...args) => run("node", args, { cwd: project });
+
+beforeAll(async () => {
+  // Without its scripts, or packing would rebuild the folder that other tests run from.
+  const staging = scratchFolder();
+  for (const path of [...manifest.files, "LICENSE"])
+    cpSync(join(projectRoot, path), join(staging, path), { recursive: true });
+  writeFileSync(join(staging, "package.json"), JSON.stringify(manifest));
+  const tarball = join(staging, (await run("npm", ["pack", "--silent", "--offline"], { cwd: staging })).stdout.trim());
+  mkdirSync(installed, { recursive: true });
+  await run("tar", ["-xzf", tarball, "-C", installed, "--strip-components=1"]);
+  for (const name of [...Object.keys(manifest.dependencies), "@pulumi/pulumi", "@types/node"]) {
+    const link = join(project, "node_modules", name);
+    mkdirSync(dirname(link), { recursive: true });
+    symlinkSync(join(projectRoot, "node_modules", name), link);
+  }
+});
+
+describe.concurrent("the packed package", () => {
+  const entries = {
+    "pulumi-lifeboat": "Backup",
+    "pulumi-lifeboat/engine": "planRestore",
+    "pulumi-lifeboat/provider": "call",
+  };
+  const typesOf = (load) =>
+    `console.log([${Object.entries(entries).map(([entry, name]) => `typeof (${load}("${entry}")).${name}`)}].join())`;
+
+  test.each([
+    ["require", "commonjs"],
+    ["await import", "module"],
+  ])("loads by %s", async (load, type) => {
+    expect(await node(`--input-type=${type}`, "-e", typesOf(load))).toMatchObject({
+      code: 0,
+      stdout: "function,function,function\n",
+    });
+  });
+
+  test("has its command, of its own version, and its licence", async () => {
+    expect((await node(join(installed, manifest.bin.lifeboat), "--version")).stdout).toBe(`${manifest.version}\n`);
+    expect([manifest.license, existsSync(join(installed, "LICENSE"))]).toEqual(["Apache-2.0", true]);
+  });
+
+  test.each([
+    ["its import", ["--input-type=module", "-e", 'await import("pulumi-lifeboat")']],
+    ["--help", [join(installed, manifest.bin.lifeboat), "backup", "create", "--help"]],
+  ])("loads no AWS, EKS or Kubernetes SDK for %s", async (_what, args) => {
+    const { code, stderr } = await run("node", args, { cwd: project, env: { NODE_DEBUG: "esm,module" } });
+    expect([code, stderr]).toEqual([0, expect.stringContaining("pulumi-lifeboat/dist/")]);
+    expect(stderr.match(/node_modules\/(@aws-sdk|@kubernetes|@pulumi\/(aws|eks|kubernetes))\b/)?.[0]).toBeUndefined();
+  });
+
+  test("types the examples and the README's program in Pulumi's default project, where a wrong value is an error", async () => {
+    const examples = ["local", "preview-environment", "disaster-recovery"];
+    for (const name of examples) cpSync(join(projectRoot, "examples", name, "index.ts"), join(project, `${name}.ts`));
+    writeFileSync(
+      join(project, "readme.ts"),
+      /```ts\n([^]*?)```/.exec(readFileSync(join(projectRoot, "README.md"), "utf8"))[1],
+    );
+    writeFileSync(
+      join(project, "wrong.ts"),
+      'import * as lifeboat from "pulumi-lifeboat";\nnew lifeboat.Restore("x", { store: ".", existingResourcePolicy: "replace" });',
+    );
+    const { compilerOptions } = JSON.parse(readFileSync(join(projectRoot, "examples/local/tsconfig.json"), "utf8"));
+    writeFileSync(
+      join(project, "tsconfig.json"),
+      JSON.stringify({ compilerOptions: { ...compilerOptions, noEmit: true }, include: ["*.ts"] }),
+    );
+    const { stdout } = await node(join(projectRoot, "node_modules/typescript/bin/tsc"));
+    expect(stdout.match(/^\S+(?=\(\d+,\d+\): error)/gm), stdout).toEqual(["wrong.ts"]);
+  });
+
+  test("stores this text in every stack's state", async () => {
+    const script = `const { stubProvider } = await import(${JSON.stringify(join(installed, "dist/components/resources/stub.js"))});
+      const provider = stubProvider("Backup");
+      console.log((await (await import("@pulumi/pulumi")).runtime.serializeFunction(() => provider)).text);`;
+    const { stdout, stderr } = await node("--input-type=module", "-e", script);
+    expect(stdout, stderr).toContain('import("pulumi-lifeboat/provider")');
+    const squeezed = (text) => text.replace(/\s+/g, "");
+    expect(squeezed(stdout)).toBe(squeezed(readFileSync(new URL("provider-stub.txt", import.meta.url), "utf8")));
+  });
+});

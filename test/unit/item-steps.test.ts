@@ -1,0 +1,162 @@
+import { describe, expect, test } from "vitest";
+import { resolveScope } from "../../engine/backup/scope.js";
+import { itemSteps, saveBlock } from "../../engine/backup/steps/index.js";
+import { ItemSet } from "../../engine/format/item-set.js";
+import { actionMatcher } from "../../engine/kube/action-match.js";
+import { Journal } from "../../engine/spec/journal.js";
+import { kinds } from "../support/kinds.js";
+
+function runWith(spec = {}, actions = []) {
+  const written = [];
+  return {
+    written,
+    spec,
+    survey: { kinds, scope: resolveScope(spec, kinds) },
+    listed: new ItemSet(),
+    reader: { get: async ({ name, namespace }) => ({ apiVersion: "v1", metadata: { name, namespace } }) },
+    matchers: { actions: actionMatcher(actions, kinds) },
+    journal: new Journal(),
+    signal: new AbortController().signal,
+    taken: new Set(),
+    reserved: new Set(),
+    findings: { leftOut: [], volumes: [], hooks: { attempted: 0, failed: 0 } },
+    write: async (file) => void written.push(file),
+  };
+}
+
+function item(resource, namespace, metadata = {}) {
+  const { name = "one" } = metadata;
+  return {
+    ref: { resource, namespace, name },
+    kind: kinds.get(resource),
+    object: { apiVersion: "v1", metadata: { name, namespace, ...metadata } },
+    preferred: true,
+  };
+}
+
+async function step(name, items, run) {
+  const block = { added: [], thaws: [] };
+  await itemSteps.find((each) => each.name === name).run(items, block, run);
+  return { block, kept: items.map(({ dropped }) => !dropped) };
+}
+
+test("the steps have this order", () => {
+  expect(itemSteps.map(({ name }) => name)).toEqual([
+    "excluded namespace",
+    "excluded scope",
+    "excluded resource",
+    "exclude label",
+    "terminating",
+    "already saved",
+    "pre hooks",
+    "item actions",
+    "volume",
+    "post hooks",
+    "write",
+  ]);
+});
+
+describe("alone, the step", () => {
+  const excluded = (value) => ({ labels: { "velero.io/exclude-from-backup": value } });
+  test.each([
+    [
+      "excluded namespace",
+      { includedNamespaces: ["a"] },
+      [item("pods", "a"), item("pods", "b"), item("namespaces", undefined, { name: "b" }), item("persistentvolumes")],
+      [true, false, false, true],
+    ],
+    [
+      "excluded scope",
+      { includeClusterResources: false },
+      [item("persistentvolumes"), item("namespaces"), item("pods", "a")],
+      [false, true, true],
+    ],
+    ["excluded resource", { excludedResources: ["po"] }, [item("pods", "a"), item("secrets", "a")], [false, true]],
+    [
+      "exclude label",
+      {},
+      [
+        item("pods", "a", excluded("true")),
+        item("pods", "b", excluded("false")),
+        item("secrets", "a", { name: "velero-repo-credentials" }),
+      ],
+      [false, true, false],
+    ],
+    [
+      "terminating",
+      {},
+      [item("pods", "a", { deletionTimestamp: "2026-01-01T00:00:00Z" }), item("pods", "b")],
+      [false, true],
+    ],
+    [
+      "already saved",
+      {},
+      [item("pods", "a"), item("pods", "a"), { ...item("pods", "a"), preferred: false }],
+      [true, false, true],
+    ],
+  ])("%s keeps only what it should", async (name, spec, items, kept) => {
+    expect((await step(name, items, runWith(spec))).kept).toEqual(kept);
+  });
+
+  test("item actions changes the item, and adds what it asks for and its namespace, once", async () => {
+    const execute = (object) => ({
+      item: { ...object, changed: true },
+      additionalItems: [{ resource: "secret", namespace: "a", name: "key" }],
+    });
+    const items = [item("pods", "a"), item("pods", "a", { name: "two" }), item("configmaps", "a")];
+    const { block } = await step(
+      "item actions",
+      items,
+      runWith({}, [{ name: "x", appliesTo: { includedResources: ["pods"] }, execute }]),
+    );
+    expect(items.map(({ object }) => object.changed)).toEqual([true, true, undefined]);
+    expect(block.added.map(({ ref }) => `${ref.resource} ${ref.name}`)).toEqual(["secrets key", "namespaces a"]);
+  });
+
+  test("item actions drops an item that an action renames", async () => {
+    const run = runWith({}, [{ name: "rename", execute: (object) => void (object.metadata.name = "other") }]);
+    expect((await step("item actions", [item("pods", "a")], run)).kept).toEqual([false]);
+    expect(run.journal.errors).toMatchObject([{ code: "action-failed" }]);
+  });
+
+  test("write stores the item, but none that a restore would refuse", async () => {
+    const [run, deep] = [runWith(), item("pods", "b")];
+    deep.object.spec = JSON.parse("[".repeat(600) + "]".repeat(600));
+    await step("write", [item("pods", "a"), deep], run);
+    expect(run.written.map(({ version, json }) => [version, JSON.parse(json).metadata.namespace])).toEqual([
+      ["v1", "a"],
+    ]);
+    expect(run.journal.errors).toMatchObject([{ code: "item-too-large" }]);
+  });
+});
+
+describe("a block", () => {
+  const recording = (log, name, effect = () => undefined) => ({
+    name,
+    run(items, block) {
+      for (const one of items) log.push(`${name} ${one.ref.name}`);
+      effect(items, block);
+    },
+  });
+
+  test("goes through each step as a whole, and added items catch up", async () => {
+    const log = [];
+    const adds = (items, block) => items[0].ref.name === "a" && block.added.push(item("pods", "x", { name: "added" }));
+    const drops = (items) => items.forEach((one) => (one.dropped = one.ref.name === "b"));
+    const start = ["a", "b"].map((name) => item("pods", "x", { name }));
+    await saveBlock(start, runWith(), [
+      recording(log, "screen", drops),
+      recording(log, "act", adds),
+      recording(log, "write"),
+    ]);
+    expect(log).toEqual(["screen a", "screen b", "act a", "screen added", "act added", "write a", "write added"]);
+  });
+
+  test("is thawed when a later step throws", async () => {
+    const log = [];
+    const freezes = recording([], "freeze", (_items, block) => block.thaws.push(async () => void log.push("thawed")));
+    const fails = { name: "volume", run: () => Promise.reject(new Error("no snapshot")) };
+    await expect(saveBlock([item("pods", "a")], runWith(), [freezes, fails])).rejects.toThrow("no snapshot");
+    expect(log).toEqual(["thawed"]);
+  });
+});

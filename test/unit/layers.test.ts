@@ -1,0 +1,16 @@
+import { ESLint } from "eslint";
+import tseslint from "typescript-eslint";
+import { expect, test } from "vitest";
+
+const eslint = new ESLint({ overrideConfig: tseslint.configs.disableTypeChecked });
+
+test.each([
+  ["engine/format/x.ts", 'import "../kube/cluster.js";', []],
+  ["engine/format/x.ts", 'import "../backup/backup.js";', ["no-restricted-syntax"]],
+  ["engine/volumes/csi/x.ts", 'await import("../../cli/main.js");', ["no-restricted-syntax"]],
+  ["engine/cli/x.ts", 'import "@pulumi/pulumi";', ["no-restricted-syntax"]],
+  ["engine/restore/x.ts", "console.log(process.argv);", ["no-console", "no-restricted-properties"]],
+])("in %s, the linter meets `%s` with %j", async (filePath, code, rules) => {
+  const [{ messages }] = await eslint.lintText(code, { filePath });
+  expect(messages.map(({ ruleId }) => ruleId)).toEqual(rules);
+});
