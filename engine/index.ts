@@ -2,6 +2,7 @@ export { backup } from "./backup/backup.js";
 export { backupLogs, describeBackup, downloadBackup, getBackup, listBackups } from "./catalog/backups.js";
 export { deleteBackup } from "./catalog/delete.js";
 export { diffBackup } from "./catalog/diff.js";
+export { doctor } from "./catalog/doctor/index.js";
 export { maintainStore } from "./catalog/maintain.js";
 export { describeRestore, listRestores, restoreLogs } from "./catalog/restores.js";
 export { verifyBackup } from "./catalog/verify.js";
@@ -11,6 +12,7 @@ export { LifeboatError, OptionsError } from "./spec/problem.js";
 
 export type { BackupDescription, BackupSummary } from "./catalog/backups.js";
 export type { DiffResult, ObjectChange } from "./catalog/diff.js";
+export type { DoctorOptions, DoctorResult } from "./catalog/doctor/index.js";
 export type { DrillRecord } from "./catalog/drill-record.js";
 export type { FieldChange } from "./catalog/field-diff.js";
 export type { RestoreDescription, RestoreSummary } from "./catalog/restores.js";

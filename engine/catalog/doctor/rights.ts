@@ -1,0 +1,56 @@
+import type { Survey } from "../../backup/survey.js";
+import type { Cluster } from "../../kube/cluster.js";
+import { forEachConcurrently } from "../../spec/concurrency.js";
+import type { Journal } from "../../spec/journal.js";
+import { splitResource } from "../../spec/object.js";
+import { listSome } from "../../spec/problem.js";
+
+async function isAllowed(cluster: Cluster, verb: string, resource: string, namespace?: string): Promise<boolean> {
+  const { plural, group } = resource === "*" ? { plural: "*", group: "*" } : splitResource(resource);
+  const body = {
+    apiVersion: "authorization.k8s.io/v1",
+    kind: "SelfSubjectAccessReview",
+    spec: { resourceAttributes: { verb, group, resource: plural, namespace } },
+  };
+  const path = "/apis/authorization.k8s.io/v1/selfsubjectaccessreviews";
+  return (await cluster.api.json<{ status: { allowed: boolean } }>({ method: "POST", path, body })).status.allowed;
+}
+
+/** Asks the API server which of the kinds in scope the user may list, and create again. */
+export async function checkRights(
+  cluster: Cluster,
+  { kinds, scope, namespaces }: Survey,
+  journal: Journal,
+): Promise<string> {
+  const inScope = kinds.storable.filter((kind) => kind.resource !== "namespaces" && scope.lists(kind));
+  const deniedFor = async (verb: string): Promise<string[]> => {
+    const denied: string[] = [];
+    await forEachConcurrently(
+      (await isAllowed(cluster, verb, "*")) ? [] : inScope,
+      16,
+      async ({ resource, namespaced }) => {
+        if (await isAllowed(cluster, verb, resource)) return;
+        for (const namespace of namespaced ? namespaces : [undefined]) {
+          if (!(await isAllowed(cluster, verb, resource, namespace?.metadata.name))) return void denied.push(resource);
+        }
+      },
+    );
+    return denied.sort();
+  };
+  const [unlistable, uncreatable] = [await deniedFor("list"), await deniedFor("create")];
+  if (unlistable.length > 0) {
+    journal.error({
+      code: "list-denied",
+      message: `a backup could not list ${listSome(unlistable)}`,
+      remedy: "Grant `list` on them, or exclude them.",
+    });
+  }
+  if (uncreatable.length > 0) {
+    journal.warn({
+      code: "create-denied",
+      message: `a restore could not create ${listSome(uncreatable)}`,
+      remedy: "Restore as a user who may.",
+    });
+  }
+  return `${inScope.length - unlistable.length} of ${inScope.length} kinds may be listed, ${inScope.length - uncreatable.length} created`;
+}
