@@ -36,10 +36,7 @@ export interface Encounter {
 const irreplaceable = ["namespaces", crdResource, "persistentvolumeclaims", "persistentvolumes"];
 
 /** A copy without what differs between any two clusters. */
-export function comparable(
-  object: KubeObject,
-  { wanted, actions }: Pick<Encounter, "wanted" | "actions">,
-): KubeObject {
+export function comparable(object: KubeObject, { wanted, actions }: Pick<Encounter, "wanted" | "actions">): KubeObject {
   const copy = structuredClone({ ...object, metadata: { ...object.metadata, managedFields: undefined } }) as KubeObject;
   for (const action of actions) action.ignoreAssigned?.(copy, wanted);
   // The wanted object has a status only where that is ordinary data.

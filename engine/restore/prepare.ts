@@ -46,7 +46,8 @@ export async function prepare(preparation: Preparation, source: ItemRef): Promis
   const statusWish = own(annotations, "velero.io/restore-status")?.toLowerCase();
   // Where a kind has no status subresource, its status is ordinary data, and dropping it would lose that.
   const known = target.kinds.get(source.resource);
-  const statusIsData = !!known?.versions.includes(versionOf(saved)) && !hasStatusIn(known, saved) && statusWish !== "false";
+  const statusIsData =
+    !!known?.versions.includes(versionOf(saved)) && !hasStatusIn(known, saved) && statusWish !== "false";
   const stripped = stripServerFields(
     { ...saved, metadata: structuredClone({ ...saved.metadata, managedFields: undefined }) },
     !statusIsData,

@@ -26,7 +26,11 @@ export async function targetKinds(cluster: Cluster, items: ItemSet, updatesCrds:
     webhookFree.set(crd.metadata.name, webhookFreeVersion(crd));
     if (kind && !present) coming.push(kind);
     else if (kind && present && updatesCrds)
-      coming.push({ ...present, versions: unique([...present.versions, ...kind.versions]), statusVersions: kind.statusVersions });
+      coming.push({
+        ...present,
+        versions: unique([...present.versions, ...kind.versions]),
+        statusVersions: kind.statusVersions,
+      });
   }
   const isUpdate = ({ resource }: ApiKind): boolean => served.get(resource) !== undefined;
   const aggregated = [...readable(items, "apiservices.apiregistration.k8s.io")].filter((service) =>
