@@ -1,4 +1,5 @@
 export * from "./aws/index.js";
+export * from "./kubernetes/index.js";
 export { Backup, type BackupArgs } from "./resources/backup.js";
 export { Clone, type CloneArgs } from "./resources/clone.js";
 export { Restore, type RestoreArgs } from "./resources/restore.js";
