@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { clone, cloneExists, deleteClone, planClone } from "../../engine/restore/clone/clone.js";
 import { cloneFields, type CloneOptions, type CloneTargetOptions } from "../../engine/spec/clone.js";
-import type { Connection } from "../../engine/spec/connection.js";
+
 import { checkFilters } from "../../engine/spec/filters.js";
 import { runNameSchema } from "../../engine/spec/names.js";
 import { isFields } from "../../engine/spec/object.js";
@@ -42,9 +42,7 @@ function targetOf(state: CloneState): CloneTargetOptions {
 }
 
 function sourceClusterId({ source }: Inputs): Promise<string | undefined> {
-  return isFields(source) && !source.store
-    ? lifecycle.clusterIdIfReachable(source as Connection)
-    : Promise.resolve(undefined);
+  return isFields(source) && !source.store ? lifecycle.clusterIdIfReachable(source) : Promise.resolve(undefined);
 }
 
 async function isDue(state: CloneState, news: Inputs): Promise<boolean> {

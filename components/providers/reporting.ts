@@ -22,10 +22,10 @@ export async function reported<T>(inputs: Inputs, work: (control: RunControl) =>
   let problems = 0;
   const onProgress: RunControl["onProgress"] = (event) => {
     if (event.type === "note") say(inputs, event.message);
-    else if (event.type === "progress") deservesLine(event) && say(inputs, describeProgress(event));
+    if (event.type === "progress" && deservesLine(event)) say(inputs, describeProgress(event));
     // Without allowPartial, Pulumi prints the errors itself, as the reasons for failing.
-    else if ((event.type === "warning" || inputs.allowPartial) && problems++ < mostProblems)
-      say(inputs, `${event.type}: ${formatProblem(event.problem)}`);
+    const isNews = event.type === "warning" || (event.type === "error" && inputs.allowPartial);
+    if (isNews && problems++ < mostProblems) say(inputs, `${event.type}: ${formatProblem(event.problem)}`);
   };
   process.setMaxListeners(0).on("SIGINT", cancel).on("SIGTERM", cancel);
   try {

@@ -12,7 +12,7 @@ export function addCloneDelete(clones: Command): void {
     ...shared.waitFlags.slice(1),
     ...shared.volumeAccessFlags.slice(0, 1),
     { usage: "--confirm[=false]", help: "accepted for symmetry with backup delete: it never asks" },
-    { usage: "--store <url>", help: "accepted for symmetry with clone create: the cluster knows what to remove" },
+
     shared.outputFlag,
   ]);
   command.addHelpText("after", examples("lifeboat clone delete pr-123"));

@@ -87,6 +87,22 @@ export function addFlags(command: Command, heading: string, flags: Flag[]): Comm
   return command;
 }
 
+/** Lets a script give the same flags to every command, including those that have no use for one. */
+export function acceptCommonFlags(command: Command): void {
+  for (const name of ["--store", "--kubeconfig", "--context", "--identity"]) {
+    if (!command.options.some(({ long }) => long === name))
+      command.addOption(new Option(`${name} <unused>`).hideHelp());
+  }
+}
+
+/** As with kubectl and Velero, the common flags may also stand before the command. */
+export function withCommandFirst(args: string[]): string[] {
+  const [first = ""] = args;
+  if (!/^(--(store|kubeconfig|kubecontext|context|output|namespace)(=|$)|-[on]$)/.test(first)) return args;
+  const count = first.includes("=") ? 1 : 2;
+  return [...withCommandFirst(args.slice(count)), ...args.slice(0, count)];
+}
+
 /** A bare switch must not take the name that follows it for its value. */
 export function withExplicitSwitches(args: string[]): string[] {
   return args.map((arg, index) =>

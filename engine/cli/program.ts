@@ -10,6 +10,7 @@ import { addBackupVerify } from "./backup-verify.js";
 import { addCloneCreate } from "./clone-create.js";
 import { addCloneDelete } from "./clone-delete.js";
 import { addDoctor } from "./doctor.js";
+import { acceptCommonFlags } from "./flags.js";
 import { addImageBuild } from "./image-build.js";
 import { addLogs } from "./logs.js";
 import { addRestoreCreate } from "./restore-create.js";
@@ -48,6 +49,7 @@ export function buildProgram(): Command {
   for (const add of [addRestoreCreate, addRestoreGet, addRestoreDescribe, addLogs]) add(restores);
   const clones = program.command("clone").description("copy namespaces for previews and tests");
   for (const add of [addCloneCreate, addCloneDelete]) add(clones);
+  for (const { commands } of [backups, restores, clones]) commands.forEach(acceptCommonFlags);
   addDoctor(program);
   addImageBuild(program);
   return program;

@@ -1,6 +1,7 @@
 import type { Command } from "commander";
 import type { RunControl } from "../spec/journal.js";
 import { stringifyJson } from "../spec/json.js";
+import { printable } from "../spec/printable.js";
 import { formatProblem, LifeboatError, OptionsError, type Problem, problemOf } from "../spec/problem.js";
 import { inTermsOfFlags } from "./flags.js";
 import { ProgressDisplay } from "./progress.js";
@@ -43,8 +44,8 @@ export async function runCommand(
       display.clear(),
     );
     printProblems(report.problems);
-    if (format === "table") report.text && print(process.stdout, report.text);
-    else await printDocument(report.document, format);
+    if (format !== "table") await printDocument(report.document, format);
+    else if (report.text) print(process.stdout, report.text);
     process.exitCode = exitCodes[report.phase ?? "Completed"];
   } catch (error) {
     await printFailure(command, name, error);
@@ -81,7 +82,7 @@ async function printDocument(document: object, format: "json" | "yaml"): Promise
   const whole = { warnings: [], errors: [], volumes: [], ...document };
   const ordered = { ...document, ...whole };
   process.stdout.write(
-    format === "json" ? `${stringifyJson(ordered, 2)}\n` : (await import("yaml")).stringify(ordered),
+    format === "json" ? `${printable(stringifyJson(ordered, 2))}\n` : (await import("yaml")).stringify(ordered),
   );
 }
 

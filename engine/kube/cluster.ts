@@ -58,7 +58,7 @@ export class Cluster {
     return unless([404], this.api.json<T>({ path: objectPath(endpoint, namespace, name) }));
   }
 
-  pages(endpoint: Endpoint, options: ListOptions = {}): AsyncGenerator<KubeObject[]> {
+  pages(endpoint: Endpoint, options: ListOptions = {}): AsyncGenerator<KubeObject[], void> {
     return listPages(this.api, endpoint, options);
   }
 

@@ -28,7 +28,7 @@ export async function* listPages(
   api: ApiClient,
   endpoint: Endpoint,
   options: ListOptions,
-): AsyncGenerator<KubeObject[]> {
+): AsyncGenerator<KubeObject[], void> {
   const { namespace, labelSelector, fieldSelector, metadataOnly } = options;
   const seen = new Set<string>();
   let { resourceVersion } = options;

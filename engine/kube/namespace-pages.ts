@@ -10,7 +10,7 @@ export async function* pagesInNamespaces(
   kind: ApiKind,
   namespaces: ReadonlySet<string>,
   options: ListOptions = {},
-): AsyncGenerator<KubeObject[]> {
+): AsyncGenerator<KubeObject[], void> {
   if (!kind.namespaced) return yield* cluster.pages(kind, options);
   if (namespaces.size > 1) {
     try {

@@ -20,12 +20,15 @@ export async function adviseOnRights(job: RestoreJob, plan: Plan, live: ObjectRe
   for (const binding of readable(job.source.items, bindings)) {
     const ref = { resource: bindings, name: binding.metadata.name };
     const step = plan.steps.get(itemKey(ref));
-    if (step && (writes(step) || step.reason === "it exists and is equal")) continue;
+    if (step && writes(step)) continue;
     for (const { namespace, name } of accountsIn(binding).filter((account) =>
       plan.steps.has(itemKey({ resource: "serviceaccounts", ...account })),
     )) {
       const object = { resource: "serviceaccounts", namespace: targetNamespace(job.rules, namespace), name };
-      const granted = accountsIn(await unless([403], live.get(ref))).some(
+      const liveBinding = (await unless([403], live.list(bindings)))?.find(
+        ({ metadata }) => metadata.name === ref.name,
+      );
+      const granted = accountsIn(liveBinding).some(
         (other) => other.namespace === object.namespace && other.name === name,
       );
       if (granted) continue;

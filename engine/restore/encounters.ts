@@ -2,12 +2,12 @@
 import type { KindIndex } from "../kube/kind-index.js";
 import type { Journal } from "../spec/journal.js";
 import { marks } from "../spec/names.js";
-import { itemKey, type KubeObject } from "../spec/object.js";
+import { itemKey, type KubeObject, type ManagedFieldsEntry } from "../spec/object.js";
 import { ownManager } from "./apply/managers.js";
 import { controllerRef, supersede } from "./controlled.js";
 import { decide, type Decision } from "./decide.js";
 import { findExisting } from "./existing.js";
-import { type Plan, type RestoreJob, type Step, type Wanted, wantedOf } from "./job.js";
+import { type Followup, type Plan, type RestoreJob, type Step, type Wanted, wantedOf } from "./job.js";
 import { stillTerminating } from "./terminating.js";
 
 export async function meetExisting(job: RestoreJob, plan: Plan, served: KindIndex): Promise<void> {
@@ -20,7 +20,7 @@ export async function meetExisting(job: RestoreJob, plan: Plan, served: KindInde
     if (doomed.has(step.target.namespace ?? "") || replaced.has(step.target.namespace ?? "")) return;
     step.uid = live.metadata.uid ?? "";
     const controller = controllerRef(step);
-    if (controller && !isUnfinished(job, step, undefined, live)) return supersede(step, controller);
+    if (controller && !leftUndone(job, step, undefined, live)) return supersede(step, controller);
     if (live.metadata.deletionTimestamp) {
       if (step.target.resource === "namespaces") doomed.add(step.target.name);
       plan.terminating.push(step);
@@ -29,7 +29,7 @@ export async function meetExisting(job: RestoreJob, plan: Plan, served: KindInde
     }
     const wanted = wantedOf(plan, step);
     settle(step, decisionFor(job, plan, { step, wanted, live }), plan.problems);
-    step.unfinished = step.action === "skip" && isUnfinished(job, step, wanted, live);
+    if (step.action === "skip") step.unfinished = leftUndone(job, step, wanted, live);
   });
   for (const step of steps.filter(({ target }) => doomed.has(target.namespace ?? ""))) {
     Object.assign(step, { action: "refuse", reason: "its namespace is still being deleted" });
@@ -58,18 +58,17 @@ export function settle(step: Step, { action, reason, problem }: Decision, journa
   if (problem) journal[action === "refuse" ? "error" : "warn"]({ ...problem, object: step.target });
 }
 
-function isUnfinished(
+function leftUndone(
   { labels, copy }: RestoreJob,
   step: Step,
   wanted: Wanted | undefined,
   { metadata }: KubeObject,
-): boolean {
+): Followup | undefined {
   if (copy || metadata.deletionTimestamp || metadata.labels?.[marks.backupName] !== labels[marks.backupName])
-    return false;
-  const lacksOwners = Boolean(step.owners?.length) && !metadata.ownerReferences?.length;
-  return (
-    lacksOwners ||
-    (Boolean(wanted?.managers?.length) &&
-      Boolean(metadata.managedFields?.some(({ manager }) => manager === ownManager)))
-  );
+    return undefined;
+  const owners = Boolean(step.owners?.length) && !metadata.ownerReferences?.length;
+  const wroteIt = (entries: ManagedFieldsEntry[] = []): boolean =>
+    entries.some(({ manager, subresource }) => manager === ownManager && !subresource);
+  const managers = Boolean(wanted?.managers?.length) && wroteIt(metadata.managedFields) && !wroteIt(wanted?.managers);
+  return owners || managers ? { owners, managers, status: false } : undefined;
 }

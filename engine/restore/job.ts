@@ -66,11 +66,18 @@ export interface Step {
   onlyIfMissing?: boolean;
   /** Left to its controller, which makes its own. */
   superseded?: boolean;
-  /** An interrupted restore created it, but did not get to its owners or field managers. */
-  unfinished?: boolean;
+  /** What an interrupted restore, which created it, did not get to. */
+  unfinished?: Followup;
   /** Of the object in the target, once known. */
   uid?: string;
   outcome?: Outcome;
+}
+
+/** What remains to do for an object once it exists. */
+export interface Followup {
+  owners: boolean;
+  managers: boolean;
+  status: boolean;
 }
 
 /** What a step writes. */

@@ -26,7 +26,7 @@ interface Opened {
   spec: RestoreSpec;
   backup: StoredBackup;
   /** Reads the backup, and runs `work` on the job of restoring it under this name. */
-  withJob<T>(name: string, work: (job: RestoreJob) => Promise<T>): Promise<T>;
+  withJob: <T>(name: string, work: (job: RestoreJob) => Promise<T>) => Promise<T>;
 }
 
 /** Says what `restore` would do with the same options. It writes nothing, to the cluster or to the store. */

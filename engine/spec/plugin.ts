@@ -36,9 +36,9 @@ export interface ActionContext {
   cluster: ObjectReader;
   signal: AbortSignal;
   /** Adds a warning about the item to the result. */
-  warn(problem: Problem): void;
+  warn: (problem: Problem) => void;
   /** Adds an error about the item to the result, which makes the run `PartiallyFailed`. The item goes on. */
-  error(problem: Problem): void;
+  error: (problem: Problem) => void;
 }
 
 export interface ActionResult {
@@ -61,7 +61,7 @@ export interface RestoreActionContext extends ActionContext {
   /** The other objects of the backup. */
   backup: ObjectReader;
   /** The namespace that objects from this one go to. */
-  mapNamespace(namespace: string): string;
+  mapNamespace: (namespace: string) => string;
 }
 
 export interface RestoreActionResult extends ActionResult {
@@ -74,7 +74,7 @@ export interface RestoreActionResult extends ActionResult {
 /** Shapes an item while a restore is planned. Previews plan too, so it must not write anywhere. */
 export interface RestoreItemAction extends ItemAction {
   /** Sees the item without its status and server-set metadata, before modifiers and namespace mapping. */
-  execute?(item: KubeObject, context: RestoreActionContext): Answer<RestoreActionResult>;
+  execute?: (item: KubeObject, context: RestoreActionContext) => Answer<RestoreActionResult>;
   /** Removes what clusters assign by themselves. Called on copies of the live and the wanted item, to compare them. */
   ignoreAssigned?(item: KubeObject, wanted: KubeObject): void;
   /** Returns what an existing object should become whatever the policy, or nothing to leave it to the policy. */

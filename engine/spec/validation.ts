@@ -52,7 +52,7 @@ function wording(issue: z.core.$ZodRawIssue): string | undefined {
   if (issue.code === "invalid_value")
     return `must be ${issue.values.map((value) => JSON.stringify(value)).join(" or ")}`;
   if (issue.code !== "unrecognized_keys") return undefined;
-  const known = issue.inst instanceof z.ZodObject ? Object.keys(issue.inst.shape as object) : [];
+  const known = issue.inst instanceof z.ZodObject ? Object.keys(issue.inst.shape) : [];
   // One line a key, which `complaintsOf` takes apart again.
   return issue.keys.map((key) => `is not an option${suggestion(key, known)}`).join("\n");
 }

@@ -82,7 +82,9 @@ describe.concurrent("lifeboat", () => {
         `Phase: +Completed[^]*${namespace}/data: skipped[^]*v1/Secret:\\s+${namespace}/password[^]*Item blocks`,
       ),
     );
-    expect((await cli("backup", "logs", "one")).stdout).toContain(`saved configmaps ${namespace}/settings`);
+    expect((await cli("--context", "unused", "backup", "logs", "one")).stdout).toContain(
+      `saved configmaps ${namespace}/settings`,
+    );
     expect((await cli("backup", "download", "one")).code).toBe(0);
     expect((await untar(readFileSync(join(folder, "one-data.tar.gz")))).get("metadata/version")).toBe("1.1.0\n");
     expect(await cli("backup", "download", "one")).toMatchObject({

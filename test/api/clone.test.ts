@@ -260,7 +260,7 @@ describe.concurrent("a clone", () => {
 
   test("that was killed halfway leaves nothing untracked", async () => {
     const shared = await kube.namespace("killed", [secret("theirs")]);
-    let child;
+
     const proxy = await proxyCluster(async ({ method, path, forward }) => {
       if (method !== "POST" || !path.endsWith("/services")) return undefined;
       await forward();
@@ -268,7 +268,7 @@ describe.concurrent("a clone", () => {
       return "handled";
     });
     const kubeconfig = scratchFile("kubeconfig", JSON.stringify(proxy.kubeconfig));
-    child = spawn(
+    const child = spawn(
       "lifeboat",
       [
         "clone",

@@ -47,7 +47,9 @@ describe("examples", () => {
     const sourceNow = () => fingerprint(home, ["cm", "secrets", "svc", "deploy", "ing", `widgets.${group}`], namespace);
     const targetNow = () => fingerprint(away, ["ns", "crd", "cm", "clusterroles", "priorityclasses"]);
     await eventually(
-      async () => (await home.names("pods", namespace)).length === 3 && (await away.names("cm")).length >= 6,
+      async () =>
+        (await home.names("pods", namespace)).length === 3 &&
+        (await away.names("cm")).filter((name) => name === "kube-root-ca.crt").length === 4,
     );
     const targetBefore = await targetNow();
 

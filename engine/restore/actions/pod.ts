@@ -7,7 +7,7 @@ import { actionFor } from "./action.js";
 const networkMarks = [
   "cni.projectcalico.org/podIP*",
   "cni.projectcalico.org/containerID",
-  "k8s.v1.cni.cncf.io/network*-status",
+  "k8s.v1.cni.cncf.io/networks-status",
   "k8s.v1.cni.cncf.io/network-status",
   "k8s.ovn.org/pod-networks",
   "vpc.amazonaws.com/pod-eni",

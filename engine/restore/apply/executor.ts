@@ -7,11 +7,11 @@ import { conditionOf, holds } from "../../spec/kinds.js";
 import { crdResource, itemKey } from "../../spec/object.js";
 import { LifeboatError } from "../../spec/problem.js";
 import { controllerRef, ownerRef, supersede } from "../controlled.js";
-import { type Plan, type RestoreJob, type Step, type Wanted, wantedOf, writes } from "../job.js";
+import { type Followup, type Plan, type RestoreJob, type Step, type Wanted, wantedOf, writes } from "../job.js";
 import type { ClaimFiller } from "./claims.js";
 import { failureOf, isFatal, NotYet, outlookOf } from "./failure.js";
 import { Owners } from "./owners.js";
-import { type Followup, Writer } from "./writer.js";
+import { Writer } from "./writer.js";
 
 /** Carries out a plan's steps, wave by wave, then goes back to those that had to wait. */
 export class Executor {
@@ -33,7 +33,7 @@ export class Executor {
     this.writer = new Writer(job, plan, this.owners);
     for (const step of plan.steps.values()) {
       if (!writes(step)) step.outcome = step.action === "refuse" ? "failed" : "skipped";
-      if (step.unfinished) this.followups.set(step, { owners: true, managers: true, status: false });
+      if (step.unfinished) this.followups.set(step, step.unfinished);
     }
     this.total = [...plan.steps.values()].filter(writes).length;
   }

@@ -3,19 +3,12 @@ import type { ApiKind } from "../../kube/api-kind.js";
 
 import type { Fields, KubeObject } from "../../spec/object.js";
 import { decisionFor, settle } from "../encounters.js";
-import { type Plan, type RestoreJob, type Step, type Wanted } from "../job.js";
+import type { Followup, Plan, RestoreJob, Step, Wanted } from "../job.js";
 import { stillTerminating } from "../terminating.js";
 import { NotYet } from "./failure.js";
 import { authorshipOf, managersFor, ownManager } from "./managers.js";
 import type { Owners } from "./owners.js";
 import { Recreator } from "./recreate.js";
-
-/** What remains to do for an object once it exists. */
-export interface Followup {
-  owners: boolean;
-  managers: boolean;
-  status: boolean;
-}
 
 /** Makes the requests for single steps. */
 export class Writer {
