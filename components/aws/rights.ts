@@ -1,6 +1,6 @@
 import type * as pulumi from "@pulumi/pulumi";
 import { z } from "zod";
-import { managedTag } from "../../engine/volumes/ebs/tags.js";
+import { storeTag } from "../../engine/volumes/ebs/tags.js";
 import { type Arn, bucketNameSchema, keyArnSchema, prefixSchema } from "./names.js";
 import { allow, allowKeysThroughEc2, allowKeyThroughS3, type PolicyStatement } from "./policy.js";
 
@@ -76,16 +76,20 @@ function storeStatements({ of, bucket, prefix, kmsKeyArn }: Rights, { partition 
   ];
 }
 
-function ebsStatements({ veleroSnapshots }: Rights, { partition, region, account }: Arn): PolicyStatement[] {
+function ebsStatements(
+  { veleroSnapshots, bucket, prefix }: Rights,
+  { partition, region, account }: Arn,
+): PolicyStatement[] {
+  const store = `s3://${bucket}/${prefix}`.replace(/\/$/, "").slice(0, 256);
   const volumes = `arn:${partition}:ec2:${region}:${account}:volume/*`;
   // A snapshot's ARN may leave out the account.
   const snapshots = `arn:${partition}:ec2:${region}:*:snapshot/*`;
   // A cluster that takes over from one in another region restores and expires the snapshots there.
   const snapshotsAnywhere = `arn:${partition}:ec2:*:*:snapshot/*`;
   const use = ["ec2:CreateVolume", "ec2:CopySnapshot", "ec2:DeleteSnapshot"];
-  const markedAsOurs = { StringEquals: { [`aws:RequestTag/${managedTag}`]: "true" } };
-  const ours = { StringEquals: { [`aws:ResourceTag/${managedTag}`]: "true" } };
-  const veleros = { Null: { "aws:ResourceTag/velero.io/backup": "false" } };
+  const markedAsOurs = { StringEquals: { [`aws:RequestTag/${storeTag}`]: store } };
+  const ours = { StringEquals: { [`aws:ResourceTag/${storeTag}`]: store } };
+  const veleros = { Null: { "aws:ResourceTag/velero.io/backup": "false", [`aws:ResourceTag/${storeTag}`]: "true" } };
   // Tagging at any other time would let the engine make anything its own.
   const whileCreating = { StringEquals: { "ec2:CreateAction": ["CreateSnapshot", "CopySnapshot", "CreateVolume"] } };
   return [

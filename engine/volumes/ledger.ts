@@ -71,6 +71,10 @@ export class Ledger {
     }
   }
 
+  get storeUrl(): string | undefined {
+    return this.scope.store?.url;
+  }
+
   /** A name that no other object has. */
   nextName(purpose: string): string {
     return `lifeboat-${purpose}-${this.runId}-${++this.serial}`;
@@ -158,8 +162,12 @@ export class Ledger {
   }
 
   private data(): Record<string, string> {
-    return { state: gzipSync(JSON.stringify(this.state)).toString("base64"), beat: btoa(String(++this.beats)) };
+    return { state: encodeLedger(this.state), beat: btoa(String(++this.beats)) };
   }
+}
+
+export function encodeLedger(state: LedgerState): string {
+  return gzipSync(JSON.stringify(state)).toString("base64");
 }
 
 export function readLedger(secret: KubeObject): LedgerState {

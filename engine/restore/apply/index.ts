@@ -11,7 +11,8 @@ import { awaitReadiness } from "./readiness.js";
 /** Does what the plan says. Each step has its outcome afterwards. */
 export async function applyPlan(job: RestoreJob, plan: Plan): Promise<HookCounts> {
   const { cluster, rules, journal, signal, source } = job;
-  const hooks = await Ledger.use({ cluster, access: rules, journal }, async (ledger) => {
+  const store = source.repositories?.place.store;
+  const hooks = await Ledger.use({ cluster, access: rules, journal, store }, async (ledger) => {
     const base = { cluster, access: rules, journal, signal, ledger };
     const download = {
       sparse: rules.uploaderConfig?.writeSparseFiles ?? true,

@@ -12,7 +12,7 @@ import { volumeFailure, type VolumeRun } from "../run.js";
 import type { Undo } from "../undo.js";
 import { snapshotRegion } from "./disposal.js";
 import { awaitCompleted, consistencyMs, describeSnapshot, regionFor, unlessNotFound, withEc2 } from "./ec2.js";
-import { entryTag, ownedBy, tagList, type Tags, tagsOf } from "./tags.js";
+import { entryTags, ownedBy, tagList, type Tags, tagsOf } from "./tags.js";
 
 export interface RestoredDisk {
   volumeId: string;
@@ -49,7 +49,9 @@ export async function restoreEbsDisk(
     let snapshotId = ebs.snapshotId;
     const copy = home !== region && (await ledger.expect({ type: "ebs", name: ledger.nextName("copy"), region }));
     if (copy) {
-      const TagSpecifications = [{ ResourceType: "snapshot" as const, Tags: tagList({}, { [entryTag]: copy.name }) }];
+      const TagSpecifications = [
+        { ResourceType: "snapshot" as const, Tags: tagList({}, entryTags(copy.name, ledger.storeUrl)) },
+      ];
       const command = new CopySnapshotCommand({
         SourceRegion: home,
         SourceSnapshotId: snapshotId,
@@ -61,7 +63,7 @@ export async function restoreEbsDisk(
     }
     const undo = await ledger.expect({ type: "ebs", name: ledger.nextName("disk"), region });
     // The driver's managed policy lets it attach and delete only volumes with this tag.
-    const ours = { [entryTag]: undo.name, "ebs.csi.aws.com/cluster": "true" };
+    const ours = { ...entryTags(undo.name, ledger.storeUrl), "ebs.csi.aws.com/cluster": "true" };
     const { VolumeId = "" } = await ec2.send(
       new CreateVolumeCommand({
         SnapshotId: snapshotId,

@@ -4,7 +4,7 @@ import type { BackupIdentity } from "../protector.js";
 import { volumeFailure, type VolumeRun } from "../run.js";
 import type { Undo } from "../undo.js";
 import { awaitCompleted, regionFor, unlessNotFound, withEc2 } from "./ec2.js";
-import { entryTag, tagList, tagsOf } from "./tags.js";
+import { entryTags, tagList, tagsOf } from "./tags.js";
 import type { EbsVolume } from "./volume-source.js";
 
 /** Resolves once EC2 has fixed the snapshot's point in time, with a function that waits for it to complete. */
@@ -30,7 +30,11 @@ export async function takeEbsSnapshot(
         `EC2 knows no volume ${volumeId} in ${region}`,
         "Check that `ebs` leads to the cluster's account.",
       );
-    const ours = { "velero.io/backup": backup.name, "velero.io/pv": volumeName, [entryTag]: undo.name };
+    const ours = {
+      "velero.io/backup": backup.name,
+      "velero.io/pv": volumeName,
+      ...entryTags(undo.name, run.ledger.storeUrl),
+    };
     const { SnapshotId = "" } = await ec2.send(
       new CreateSnapshotCommand({
         VolumeId: volumeId,

@@ -1,10 +1,16 @@
 export type Tags = Record<string, string>;
 
-/** On everything that we create: the engine's role may delete only what has it. */
+/** On everything that we create. */
 export const managedTag = "pulumi-lifeboat/managed";
 /** Ties a resource to an entry of a run's ledger before its id is known. */
 export const entryTag = "pulumi-lifeboat/entry";
+/** Holds the URL of the store whose run made it: one engine's role must not reach another's snapshots. */
+export const storeTag = "pulumi-lifeboat/store";
 const mostTags = 50;
+
+export function entryTags(entryName: string, storeUrl = "none"): Tags {
+  return { [entryTag]: entryName, [storeTag]: storeUrl.slice(0, 256) };
+}
 
 export function tagsOf(list: { Key?: string; Value?: string }[] = []): Tags {
   return Object.fromEntries(list.map(({ Key = "", Value = "" }) => [Key, Value]));
@@ -24,10 +30,11 @@ export function tagList(inherited: Tags, ours: Tags): { Key: string; Value: stri
 export function ownedBy(tags: Tags, clusterName: string | undefined): Tags {
   if (!clusterName) return tags;
   const others = Object.entries(tags).filter(([key]) => !key.startsWith("kubernetes.io/cluster/"));
-  const autoMode = "eks:eks-cluster-name" in tags && { "eks:eks-cluster-name": clusterName };
+
   return {
     ...Object.fromEntries(others),
-    ...autoMode,
+    // Auto Mode's driver attaches only volumes that have this one.
+    "eks:eks-cluster-name": clusterName,
     KubernetesCluster: clusterName,
     [`kubernetes.io/cluster/${clusterName}`]: "owned",
   };

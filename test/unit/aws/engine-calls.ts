@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { backupKeys, ownFolder, repositoryFolder, restoreKeys } from "../../../engine/format/layout.js";
-import { tagList } from "../../../engine/volumes/ebs/tags.js";
+import { S3Store } from "../../../engine/store/s3.js";
+import { entryTags, tagList } from "../../../engine/volumes/ebs/tags.js";
 import type { Request } from "./iam.js";
 import { account, region } from "./mocks.js";
 
@@ -38,11 +39,11 @@ export function callsInSource(): string[] {
   return [...new Set(calls)].sort();
 }
 
-export const ownTags = tagList({}, {});
+export const ownTags = (place: Place) => tagList({}, entryTags("entry", new S3Store(undefined, place).url));
 export const volume = (id: string): string => `arn:aws:ec2:${region}:${account}:volume/${id}`;
 export const snapshot = (id: string, home = region): string => `arn:aws:ec2:${home}::snapshot/${id}`;
 
-export function tagged(kind: "Request" | "Resource", tags = ownTags): Record<string, string> {
+export function tagged(kind: "Request" | "Resource", tags: ReturnType<typeof tagList>): Record<string, string> {
   return Object.fromEntries(tags.map(({ Key, Value }) => [`aws:${kind}Tag/${Key}`, Value]));
 }
 
@@ -83,15 +84,16 @@ export function kopiaCalls(place: Place): Calls {
   };
 }
 
-export function engineEc2Calls(volumeKeyArn?: string): Calls {
+export function engineEc2Calls(place: Place, volumeKeyArn?: string): Calls {
+  const tags = ownTags(place);
   const create = (action: string, resource: string): Request[] => [
-    { action: `ec2:${action}`, resource, context: tagged("Request") },
-    { action: "ec2:CreateTags", resource, context: { ...tagged("Request"), "ec2:CreateAction": action } },
+    { action: `ec2:${action}`, resource, context: tagged("Request", tags) },
+    { action: "ec2:CreateTags", resource, context: { ...tagged("Request", tags), "ec2:CreateAction": action } },
   ];
   const onOwn = (action: string, resource: string): Request => ({
     action: `ec2:${action}`,
     resource,
-    context: tagged("Resource"),
+    context: tagged("Resource", tags),
   });
   const keyUse = volumeKeyArn ? volumeKeyRequests(volumeKeyArn) : [];
   return {

@@ -39,7 +39,7 @@ test("examples/eks compiles, and its pods may make all their calls, to its own s
       role: "prod-engine-identity",
       serviceAccount: "lifeboat",
       storeCalls: engineS3Calls,
-      otherCalls: engineEc2Calls(),
+      otherCalls: engineEc2Calls(place),
     },
     { role: "prod-mover-identity", serviceAccount: "lifeboat-mover", storeCalls: kopiaCalls, otherCalls: {} },
   ];

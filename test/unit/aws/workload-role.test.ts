@@ -6,6 +6,7 @@ import {
   type Calls,
   callsInSource,
   engineEc2Calls,
+  ownTags,
   engineS3Calls,
   kopiaCalls,
   snapshot,
@@ -45,14 +46,14 @@ async function policyOf(
 
 describe("rights", () => {
   test("every AWS call in the engine's source is one that these tests judge", () => {
-    expect(callsInSource()).toEqual(Object.keys({ ...engineS3Calls(place), ...engineEc2Calls() }).sort());
+    expect(callsInSource()).toEqual(Object.keys({ ...engineS3Calls(place), ...engineEc2Calls(place) }).sort());
   });
 
   test.each(["prod/", "", "teams/a/"])(
     "the engine and kopia may make all their calls under the prefix %j",
     async (prefix) => {
       const [engine, mover] = [await policyOf("engine", { prefix }), await policyOf("mover", { prefix })];
-      const calls = { ...engineS3Calls({ ...place, prefix }), ...engineEc2Calls(key("volumes")) };
+      const calls = { ...engineS3Calls({ ...place, prefix }), ...engineEc2Calls({ ...place, prefix }, key("volumes")) };
       expect(await those("denied", engine, all(calls))).toEqual([]);
       expect(await those("denied", mover, all(kopiaCalls({ ...place, prefix })))).toEqual([]);
     },
@@ -82,7 +83,7 @@ describe("rights", () => {
       (request) => !JSON.stringify(request).includes("kopia/"),
     );
     expect(
-      await those("allowed", await policyOf("mover"), [...outside, ...all(engineEc2Calls(key("volumes")))]),
+      await those("allowed", await policyOf("mover"), [...outside, ...all(engineEc2Calls(place, key("volumes")))]),
     ).toEqual([]);
   });
 
@@ -92,9 +93,18 @@ describe("rights", () => {
       { action: "ec2:DeleteVolume", resource: volume("vol-1") },
       { action: "ec2:CreateVolume", resource: snapshot("snap-1") },
       { action: "ec2:CopySnapshot", resource: snapshot("snap-1") },
-      { action: "ec2:CreateTags", resource: snapshot("snap-1"), context: tagged("Request") },
+      { action: "ec2:CreateTags", resource: snapshot("snap-1"), context: tagged("Request", ownTags(place)) },
+      ...["ec2:DeleteSnapshot", "ec2:CreateVolume"].map((action) => ({
+        action,
+        resource: snapshot("snap-1"),
+        context: tagged("Resource", ownTags({ ...place, prefix: "staging/" })),
+      })),
       { action: "ec2:CreateSnapshot", resource: snapshot("snap-new") },
-      { action: "ec2:ModifySnapshotAttribute", resource: snapshot("snap-1"), context: tagged("Resource") },
+      {
+        action: "ec2:ModifySnapshotAttribute",
+        resource: snapshot("snap-1"),
+        context: tagged("Resource", ownTags(place)),
+      },
     ];
     expect(await those("allowed", await policyOf("engine"), requests)).toEqual([]);
   });
