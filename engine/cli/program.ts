@@ -13,9 +13,11 @@ import { addDoctor } from "./doctor.js";
 import { acceptCommonFlags } from "./flags.js";
 import { addImageBuild } from "./image-build.js";
 import { addLogs } from "./logs.js";
+import { addPrune } from "./prune.js";
 import { addRestoreCreate } from "./restore-create.js";
 import { addRestoreDescribe } from "./restore-describe.js";
 import { addRestoreGet } from "./restore-get.js";
+import { addServer } from "./server.js";
 import { examples } from "./views.js";
 
 export function buildProgram(): Command {
@@ -50,6 +52,8 @@ export function buildProgram(): Command {
   const clones = program.command("clone").description("copy namespaces for previews and tests");
   for (const add of [addCloneCreate, addCloneDelete]) add(clones);
   for (const { commands } of [backups, restores, clones]) commands.forEach(acceptCommonFlags);
+  addPrune(program);
+  addServer(program);
   addDoctor(program);
   addImageBuild(program);
   return program;

@@ -11,7 +11,6 @@ export interface Timetable {
 }
 
 const zonePrefix = /^(?:CRON_)?TZ=(\S*)\s+/;
-const hourMs = 3_600_000;
 
 /** Reads five-field cron, `@daily` and its kin, or `@every 6h`, each with an optional `CRON_TZ=zone` in front. */
 export function parseSchedule(text: string): Timetable {
@@ -39,14 +38,10 @@ function byCalendar(expression: string, timezone: string): Timetable["next"] {
     );
   }
   const cron = new Cron(expression.replaceAll("?", "*"), { timezone, sloppyRanges: true });
-  if (!cron.nextRun()) throw new Error(`"${expression}" names a day that never comes`);
   return (after) => {
-    // In the hour that repeats when clocks go back, the next time on the wall may be one that has already passed.
-    for (let from = after.getTime(); ; from += hourMs / 60) {
-      const next = cron.nextRun(new Date(from));
-      if (!next) throw new Error(`"${expression}" never fires again`);
-      if (next > after) return next;
-    }
+    const next = cron.nextRun(after);
+    if (!next) throw new Error(`"${expression}" names a day that never comes`);
+    return next;
   };
 }
 
@@ -66,7 +61,7 @@ export const timeZoneSchema = z.string().refine(isTimeZone, { error: (issue) => 
 
 export const cronSchema = z.string().superRefine((text, context) => {
   try {
-    parseSchedule(text);
+    parseSchedule(text).next(new Date());
   } catch (error) {
     context.addIssue({ code: "custom", message: messageOf(error).replace(/^CronPattern: /, "") });
   }

@@ -41,6 +41,8 @@ export const serverMarks = {
   storedUid: "pulumi-lifeboat/stored-uid",
   /** On a Backup: how many claims it left unprotected. */
   unprotected: "pulumi-lifeboat/unprotected-volumes",
+  /** On a Backup: the size of its archive. */
+  archiveBytes: "pulumi-lifeboat/archive-bytes",
   /** Velero's label for the location of a backup. */
   location: "velero.io/storage-location",
 } as const;

@@ -1,0 +1,146 @@
+// Decides which backups stay. It reads nothing, and does not know the time.
+import { groupBy } from "../spec/collections.js";
+import { milliseconds } from "../spec/duration.js";
+import type { Fields } from "../spec/object.js";
+import type { Retention } from "../spec/retention.js";
+
+/** What retention knows of a backup. */
+export interface Candidate {
+  name: string;
+  phase: string;
+  startedAt: Date;
+  expiresAt?: Date;
+  clusterId?: string;
+  scheduleName?: string;
+  /** Equal for backups that were asked to hold the same things. */
+  filters: string;
+  /** The rules that it was made under. */
+  retention?: Retention;
+}
+
+export interface RetentionDecision {
+  name: string;
+  keep: boolean;
+  reason: string;
+}
+
+/** One decision for each backup, the newest first. `override` replaces the rules that the backups carry. */
+export function decideRetention(backups: Candidate[], now: Date, override?: Retention): RetentionDecision[] {
+  const newestFirst = backups.toSorted(
+    (a, b) => b.startedAt.getTime() - a.startedAt.getTime() || b.name.localeCompare(a.name),
+  );
+  const decisions = new Map<Candidate, RetentionDecision>();
+  for (const series of groupBy(newestFirst, seriesOf).values()) {
+    const rules = override ?? series[0]?.retention;
+    const reasons = new Map([
+      ...(rules ? keptByRules(series, rules, now) : keptByExpiry(series, now)),
+      ...lastResorts(series),
+    ]);
+    for (const backup of series) {
+      const reason = reasons.get(backup);
+      const otherwise = rules ? "no retention rule keeps it" : "it has expired";
+      decisions.set(backup, { name: backup.name, keep: reason !== undefined, reason: reason ?? otherwise });
+    }
+  }
+  return newestFirst.flatMap((backup) => decisions.get(backup) ?? []);
+}
+
+type Kept = [Candidate, reason: string];
+
+function seriesOf({ clusterId, scheduleName, filters }: Candidate): string {
+  return JSON.stringify([clusterId, scheduleName, scheduleName ? undefined : filters]);
+}
+
+/** A schedule whose filters were narrowed may have nothing newer of what it used to save. */
+function lastResorts(series: Candidate[]): Kept[] {
+  return [...groupBy(series, ({ filters }) => filters).values()].flatMap((alike): Kept[] => {
+    const best = alike.find(isGood) ?? alike.find(({ phase }) => phase === "PartiallyFailed");
+    return best ? [[best, `it is the newest ${best.phase} backup of its kind`]] : [];
+  });
+}
+
+function keptByExpiry(backups: Candidate[], now: Date): Kept[] {
+  return backups.flatMap((backup): Kept[] => {
+    if (!backup.expiresAt) return [[backup, "it never expires"]];
+    return backup.expiresAt > now ? [[backup, "it has not expired"]] : [];
+  });
+}
+
+function keptByRules(series: Candidate[], rules: Retention, now: Date): Kept[] {
+  const ttlMs = milliseconds(rules.ttl ?? "0");
+  const young = series.filter(({ startedAt }) => now.getTime() - startedAt.getTime() < ttlMs);
+  const ended = series.filter(({ phase }) => /^(Completed|PartiallyFailed|Failed)/.test(phase));
+  return [
+    // Velero stores a record before its backup has ended.
+    ...keptByExpiry(
+      series.filter((backup) => !ended.includes(backup)),
+      now,
+    ),
+    // Counted twice, so that bad backups neither pile up nor push the good ones out.
+    ...keptByCounts(ended, rules),
+    ...keptByCounts(ended.filter(isGood), rules),
+    ...young.map((backup): Kept => [backup, `it is younger than ${rules.ttl}`]),
+  ];
+}
+
+function keptByCounts(newestFirst: Candidate[], rules: Retention): Kept[] {
+  const dayOf = calendarIn(rules.timeZone ?? "UTC");
+  const periods: [rule: "monthly" | "weekly" | "daily" | "last", periodOf: (backup: Candidate) => string][] = [
+    ["monthly", ({ startedAt }) => dayOf(startedAt).slice(0, 7)],
+    ["weekly", ({ startedAt }) => mondayOf(dayOf(startedAt))],
+    ["daily", ({ startedAt }) => dayOf(startedAt)],
+    ["last", ({ name }) => name],
+  ];
+  return periods.flatMap(([rule, periodOf]) => {
+    const newestOfEach = [...groupBy(newestFirst, periodOf).values()].flatMap((period) => period.slice(0, 1));
+    return newestOfEach.slice(0, rules[rule] ?? 0).map((backup): Kept => [backup, `${rule}: ${rules[rule]} keeps it`]);
+  });
+}
+
+function isGood({ phase }: Candidate): boolean {
+  return phase === "Completed";
+}
+
+/** Gives the date on the wall as `YYYY-MM-DD`. */
+function calendarIn(timeZone: string): (time: Date) => string {
+  const format = new Intl.DateTimeFormat("en-US", { timeZone, year: "numeric", month: "2-digit", day: "2-digit" });
+  return (time) => {
+    const { year, month, day } = Object.fromEntries(format.formatToParts(time).map(({ type, value }) => [type, value]));
+    return `${year}-${month}-${day}`;
+  };
+}
+
+function mondayOf(day: string): string {
+  const date = new Date(day);
+  date.setUTCDate(date.getUTCDate() - ((date.getUTCDay() + 6) % 7));
+  return date.toISOString();
+}
+
+const listFilters = ["Namespaces", "Resources", "ClusterScopedResources", "NamespaceScopedResources"].flatMap(
+  (subject) => [`included${subject}`, `excluded${subject}`],
+);
+
+/** A `Candidate`'s `filters`, from Velero's BackupSpec and the resource policy. Spelling and order make no difference. */
+export function filtersOf(spec: Fields, resourcePolicy?: unknown): string {
+  const lists = listFilters.map((name) => {
+    const names = Array.isArray(spec[name]) ? (spec[name] as string[]).toSorted() : [];
+    const isDefault = names.includes("*") && (name === "includedNamespaces" || name === "includedResources");
+    return isDefault ? [] : names;
+  });
+  const selectors = [spec.labelSelector ?? [], spec.orLabelSelectors ?? []].flat();
+  // A backup without volume data, or with data that ends with its cloud account, does not replace one that has it.
+  const volumes = [
+    spec.snapshotVolumes !== false,
+    spec.snapshotMoveData === true,
+    spec.defaultVolumesToFsBackup === true,
+  ];
+  return JSON.stringify(
+    [lists, selectors, spec.includeClusterResources, volumes, resourcePolicy ?? spec.resourcePolicy],
+    withSortedKeys,
+  );
+}
+
+function withSortedKeys(_key: string, value: unknown): unknown {
+  if (typeof value !== "object" || value === null || Array.isArray(value)) return value;
+  return Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1)));
+}

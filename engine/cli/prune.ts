@@ -1,0 +1,55 @@
+import type { Command } from "commander";
+import type { PruneResult } from "../catalog/prune.js";
+import type { PruneOptions } from "../spec/retention.js";
+import { addFlags, integer, optionsOf } from "./flags.js";
+import { runCommand } from "./runner.js";
+import * as shared from "./shared-flags.js";
+import { table } from "./terminal.js";
+import { examples } from "./views.js";
+
+export function addPrune(program: Command): void {
+  const command = program
+    .command("prune")
+    .description("delete expired backups, but never the newest good one, and free their space");
+  addFlags(command, "Options", [
+    { usage: "--dry-run[=false]", option: "dryRun", help: "show what would be deleted, and write nothing" },
+    { usage: "--schedule <name>", option: "scheduleName", help: "only this schedule's backups" },
+    { usage: "-l, --selector <selector>", option: "labelSelector", help: "only the backups with these labels" },
+    {
+      usage: "--cluster-id <uid>",
+      option: "clusterId",
+      help: "only one cluster's backups (default: each cluster's, apart)",
+    },
+    ...shared.storeFlags,
+    ...shared.readingKeyFlags,
+    shared.outputFlag,
+  ]);
+  addFlags(command, "In place of the backups' own TTL and retention", [
+    { usage: "--keep-within <duration>", option: "retention.ttl", help: "keep what is younger than this" },
+    { usage: "--keep-last <n>", option: "retention.last", parse: integer, help: "keep the newest n" },
+    { usage: "--keep-daily <n>", option: "retention.daily", parse: integer, help: "keep one for each of n days" },
+    { usage: "--keep-weekly <n>", option: "retention.weekly", parse: integer, help: "keep one for each of n weeks" },
+    { usage: "--keep-monthly <n>", option: "retention.monthly", parse: integer, help: "keep one for each of n months" },
+    { usage: "--time-zone <zone>", option: "retention.timeZone", help: "where days begin (default: UTC)" },
+  ]);
+  addFlags(command, "To reach volume data", [...shared.clusterFlags, ...shared.volumeAccessFlags]);
+  command.addHelpText(
+    "after",
+    examples("lifeboat prune --dry-run", "lifeboat prune --schedule nightly --keep-daily 7 --keep-monthly 12"),
+  );
+  command.action(() =>
+    runCommand(command, undefined, async (control) => {
+      const result = await (await import("../catalog/prune.js")).prune(optionsOf<PruneOptions>(command), control);
+      return { document: result, text: pruneText(result), phase: result.phase, problems: result };
+    }),
+  );
+}
+
+function pruneText({ backups, deleted, dryRun }: PruneResult): string {
+  const fateOf = (name: string): string => (dryRun ? "delete" : deleted.includes(name) ? "deleted" : "not deleted");
+  const rows = backups.map(({ name, keep, reason }) => [keep ? "keep" : fateOf(name), name, reason]);
+  const summary = dryRun
+    ? `Dry run: ${backups.filter(({ keep }) => !keep).length} of ${backups.length} backups would be deleted. Nothing was written.`
+    : `Deleted ${deleted.length} of ${backups.length} backups.`;
+  return [...(rows.length > 0 ? [table(rows), ""] : []), summary].join("\n");
+}

@@ -1,0 +1,78 @@
+import { verifyBackup } from "../../catalog/verify.js";
+import { milliseconds } from "../../spec/duration.js";
+import { labelValue, marks } from "../../spec/names.js";
+import { hasCode, problemOf } from "../../spec/problem.js";
+import { drillSchema, type DrillSettings } from "../../spec/schedule.js";
+import { type BackupObject, kinds, phaseOf, type ScheduleObject, serverMarks } from "../api/resources.js";
+import { type Context, controlFor } from "../context.js";
+import { backupsOfCluster, type LastDrill, lastDrillOf } from "../history.js";
+import { findLocation, runOptionsOf } from "../locations.js";
+import { subjectOf } from "../objects.js";
+import { readAnnotation } from "../requested-options.js";
+import { type Controller, forEachObject } from "../runtime/controller.js";
+import type { Lane } from "../runtime/lane.js";
+
+/** Drills the newest Completed backup of each Schedule that asks. In the backups' lane, so none saves a scratch namespace. */
+export function drillController(context: Context, lane: Lane): Controller {
+  const reconcile = async (): Promise<void> => {
+    const jobsSeen = lane.jobsEnded;
+    if (lane.owner) return;
+    const schedules = await context.objects.list<ScheduleObject>(kinds.schedules);
+    await forEachObject(
+      context,
+      schedules.filter((schedule) => phaseOf(schedule) === "Enabled"),
+      async (schedule) => {
+        const settings = readAnnotation(schedule, serverMarks.drill, drillSchema);
+        const backup = settings && (await backupToDrill(context, schedule, settings));
+        // A job that has ended since the list was read may have been this very drill.
+        if (backup && jobsSeen === lane.jobsEnded)
+          lane.start(schedule, (signal) => drill(context, { schedule, backup, settings }, signal));
+      },
+    );
+  };
+  return { name: "drills", watches: [kinds.schedules], bell: lane.newBell(), reconcile };
+}
+
+async function backupToDrill(
+  context: Context,
+  schedule: ScheduleObject,
+  { every = "0" }: DrillSettings,
+): Promise<BackupObject | undefined> {
+  const last = lastDrillOf(schedule);
+  // After a failure the next backup is drilled at once, so that an alert lasts no longer than its cause.
+  if (last?.passed && Date.now() - Date.parse(last.at) < milliseconds(every)) return undefined;
+  const backups = await context.objects.list<BackupObject>(
+    kinds.backups,
+    `${marks.scheduleName}=${labelValue(schedule.metadata.name)}`,
+  );
+  const newest = backupsOfCluster(backups, context.cluster.id).find((backup) => phaseOf(backup) === "Completed");
+  return newest?.metadata.name === last?.backupName ? undefined : newest;
+}
+
+interface Drill {
+  schedule: ScheduleObject;
+  backup: BackupObject;
+  settings: DrillSettings;
+}
+
+async function drill(context: Context, { schedule, backup, settings }: Drill, signal: AbortSignal): Promise<void> {
+  const [subject, backupName] = [subjectOf(backup), backup.metadata.name];
+  let passed = false;
+  try {
+    const options = await runOptionsOf(context, await findLocation(context, backup.spec?.storageLocation));
+    const result = await verifyBackup(
+      { ...options, name: backupName, drill: true, readData: settings.readData },
+      controlFor(context, subject, signal),
+    );
+    passed = result.phase === "Completed" && result.drill?.passed === true;
+  } catch (error) {
+    // Neither says anything about the backup, so the drill is tried again.
+    if (signal.aborted || hasCode(error, "cluster-unreachable")) throw error;
+    context.emit({ type: "error", subject, problem: problemOf(error, "drill-failed") });
+  }
+  context.emit({ type: "note", subject, message: `its drill ${passed ? "passed" : "failed"}` });
+  const last: LastDrill = { backupName, at: new Date().toISOString(), passed };
+  await context.objects.patch(kinds.schedules, schedule, {
+    metadata: { annotations: { [serverMarks.lastDrill]: JSON.stringify(last) } },
+  });
+}

@@ -1,0 +1,151 @@
+import { deleteFolder } from "../../catalog/delete.js";
+import { chooseBackup } from "../../format/backup-finder.js";
+import { parseStoredJson } from "../../format/gzip-json.js";
+import { restoreKeys } from "../../format/layout.js";
+import { recordSchema, type StoredRecord } from "../../format/record.js";
+import { restore } from "../../restore/restore.js";
+import type { RunControl } from "../../spec/journal.js";
+import { kubeTime, marks } from "../../spec/names.js";
+import { OptionsError } from "../../spec/problem.js";
+import { type RestoreOptions, restoreSchema } from "../../spec/restore.js";
+import type { RestoreResult } from "../../spec/result.js";
+import { parseOptions } from "../../spec/validation.js";
+import { readWhole, type Store } from "../../store/store.js";
+import {
+  type BackupObject,
+  isRestorable,
+  kinds,
+  type LocationObject,
+  phaseOf,
+  type RestoreObject,
+  type ScheduleObject,
+  serverMarks,
+} from "../api/resources.js";
+import type { Context } from "../context.js";
+import { findLocation, glanceAt, isReadOnly, runOptionsOf, useLocation } from "../locations.js";
+import type { Changes } from "../objects.js";
+import { requestedOptions, restoreOptionNames } from "../requested-options.js";
+import { type Runner, RunQueue } from "../run-queue.js";
+import { type Controller, forEachObject } from "../runtime/controller.js";
+import type { Lane } from "../runtime/lane.js";
+
+// We add no finalizer: it would hold the namespace and the CRDs for ever once the server is gone.
+const veleroFinalizer = "restores.velero.io/external-resources-finalizer";
+
+/** Runs Restores, one at a time, and removes the stored records of deleted ones. */
+export function restoreController(context: Context, lane: Lane): Controller {
+  const queue = new RunQueue<RestoreObject>(context, lane, {
+    kind: kinds.restores,
+    doneField: "itemsRestored",
+    prepare: (object) => prepare(context, object),
+    storedOutcome: async (object) => storedOutcome(context, object, await locationOfRestore(context, object)),
+    ended: (object) => context.metrics.countRun("Restore", object.spec?.scheduleName ?? "", { ...object.status }),
+  });
+  let known: RestoreObject[] = [];
+  const reconcile = async (): Promise<void> => {
+    const current = await queue.advance();
+    const uids = new Set(current.map(({ metadata }) => metadata.uid));
+    const deleted = known.filter(({ metadata }) => !uids.has(metadata.uid));
+    known = current;
+    await forEachObject(context, deleted, (object) => removeRecord(context, object));
+    await forEachObject(context, current, (object) => releaseFromVelero(context, object));
+  };
+  return { name: "restores", watches: [kinds.restores], bell: lane.newBell(), reconcile };
+}
+
+/** That of its backup, or else of its schedule, or else the default one. */
+export async function locationOfRestore(context: Context, { spec }: RestoreObject): Promise<LocationObject> {
+  const { objects } = context;
+  const backup = spec?.backupName ? await objects.get<BackupObject>(kinds.backups, spec.backupName) : undefined;
+  const schedule = spec?.scheduleName
+    ? await objects.get<ScheduleObject>(kinds.schedules, spec.scheduleName)
+    : undefined;
+  return findLocation(context, backup?.spec?.storageLocation ?? schedule?.spec?.template?.storageLocation);
+}
+
+async function prepare(context: Context, object: RestoreObject): ReturnType<Runner<RestoreObject>["prepare"]> {
+  await refuseUnusableSource(context, object);
+  const location = await locationOfRestore(context, object);
+  const options = {
+    ...(await requestedOptions(context, object, restoreOptionNames)),
+    ...(await runOptionsOf(context, location)),
+  } as RestoreOptions;
+  const choice = parseOptions(restoreSchema, options);
+  const backup = await useLocation(context, location, async (store) => {
+    const earlier = (await readRecord(store, object))?.metadata.annotations;
+    // Its object was deleted while no server ran.
+    const isOrphan = earlier?.[serverMarks.request] && earlier[marks.cluster] === context.cluster.id;
+    if (isOrphan) await deleteFolder(store, restoreKeys(object.metadata.name).folder);
+    return chooseBackup(store, choice);
+  });
+  const run = async (control: RunControl): Promise<Changes> => {
+    const result = await restore({ ...options, backupName: backup.name, scheduleName: undefined }, control);
+    return (await storedOutcome(context, object, location).catch(() => undefined)) ?? unrecordedOutcome(result);
+  };
+  return {
+    changes: { spec: { backupName: backup.name, scheduleName: choice.scheduleName ?? backup.scheduleLabel } },
+    run,
+  };
+}
+
+async function refuseUnusableSource({ objects }: Context, { spec }: RestoreObject): Promise<void> {
+  if (!spec?.backupName && !spec?.scheduleName) throw new OptionsError("it needs a backupName or a scheduleName");
+  const backup = spec.backupName ? await objects.get<BackupObject>(kinds.backups, spec.backupName) : undefined;
+  // The store may hold another's backup under the name of one that failed.
+  if (backup && !isRestorable(backup))
+    throw new OptionsError(`backup ${spec.backupName} is ${phaseOf(backup)}, and cannot be restored`);
+}
+
+function storedOutcome(
+  context: Context,
+  object: RestoreObject,
+  location: LocationObject,
+): Promise<Changes | undefined> {
+  return glanceAt(context, location, async (store) => {
+    const record = await readRecord(store, object);
+    return record && isRecordOf(record, object) ? { status: record.status } : undefined;
+  });
+}
+
+/** For a store that we may only read. */
+function unrecordedOutcome({ phase, warnings, errors, items, counts }: RestoreResult): Changes {
+  const progress = { totalItems: items.length, itemsRestored: items.length - counts.failed };
+  return {
+    status: {
+      phase,
+      warnings: warnings.length,
+      errors: errors.length,
+      progress,
+      completionTimestamp: kubeTime(new Date()),
+    },
+  };
+}
+
+async function readRecord(store: Store, { metadata }: RestoreObject): Promise<StoredRecord | undefined> {
+  const key = restoreKeys(metadata.name).record;
+  const content = await readWhole(store, key);
+  return content && recordSchema.parse(parseStoredJson(key, content));
+}
+
+function isRecordOf(record: StoredRecord, { metadata }: RestoreObject): boolean {
+  return record.metadata.annotations?.[serverMarks.request] === metadata.uid;
+}
+
+async function removeRecord(context: Context, object: RestoreObject): Promise<void> {
+  const location = await locationOfRestore(context, object);
+  if (isReadOnly(location)) return;
+  await useLocation(context, location, async (store) => {
+    const record = await readRecord(store, object);
+    // Velero stores no record of a restore, only its files.
+    const isItsOwn = record ? isRecordOf(record, object) : object.metadata.finalizers?.includes(veleroFinalizer);
+    if (isItsOwn) await deleteFolder(store, restoreKeys(object.metadata.name).folder);
+  });
+}
+
+async function releaseFromVelero(context: Context, object: RestoreObject): Promise<void> {
+  const { deletionTimestamp, finalizers = [] } = object.metadata;
+  if (!deletionTimestamp || !finalizers.includes(veleroFinalizer)) return;
+  await context.objects.patchUnchanged(kinds.restores, object, {
+    metadata: { finalizers: finalizers.filter((name) => name !== veleroFinalizer) },
+  });
+}

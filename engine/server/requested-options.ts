@@ -1,0 +1,104 @@
+// Turns the spec and annotations of a Backup or Restore into the engine's options.
+import { z } from "zod";
+import { veleroBackupOptions } from "../format/record.js";
+import { veleroRestoreOptions } from "../format/restore-record.js";
+import { readConfigText } from "../kube/config-text.js";
+import { orDocument } from "../spec/document.js";
+import { stringifyJson } from "../spec/json.js";
+import { marks } from "../spec/names.js";
+import type { Fields, KubeObject } from "../spec/object.js";
+import { OptionsError } from "../spec/problem.js";
+import { formatComplaint, validate } from "../spec/validation.js";
+import { serverMarks, type VeleroObject } from "./api/resources.js";
+import type { Context } from "./context.js";
+
+/** Which of the engine's options an object may set. Never the store, a key, a kubeconfig or a plugin. */
+export interface OptionNames {
+  inSpec: readonly string[];
+  inAnnotation: string[];
+  /** In the spec it names a ConfigMap; the engine takes that one's text. */
+  inConfigMap: string;
+}
+
+const sharedExtras = ["movers", "timeout", "concurrency"];
+
+export const backupOptionNames: OptionNames = {
+  inSpec: veleroBackupOptions,
+  inAnnotation: [...sharedExtras, "allApiVersions", "resourcePolicy"],
+  inConfigMap: "resourcePolicy",
+};
+
+export const restoreOptionNames: OptionNames = {
+  inSpec: veleroRestoreOptions,
+  inAnnotation: [
+    ...sharedExtras,
+    "allowPartiallyFailed",
+    "resourceModifier",
+    "storageClassMapping",
+    "imageMapping",
+    "apiVersionPriority",
+    "resourcePriorities",
+    "waitForReady",
+    "resourceTimeout",
+    "terminatingResourceTimeout",
+    "csiSnapshotTimeout",
+  ],
+  inConfigMap: "resourceModifier",
+};
+
+/** The values are not yet checked: the engine does that. */
+export function statedOptions(object: VeleroObject<object, object>, names: OptionNames): Fields {
+  const spec = withoutZeroValues(object.spec ?? {});
+  const extras = z.strictObject(Object.fromEntries(names.inAnnotation.map((name) => [name, z.unknown().optional()])));
+  return {
+    ...Object.fromEntries(Object.entries(spec).filter(([name]) => names.inSpec.includes(name))),
+    ...readAnnotation(object, serverMarks.extraOptions, extras),
+  };
+}
+
+/** Adds to `statedOptions` the ConfigMap that the spec names, and the marks that the stored record gets. */
+export async function requestedOptions(
+  context: Context,
+  object: VeleroObject<object, object>,
+  names: OptionNames,
+): Promise<Fields> {
+  const { name, uid, labels, annotations = {} } = object.metadata;
+  const configMap = (object.spec?.[names.inConfigMap] as { name?: string } | undefined)?.name;
+  const text = configMap && (await readConfigText(context.cluster, context.settings.namespace, configMap));
+  if (configMap && text === undefined)
+    throw new OptionsError(`${names.inConfigMap}: there is no ConfigMap named ${configMap}`);
+  // A record is never encrypted, and these two repeat hook commands and patches.
+  const recorded = Object.entries(annotations).filter(
+    ([key]) => key !== marks.lastApplied && key !== serverMarks.extraOptions,
+  );
+  return {
+    ...statedOptions(object, names),
+    ...(configMap && { [names.inConfigMap]: text }),
+    name,
+    labels,
+    annotations: { ...Object.fromEntries(recorded), [serverMarks.request]: uid },
+  };
+}
+
+/** The JSON or YAML in an annotation. */
+export function readAnnotation<S extends z.ZodType>(
+  object: KubeObject,
+  key: string,
+  schema: S,
+): z.output<S> | undefined {
+  const result = validate(orDocument(schema).optional(), object.metadata.annotations?.[key]);
+  if (!result.complaints) return result.value;
+  throw new OptionsError(`the annotation ${key}: ${result.complaints.map(formatComplaint).join("; ")}`);
+}
+
+const optionalTexts =
+  /^(backupName|scheduleName|storageLocation|existingResourcePolicy|volumeGroupSnapshotLabelKey|container|onError)$/;
+
+/** Go clients send `null`, `""` or `0s` for what was left unset. */
+function withoutZeroValues(spec: object): Fields {
+  const isUnset = (key: string, value: unknown): boolean =>
+    value === null ||
+    (value === "" && optionalTexts.test(key)) ||
+    (typeof value === "string" && /^(ttl|timeout|[a-zA-Z]+Timeout)$/.test(key) && /^(0s?)?$/.test(value));
+  return JSON.parse(stringifyJson(spec), (key, value: unknown) => (isUnset(key, value) ? undefined : value)) as Fields;
+}
