@@ -1,5 +1,5 @@
 import { valueAt } from "../spec/field-path.js";
-import type { Claim, Pod, PodVolume, Volume } from "../spec/kinds.js";
+import { type Claim, containersOf, type Pod, type PodVolume, type Volume } from "../spec/kinds.js";
 import { type Fields, own } from "../spec/object.js";
 import { parseCapacityRange, type VolumePolicy, volumeTypes } from "../spec/policy.js";
 import { parseQuantity } from "../spec/quantity.js";
@@ -18,6 +18,15 @@ export interface VolumeSubject {
 /** The object whose `csi`, `nfs` or other such field says what the volume is. */
 export function sourceOf({ claim, volume, users }: VolumeSubject): Fields {
   return (claim ? volume?.spec : users[0]?.volume) ?? {};
+}
+
+export function isMounting({ pod, volume }: VolumeSubject["users"][number]): boolean {
+  const mounts = containersOf(pod.spec).flatMap(({ volumeMounts = [] }) => volumeMounts);
+  return (
+    pod.status?.phase === "Running" &&
+    !pod.metadata.deletionTimestamp &&
+    mounts.some(({ name }) => name === volume.name)
+  );
 }
 
 export function typeOf(source: Fields): string | undefined {

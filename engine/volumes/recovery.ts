@@ -1,12 +1,13 @@
 import { StoredBackup } from "../format/stored-backup.js";
 import { unless } from "../kube/api-error.js";
 import { endpoints } from "../kube/api-kind.js";
+import { CommandError } from "../kube/exec.js";
 import { pollUntil } from "../spec/concurrency.js";
 import type { KubeObject } from "../spec/object.js";
 import { messageOf } from "../spec/problem.js";
 import { isKnownDead } from "../spec/process-mark.js";
-import { inUndoOrder, ledgerLabel, type LedgerScope, type LedgerState, readLedger } from "./ledger.js";
-import { describeUndo, performUndo } from "./undo.js";
+import { encodeLedger, inUndoOrder, ledgerLabel, type LedgerScope, type LedgerState, readLedger } from "./ledger.js";
+import { describeUndo, performUndo, type Undo } from "./undo.js";
 
 const silenceMs = 20_000;
 
@@ -33,22 +34,28 @@ async function recover(scope: LedgerScope, secret: KubeObject): Promise<void> {
   const { cluster, journal } = scope;
   const state = readLedger(secret);
   const keepSnapshots = await ownerExists(scope, state.owner);
-  let finished = true;
+  const pending: Undo[] = [];
   for (const undo of inUndoOrder(state.pending).flat()) {
     try {
       await performUndo(undo, { ...scope, keepSnapshots });
       journal.note(`after an interrupted run, had to ${describeUndo(undo)}`);
     } catch (error) {
       cluster.api.signal?.throwIfAborted();
-      finished = false;
+      // A hook that ran and failed would fail again, and could then thaw a pod that a later run has frozen.
+      const isFinal = error instanceof CommandError && !error.unreachable;
+      if (!isFinal) pending.push(undo);
       journal.warn({
         code: "cleanup-failed",
         message: `after an interrupted run, could not ${describeUndo(undo)}: ${messageOf(error)}`,
-        remedy: `Each run tries again until you delete the Secret ${secret.metadata.namespace}/${secret.metadata.name}.`,
+        remedy: isFinal
+          ? "Check that the pod is not frozen."
+          : `Each run tries again until you delete the Secret ${secret.metadata.namespace}/${secret.metadata.name}.`,
       });
     }
   }
-  if (finished) await cluster.delete(endpoints.secrets, secret.metadata);
+  if (pending.length === 0) return cluster.delete(endpoints.secrets, secret.metadata);
+  const data = { state: encodeLedger({ ...state, pending, abandoned: true }) };
+  await unless([404], cluster.patch(endpoints.secrets, secret.metadata, { data }));
 }
 
 async function ownerExists({ store }: LedgerScope, owner: LedgerState["owner"]): Promise<boolean> {

@@ -1,6 +1,7 @@
+import { hasEnded } from "../spec/kinds.js";
 import type { Fields } from "../spec/object.js";
 import type { VolumeCapture } from "../spec/volumes.js";
-import { matchesPolicy, sourceOf, typeOf, type VolumeSubject } from "./policy.js";
+import { isMounting, matchesPolicy, sourceOf, typeOf, type VolumeSubject } from "./policy.js";
 
 /** What the user's settings ask for a volume, before looking at what the cluster can do. */
 export interface Wish {
@@ -19,8 +20,14 @@ const derivedTypes = ["secret", "configMap", "projected", "downwardAPI", "image"
 export function wishFor(subject: VolumeSubject, capture: VolumeCapture): Wish | undefined {
   const type = typeOf(sourceOf(subject)) ?? "";
   if (!subject.claim && derivedTypes.includes(type)) return undefined;
+  if (!subject.claim && isVoid(subject, type)) return undefined;
   const wish = policyWish(subject, capture) ?? settingWish(subject, capture, type);
   return subject.claim || wish.method === "files" ? wish : undefined;
+}
+
+/** A pod that has ended is never restored, and an `emptyDir` has files only while it is mounted. */
+function isVoid({ users }: VolumeSubject, type: string): boolean {
+  return users.every((user) => hasEnded(user.pod) || (type === "emptyDir" && !isMounting(user)));
 }
 
 function policyWish(subject: VolumeSubject, capture: VolumeCapture): Wish | undefined {
@@ -46,8 +53,9 @@ function settingWish(subject: VolumeSubject, capture: VolumeCapture, type: strin
   if (names(optIn)) return { method: "files", because: `the annotation ${optIn}` };
   if (names(optOut))
     return { method: capture.snapshotVolumes ? "snapshot-or-skip" : "skip", because: `the annotation ${optOut}` };
-  const isDefaultCandidate =
-    subject.claim !== undefined || (type !== "hostPath" && subject.users[0]?.pod.status?.phase === "Running");
+  const isDefaultCandidate = subject.claim
+    ? subject.claim.spec.volumeMode !== "Block"
+    : type !== "hostPath" && subject.users.some(isMounting);
   if (capture.defaultVolumesToFsBackup && isDefaultCandidate)
     return { method: "files", because: "defaultVolumesToFsBackup" };
   return capture.snapshotVolumes

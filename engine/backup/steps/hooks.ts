@@ -47,6 +47,10 @@ async function freeze(item: Item, block: Block, run: BackupRun): Promise<void> {
     });
   }
   if (hooks.pre.length + hooks.post.length === 0) return;
+  if (!hasStarted(pod)) {
+    const message = "its hooks were not run, because none of its containers has started";
+    return run.journal.warn({ code: "hook-skipped", object: item.ref, message });
+  }
 
   // Recorded before anything freezes, so that even a killed run's pods are thawed.
   const { namespace = "", name, uid } = pod.metadata;
@@ -66,6 +70,12 @@ async function freeze(item: Item, block: Block, run: BackupRun): Promise<void> {
     if (hook.onError !== "Continue") return void (block.spoiled = `a pre hook of pod ${name} failed`);
     block.unquiesced = true;
   }
+}
+
+/** A pod that has not cannot be writing, and has nowhere to run a hook. */
+function hasStarted({ status }: Pod): boolean {
+  const statuses = [...(status?.initContainerStatuses ?? []), ...(status?.containerStatuses ?? [])];
+  return status?.phase !== "Pending" || statuses.some(({ state }) => state?.running);
 }
 
 async function attempt(
@@ -93,10 +103,7 @@ async function attempt(
       message: `its ${phase} hook failed: ${error.message}`,
       remedy: "`lifeboat backup logs` has its output.",
     });
-    return /could not be started|connection closed/.test(error.message) &&
-      (item.object as Pod).status?.phase === "Running"
-      ? "unreachable"
-      : "failed";
+    return error.unreachable && (item.object as Pod).status?.phase === "Running" ? "unreachable" : "failed";
   }
 }
 

@@ -1,7 +1,8 @@
 import type { Pod } from "../../spec/kinds.js";
 import { sha256 } from "../../spec/names.js";
+import type { KubeObject } from "../../spec/object.js";
 import type { RestoreItemAction } from "../../spec/plugin.js";
-import { waitContainer } from "../../volumes/fill/pod-volume.js";
+import { waitContainer, waitContainerName } from "../../volumes/fill/pod-volume.js";
 import type { Fates } from "../claim-fate.js";
 import type { RestoreJob } from "../job.js";
 import { initHooksOf } from "../pod-hooks.js";
@@ -27,11 +28,21 @@ export function initContainersAction(
         ...(volumes.length > 0 ? [waitContainer(volumes, await moverImage(), fillMarker(job))] : []),
         ...hooks,
       ];
+      dropWaitContainer(item);
       if (added.length === 0) return;
       spec.initContainers = [
         ...added,
         ...(spec.initContainers ?? []).filter(({ name }) => !added.some((other) => other.name === name)),
       ];
     },
+    ignoreAssigned: dropWaitContainer,
   });
+}
+
+/** One from an earlier restore, ours or Velero's, would wait for ever. */
+function dropWaitContainer(pod: KubeObject): void {
+  const { spec } = pod as Pod;
+  const others = spec.initContainers?.filter(({ name }) => name !== waitContainerName);
+  if (others?.length) spec.initContainers = others;
+  else delete spec.initContainers;
 }

@@ -30,9 +30,15 @@ async function remove(
     (snapshot && (snapshot.status?.boundVolumeSnapshotContentName ?? `snapcontent-${snapshot.metadata.uid}`));
   if (!contentName) return () => Promise.resolve(true);
   const content = { name: contentName };
-  await unless([404], cluster.patch(endpoints.snapshotContents, content, { spec: { deletionPolicy } }));
+  const setPolicy = (): Promise<unknown> =>
+    unless([404], cluster.patch(endpoints.snapshotContents, content, { spec: { deletionPolicy } }));
+  await setPolicy();
   await cluster.delete(endpoints.snapshots, name);
-  await cluster.delete(endpoints.snapshotContents, content);
-  return async () =>
-    (await isGone(cluster, endpoints.snapshots, name)) && isGone(cluster, endpoints.snapshotContents, content);
+  // The content of a very new snapshot may appear only now, with its class's policy.
+  return async () => {
+    const isSnapshotGone = await isGone(cluster, endpoints.snapshots, name);
+    if (!(await setPolicy())) return isSnapshotGone;
+    await cluster.delete(endpoints.snapshotContents, content);
+    return false;
+  };
 }

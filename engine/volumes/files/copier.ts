@@ -1,10 +1,10 @@
 import type { CsiData, FileData, SavedVolume } from "../../format/manifest.js";
 import { endpoints } from "../../kube/api-kind.js";
 import { remember } from "../../spec/collections.js";
-import { type Claim, containersOf, hasEnded, type Pod, type Volume } from "../../spec/kinds.js";
+import { type Claim, hasEnded, type Pod, type Volume } from "../../spec/kinds.js";
 import { parseQuantity } from "../../spec/quantity.js";
 import { importSnapshot } from "../csi/imported-snapshot.js";
-import type { VolumeSubject } from "../policy.js";
+import { isMounting, type VolumeSubject } from "../policy.js";
 import { volumeFailure, type VolumeRun } from "../run.js";
 import { awaitBound, bindsLate, createStagingClaim, expectStagingClaim, mountOf } from "../staging.js";
 import { withHolder } from "./holder.js";
@@ -196,13 +196,4 @@ interface SnapshotReader {
   storageClassName: string;
   late: boolean;
   settings: { readOnly?: boolean; spcNoRelabeling?: boolean; annotations?: Record<string, string> };
-}
-
-function isMounting({ pod, volume }: User): boolean {
-  const mounts = containersOf(pod.spec).flatMap(({ volumeMounts = [] }) => volumeMounts);
-  return (
-    pod.status?.phase === "Running" &&
-    !pod.metadata.deletionTimestamp &&
-    mounts.some(({ name }) => name === volume.name)
-  );
 }

@@ -1,0 +1,124 @@
+import { setImmediate as turn } from "node:timers/promises";
+import { describe, expect, test } from "vitest";
+import { moverSettingsSchema } from "../../../engine/spec/movers.js";
+import { nodePathOf } from "../../../engine/volumes/files/node-path.js";
+import { progressIn } from "../../../engine/volumes/files/output.js";
+import {
+  anywhere,
+  both,
+  byLoadAffinity,
+  deadAffinities,
+  fittingNodes,
+  onNode,
+  wherePodRuns,
+} from "../../../engine/volumes/files/placement.js";
+import { custodyConflict } from "../../../engine/volumes/files/repositories.js";
+import { Slots } from "../../../engine/volumes/files/slots.js";
+
+const node = (name, labels = {}, { taints, ready = "True" } = {}) => ({
+  metadata: { name, labels },
+  spec: { taints },
+  status: { conditions: [{ type: "Ready", status: ready }] },
+});
+const pool = (name, more) => ({ nodeSelector: { matchLabels: { pool: name } }, ...more });
+
+describe("placement", () => {
+  const nodes = [
+    node("red", { pool: "red", cores: "8" }),
+    node("blue", { pool: "blue" }),
+    node("reserved", { pool: "blue" }, { taints: [{ key: "db", value: "yes", effect: "NoSchedule" }] }),
+    node("down", { pool: "red" }, { ready: "Unknown" }),
+    node("windows", { "kubernetes.io/os": "windows" }),
+  ];
+  const settings = { loadAffinity: [pool("red"), pool("blue", { storageClass: "fast" }), pool("blue")] };
+  const large = { nodeSelectorTerms: [{ matchExpressions: [{ key: "cores", operator: "Gt", values: ["4"] }] }] };
+
+  test.for([
+    ["anywhere", anywhere, ["red", "blue"]],
+    ["by the class's entry", byLoadAffinity(settings, "fast"), ["blue"]],
+    ["by the first general entry", byLoadAffinity(settings, "slow"), ["red"]],
+    ["on a tainted node that has the data", onNode("reserved"), ["reserved"]],
+    ["on a node that is down", onNode("down"), []],
+    ["by two wishes that disagree", both(onNode("red"), byLoadAffinity(settings, "fast")), []],
+    [
+      "like a pod that tolerates",
+      wherePodRuns({ nodeSelector: { pool: "blue" }, tolerations: [{ key: "db", value: "yes" }] }),
+      ["blue", "reserved"],
+    ],
+    [
+      "like a pod with an affinity",
+      wherePodRuns({ affinity: { nodeAffinity: { requiredDuringSchedulingIgnoredDuringExecution: large } } }),
+      ["red"],
+    ],
+  ])("%s", ([, placement, names]) => {
+    expect(fittingNodes(nodes, placement).map(({ metadata }) => metadata.name)).toEqual(names);
+  });
+
+  test("explains the entries that can never apply", () => {
+    expect(deadAffinities(settings, ["slow"])).toEqual([
+      expect.stringMatching(/\[1\].*no storage class fast/),
+      expect.stringMatching(/\[2\].*\[0\]/),
+    ]);
+  });
+});
+
+describe("slots", () => {
+  const nodes = [node("small", { pool: "small" }), node("large")];
+
+  async function start(loadConcurrency, candidates, count) {
+    const [slots, running] = [new Slots({ loadConcurrency }), []];
+    for (let index = 0; index < count; index++)
+      void slots.use(candidates, (slot) => new Promise((finish) => running.push({ ...slot, finish })));
+    await turn();
+    return running;
+  }
+
+  test("admit each node's limit, and another mover when one ends", async () => {
+    const perNodeConfig = [pool("small", { number: 5 }), pool("small", { number: 1 })];
+    const running = await start({ globalConfig: 2, perNodeConfig }, nodes, 5);
+    expect(running.map(({ number, nodes: names }) => `${number} ${names}`)).toEqual([
+      "0 small,large",
+      "0 small,large",
+      "1 large",
+    ]);
+    running[0].finish();
+    await turn();
+    expect(running.map(({ number }) => number)).toEqual([0, 0, 1, 0]);
+  });
+
+  test("admit four to a node by default, and no more in all than the queue's length", async () => {
+    expect(await start(undefined, [nodes[0]], 9)).toHaveLength(4);
+    expect(await start({ prepareQueueLength: 3 }, nodes, 9)).toHaveLength(3);
+  });
+});
+
+test("settings are refused with their line", () => {
+  const text = '{\n"loadConcurrency": {"globalConfig": 2},\n"loadAfinity": []\n}';
+  expect(moverSettingsSchema.safeParse(text).error.message).toMatch(/line 3: .*loadAfinity/);
+});
+
+test("a volume is read where the kubelet keeps it", () => {
+  const pod = { metadata: { uid: "u" } };
+  const bound = (spec) => nodePathOf(pod, { name: "data" }, { metadata: { name: "pv" }, spec }, { kubeletRoot: "/k" });
+  expect(bound({ awsElasticBlockStore: {} })).toBe("/k/pods/u/volumes/kubernetes.io~csi/pv/mount");
+  expect(bound({ nfs: {} })).toBe("/k/pods/u/volumes/kubernetes.io~nfs/pv");
+  expect(bound({ hostPath: { path: "/srv" } })).toBe("/srv");
+  expect(() => bound({ flexVolume: {} })).toThrow(/flexVolume/);
+});
+
+test.for([
+  ["- 2 hashing, 0 hashed (106.2 MB), 0 cached (0 B), uploaded 75.7 MB, estimating...", undefined],
+  [
+    "/ 2 hashing, 2 hashed (271.3 MB), 1 cached (1 KB), uploaded 237.3 MB, estimated 600 MB (45.2%) 1s left",
+    271_301_000,
+  ],
+  ["Processed 1 (292.1 MB) of 6 (600 MB) 190.5 MB/s (48.7%) remaining 1s.", 292_100_000],
+])("kopia's progress %j is read", ([line, done]) => {
+  expect(progressIn(`lifeboat-progress:  ${line}\n`)).toEqual(done && { done, total: 600_000_000 });
+});
+
+test("encrypted backups share a repository only with each other, or under the user's password", () => {
+  const usable = (secrecy) => ["plain", "sealed", "given", "default"].filter((one) => !custodyConflict(one, secrecy));
+  expect(usable("sealed")).toEqual(["sealed", "given"]);
+  expect(usable("plain")).toEqual(["plain", "given", "default"]);
+});
