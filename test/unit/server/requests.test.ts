@@ -1,0 +1,61 @@
+import { expect, test } from "vitest";
+import { formatCredentialsFile, parseCredentialsFile } from "../../../engine/server/api/credentials-file.js";
+import { locationSpecOf, storeSpecOf } from "../../../engine/server/api/location-spec.js";
+import { backupOptionNames, statedOptions } from "../../../engine/server/requested-options.js";
+import type { Fields } from "../../../engine/spec/object.js";
+import { parseStoreUrl } from "../../../engine/spec/store.js";
+
+function optionsOf(spec: Fields, extra?: string): Fields {
+  const metadata = { name: "b", annotations: extra ? { "pulumi-lifeboat/spec": extra } : undefined };
+  return statedOptions({ apiVersion: "velero.io/v1", kind: "Backup", metadata, spec }, backupOptionNames);
+}
+
+test("what a Go client leaves unset is not passed on, but empty labels and arguments are", () => {
+  const exec = { command: ["echo", ""], container: "", timeout: "0s" };
+  const labelSelector = { matchLabels: { tier: "" } };
+  const spec = {
+    ttl: "0s",
+    storageLocation: "",
+    snapshotVolumes: null,
+    labelSelector,
+    hooks: { resources: [{ pre: [{ exec }] }] },
+  };
+  expect(optionsOf(spec)).toEqual({
+    labelSelector,
+    hooks: { resources: [{ pre: [{ exec: { command: ["echo", ""] } }] }] },
+  });
+});
+
+test.each(["store", "plugins", "kubeconfig", "encryption"])("an object cannot set %s", (option) => {
+  expect(optionsOf({ [option]: "x" }, "allApiVersions: true")).toEqual({ allApiVersions: true });
+  expect(() => optionsOf({}, `${option}: x`)).toThrow(`${option}: is not an option`);
+});
+
+test.each([
+  "s3://acme?region=eu-west-1",
+  "s3://acme/a%20b/c?endpoint=https://s3.example:9000",
+  "s3://acme/p?endpoint=https://s3.example&forcePathStyle=false",
+])("%s survives as a storage location", (url) => {
+  const settings = { caCert: "PEM", kmsKeyId: "key", insecureSkipTlsVerify: true };
+  const store = storeSpecOf(locationSpecOf({ url, ...settings }));
+  expect(store).toMatchObject(settings);
+  expect(parseStoreUrl(store.url)).toEqual(parseStoreUrl(url));
+});
+
+test("a location that asks for what we cannot give is refused", () => {
+  const objectStorage = { bucket: "acme" };
+  expect(() => storeSpecOf({ provider: "gcp", objectStorage })).toThrow('"gcp" is not supported');
+  expect(() => storeSpecOf({ provider: "aws", objectStorage, config: { customerKeyEncryptionFile: "/key" } })).toThrow(
+    "customerKeyEncryptionFile",
+  );
+});
+
+test("credentials files are read by profile, as people save them", () => {
+  const access = { credentials: { accessKeyId: "id", secretAccessKey: "a#b;c=", sessionToken: "t" }, roleArn: "arn" };
+  expect(parseCredentialsFile(formatCredentialsFile(access))).toEqual(access);
+  const text =
+    "\uFEFF[default]\r\nrole_arn = r\r\n\r\n[profile minio]\r\n# aws_access_key_id = old\r\naws_access_key_id = m\r\naws_secret_access_key = s\r\n";
+  expect(parseCredentialsFile(text)).toEqual({ roleArn: "r" });
+  expect(parseCredentialsFile(text, "minio")).toEqual({ credentials: { accessKeyId: "m", secretAccessKey: "s" } });
+  expect(() => parseCredentialsFile(text, "other")).toThrow("under [other]");
+});
