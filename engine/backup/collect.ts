@@ -69,7 +69,7 @@ async function collectKind(
   kind: ApiKind,
   namespaces: Set<string>,
 ): Promise<void> {
-  const mayConvert = kind.versions.length > 1 && survey.custom?.has(kind.resource);
+  const mayConvert = kind.versions.length > 1 && survey.custom.has(kind.resource);
   const crd = mayConvert ? await unless([403], cluster.get(endpoints.crds, { name: kind.resource })) : undefined;
   // A conversion webhook may be down now, and usually is during a restore.
   const main = webhookFreeVersion(crd) ?? versionOf(kind);

@@ -23,8 +23,8 @@ export interface Discovery {
   kinds: KindIndex;
   /** Group versions that are registered but did not answer. */
   unavailable: { apiVersion: string; reason: string }[];
-  /** The resources that CRDs define, or undefined if the user may not list those. */
-  custom?: Set<string>;
+  /** The resources that CRDs define. For a user who may not list those, all outside Kubernetes' own groups. */
+  custom: Set<string>;
 }
 
 /** Asks the cluster what it serves now. Nothing is cached between runs. */
@@ -57,9 +57,10 @@ export async function discover(cluster: Cluster): Promise<Discovery> {
     preferred?.statusVersions.push(...kind.statusVersions);
     kinds.set(kind.resource, preferred ?? kind);
   }
-  const custom = crds && new Set(crds.map(({ metadata }) => metadata.name));
+  const foreign = [...kinds.keys()].filter((resource) => /\..*\./.test(resource) && !resource.endsWith(".k8s.io"));
+  const custom = new Set(crds?.map(({ metadata }) => metadata.name) ?? foreign);
   // Discovery lags behind a new CRD, whose objects may exist already.
-  for (const name of custom ?? []) {
+  for (const name of custom) {
     const crd = kinds.has(name)
       ? undefined
       : await unless([403], cluster.get(kinds.get(crdResource) ?? endpoints.crds, { name }));

@@ -12,7 +12,9 @@ export function whatHolds(live: KubeObject): string {
   const conditions = valuesAt<Condition>(live, "status.conditions[]").filter(
     ({ type, status }) => /^Namespace.*(Finalizers|Failure)/.test(type) && status === "True",
   );
-  const finalizers = live.metadata.finalizers ?? [];
+  // A namespace has a second list, in which `kubernetes` stands for its contents.
+  const ofNamespace = valuesAt<string>(live, "spec.finalizers[]").filter((name) => name !== "kubernetes");
+  const finalizers = [...(live.metadata.finalizers ?? []), ...ofNamespace];
   const reasons = [
     ...(finalizers.length > 0 ? [`finalizers ${finalizers.join(", ")}`] : []),
     ...conditions.map(({ message }) => message),

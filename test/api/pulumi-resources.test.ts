@@ -81,7 +81,12 @@ describe.concurrent("under pulumi", () => {
     ];
     await eventually(async () => (await kube.get("pvc", namespace, "data")).status.phase === "Bound");
     const program = (more) => (lifeboat) => ({
-      name: new lifeboat.Backup("db", { store, backupName: "db", includedNamespaces: [namespace], ...more }).backupName,
+      name: new lifeboat.Backup("db", {
+        store: { url: store, credentials: { accessKeyId: "unused", secretAccessKey: "partial-secret" } },
+        backupName: "db",
+        includedNamespaces: [namespace],
+        ...more,
+      }).backupName,
     });
 
     expect(await stack.up(program())).toEqual({
@@ -94,6 +99,7 @@ describe.concurrent("under pulumi", () => {
       volumes: [{ claim: "data", verdict: "unprotected" }],
     });
     expect(await stack.refresh()).toMatchObject(succeeded);
+    expect(stateFiles()).not.toContain("partial-secret");
     expect(await stack.up(program({ allowPartial: true }))).toMatchObject({ ok: true, outputs: { name: "db" } });
 
     await kube.delete("pvc", namespace, "data");

@@ -11,6 +11,7 @@ import { mapHost } from "../../engine/restore/clone/hosts.js";
 import { mapNamespaces } from "../../engine/restore/mapping/namespaces.js";
 import { Modifiers } from "../../engine/restore/modifiers/rules.js";
 import { inWaves } from "../../engine/restore/order.js";
+import { whatHolds } from "../../engine/restore/terminating.js";
 import { chooseVersion } from "../../engine/restore/version.js";
 import { applyMergePatch, mergePatchBetween } from "../../engine/spec/merge-patch.js";
 import { coercePatchValue } from "../../engine/spec/modifiers.js";
@@ -158,6 +159,14 @@ test.each([
 ])("%s with the managers %j is written as %j", (resource, managers, expected) =>
   expect(Object.values(authorshipOf(resource, managers))).toEqual(expected),
 );
+
+test("a terminating namespace names the finalizers of both its lists", () => {
+  const namespace = {
+    metadata: { finalizers: ["example.com/a"] },
+    spec: { finalizers: ["kubernetes", "example.com/b"] },
+  };
+  expect(whatHolds(namespace)).toBe(" (finalizers example.com/a, example.com/b)");
+});
 
 describe("namespace mapping", () => {
   test("reaches affinities, and kubectl's record of them, and swaps names without chaining", () => {

@@ -1,7 +1,8 @@
 import { unless } from "../../kube/api-error.js";
+import { remember } from "../../spec/collections.js";
 import { valueAt, valuesAt } from "../../spec/field-path.js";
 import { type Claim, type Pod, podSpecPaths } from "../../spec/kinds.js";
-import { crdResource, itemRef, removeMarks } from "../../spec/object.js";
+import { crdResource, itemRef, type KubeObject, qualifiedName, removeMarks } from "../../spec/object.js";
 import type { BackupItemAction } from "../../spec/plugin.js";
 import { claimsOfPod, volumeOfClaim } from "./relations.js";
 
@@ -53,6 +54,22 @@ const snapshotAction: BackupItemAction = {
 
 const bindings = "clusterrolebindings.rbac.authorization.k8s.io";
 
+const indexes = new WeakMap<KubeObject[], Map<string, KubeObject[]>>();
+
+/** Indexed once for each list, since a cluster may have thousands of both accounts and bindings. */
+function byAccount(all: KubeObject[]): Map<string, KubeObject[]> {
+  const known = indexes.get(all);
+  if (known) return known;
+  const index = new Map<string, KubeObject[]>();
+  for (const binding of all) {
+    const subjects = valuesAt<{ kind: string; namespace?: string; name: string }>(binding, "subjects[]");
+    for (const account of subjects.filter(({ kind }) => kind === "ServiceAccount"))
+      remember(index, qualifiedName(account), () => []).push(binding);
+  }
+  indexes.set(all, index);
+  return index;
+}
+
 const serviceAccountAction: BackupItemAction = {
   name: "service-account",
   appliesTo: { includedResources: ["serviceaccounts"] },
@@ -63,12 +80,7 @@ const serviceAccountAction: BackupItemAction = {
         "ClusterRoleBindings may not be listed, so the cluster-wide rights of ServiceAccounts are not saved";
       return context.warn({ code: "rights-not-saved", message, object: undefined });
     }
-    const naming = all.filter((binding) =>
-      valuesAt(binding, "subjects[]").some(
-        ({ kind, name, namespace }) =>
-          kind === "ServiceAccount" && name === metadata.name && namespace === metadata.namespace,
-      ),
-    );
+    const naming = byAccount(all).get(qualifiedName(metadata)) ?? [];
     const roleOf = (binding: object): string => valueAt<string>(binding, "roleRef.name") ?? "";
     return {
       additionalItems: naming.flatMap((one) => [
@@ -80,7 +92,7 @@ const serviceAccountAction: BackupItemAction = {
 };
 
 /** `custom` holds the resources that CRDs define. */
-export function builtInActions(custom: Set<string> = new Set()): BackupItemAction[] {
+export function builtInActions(custom: Set<string>): BackupItemAction[] {
   const crdAction: BackupItemAction = {
     name: "crd",
     appliesTo: { includedResources: [...custom] },
