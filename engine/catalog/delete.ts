@@ -1,6 +1,7 @@
 import { requireBackup } from "../format/backup-finder.js";
 import { withItemSet } from "../format/item-set.js";
-import { backupKeys, restoreKeys } from "../format/layout.js";
+import { type BackupKeys, backupKeys, restoreKeys } from "../format/layout.js";
+import { Lease } from "../format/lease.js";
 import { whileDeleting } from "../format/reading-lease.js";
 import { savedVolumes } from "../format/saved-volumes.js";
 import { StoredBackup } from "../format/stored-backup.js";
@@ -59,19 +60,25 @@ export async function deleteFromStore(session: StoreSession, name: string, uid?:
       });
     }
     await collectGarbage(session, custodian, (backupName) => backupName === name);
-    const restores = (await allRestores(store)).filter(({ backupName }) => backupName === name);
-    for (const folder of [
-      drillFolder(name),
-      ...restores.map((restore) => restoreKeys(restore.name).folder),
-      keys.folder,
-    ])
-      await deleteFolder(store, folder);
+    await deleteRemains(store, name, keys);
     journal.note(`deleted backup ${name}`);
   });
 }
 
-export async function deleteFolder(store: Store, folder: string): Promise<void> {
-  for (const key of await store.keys(folder)) await store.delete(key);
+/** Deletes what belonged to a backup whose record is gone. What leads to the rest goes last, for the next attempt. */
+export async function deleteRemains(store: Store, name: string, keys: BackupKeys): Promise<void> {
+  await deleteFolder(store, drillFolder(name));
+  for (const restore of (await allRestores(store)).filter(({ backupName }) => backupName === name)) {
+    const { folder, record } = restoreKeys(restore.name);
+    await deleteFolder(store, folder, record);
+  }
+  await deleteFolder(store, keys.folder, keys.manifest);
+  await Lease.sweep(store, `reading/${name}/`);
+}
+
+export async function deleteFolder(store: Store, folder: string, lastKey?: string): Promise<void> {
+  const keys = await store.keys(folder);
+  for (const key of keys.sort((a, b) => Number(a === lastKey) - Number(b === lastKey))) await store.delete(key);
 }
 
 /** Puts the backup's volume data on the list of what to delete, while the backup can still say where it is. */

@@ -1,4 +1,5 @@
 import type { ItemSet } from "../format/item-set.js";
+import { holdForReading } from "../format/reading-lease.js";
 import type { StoredBackup } from "../format/stored-backup.js";
 import { cloneAndInspect, deleteClone } from "../restore/clone/clone.js";
 import { changedPaths, comparable } from "../restore/decide.js";
@@ -8,12 +9,27 @@ import type { VerifySpec } from "../spec/catalog.js";
 import { unique } from "../spec/collections.js";
 import { sha256 } from "../spec/names.js";
 import { type Fields, isFields, own } from "../spec/object.js";
-import { hasCode, listSome, type Problem, problemOf } from "../spec/problem.js";
+import { hasCode, LifeboatError, listSome, type Problem, problemOf } from "../spec/problem.js";
 import type { StoreSession } from "./custody.js";
 import { type DrillRecord, recordDrill } from "./drill-record.js";
 
 /** Restores a backup's namespaces under scratch names with nothing running, compares, and removes them again. */
 export async function drill(
+  session: StoreSession,
+  spec: VerifySpec,
+  backup: StoredBackup,
+  items: ItemSet,
+): Promise<DrillRecord> {
+  // Two drills of one backup would remove each other's namespaces. No restore can have this name.
+  const hold = await holdForReading(session.store, backup.name, "_drill");
+  if (!hold) {
+    const message = `another drill of backup ${backup.name} is running`;
+    throw new LifeboatError({ code: "backup-in-use", message, remedy: "Try again when that has ended." });
+  }
+  return restoreAndCompare(session, spec, backup, items).finally(() => hold.release());
+}
+
+async function restoreAndCompare(
   { journal, signal }: StoreSession,
   spec: VerifySpec,
   backup: StoredBackup,

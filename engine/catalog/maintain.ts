@@ -2,11 +2,12 @@ import { backupKeys } from "../format/layout.js";
 import { Lease } from "../format/lease.js";
 import { type MaintenanceOptions, maintenanceSchema } from "../spec/catalog.js";
 import type { RunControl } from "../spec/journal.js";
-import { messageOf } from "../spec/problem.js";
+import { hasCode, messageOf } from "../spec/problem.js";
 import type { RunResult } from "../spec/result.js";
 import { parseOptions } from "../spec/validation.js";
+import type { Store } from "../store/store.js";
 import { collectGarbage, resultOf, type StoreSession, withStoreSession } from "./custody.js";
-import { deleteFolder } from "./delete.js";
+import { deleteRemains } from "./delete.js";
 
 // Velero holds no lease, and writes its record after some of its files.
 const abandonedAfterMs = 24 * 3_600_000;
@@ -48,12 +49,21 @@ async function removeUnfinished({ store, journal }: StoreSession): Promise<void>
     const lease = (await store.info(keys.record)) ? undefined : await Lease.acquire(store, `backups/${name}`);
     try {
       const files = lease ? await store.keys(keys.folder) : [];
-      const ages = await Promise.all(files.map(async (key) => (await store.info(key))?.ageMs ?? 0));
-      if (files.length === 0 || files.includes(keys.record) || ages.some((age) => age < abandonedAfterMs)) continue;
-      await deleteFolder(store, keys.folder);
-      journal.note(`removed the files of ${name}, a backup that never finished`);
+      if (files.length === 0 || files.includes(keys.record)) continue;
+      const isOurs = lease?.wasInherited || files.includes(keys.manifest);
+      if (!isOurs && !(await areAbandoned(store, files))) continue;
+      await deleteRemains(store, name, keys);
+      journal.note(`removed what an interrupted run left of backup ${name}`);
+    } catch (error) {
+      if (!hasCode(error, "store-denied")) throw error;
+      journal.warn({ code: "store-locked", message: `the remains of backup ${name} stay: ${error.problem.message}` });
     } finally {
       await lease?.release();
     }
   }
+}
+
+async function areAbandoned(store: Store, files: string[]): Promise<boolean> {
+  const found = await Promise.all(files.map((key) => store.info(key)));
+  return found.every((info) => info && info.ageMs >= abandonedAfterMs);
 }

@@ -1,11 +1,13 @@
 import { requireBackup } from "../format/backup-finder.js";
 import { type ItemSet, withItemSet } from "../format/item-set.js";
 import { type Manifest, publicVolume } from "../format/manifest.js";
+import { refuseIfDeleted } from "../format/reading-lease.js";
 import { savedVolumes } from "../format/saved-volumes.js";
 import type { StoredBackup } from "../format/stored-backup.js";
 import { readSaved } from "../restore/saved-object.js";
 import { type VerifyOptions, verifySchema, type VerifySpec } from "../spec/catalog.js";
 import { forEachConcurrently } from "../spec/concurrency.js";
+import { canDecrypt } from "../spec/encryption.js";
 import type { RunControl } from "../spec/journal.js";
 import { type ItemRef, itemRef } from "../spec/object.js";
 import { hasCode, problemOf } from "../spec/problem.js";
@@ -54,7 +56,9 @@ export function verifyBackup(options: VerifyOptions, control: RunControl = {}): 
         journal.error(error.problem);
       }
       const isDamage = ({ code }: { code: string }): boolean => code !== "not-checked" && code !== "backup-partial";
-      return { ...result, phase: journal.errors.some(isDamage) ? "Failed" : journal.phase };
+      if (!journal.errors.some(isDamage)) return { ...result, phase: journal.phase };
+      await refuseIfDeleted(session.store, spec.name);
+      return { ...result, phase: "Failed" };
     }),
   );
 }
@@ -63,13 +67,15 @@ async function verify(session: StoreSession, spec: VerifySpec, items: ItemSet, r
   const { journal } = session;
   const backup = await requireBackup(session.store, spec.name);
   const manifest = await backup.manifest();
-  const isSealed = manifest?.encrypted && !spec.encryption && !spec.drill;
-  if (manifest) result.checks.push(await checkSums(session, backup, manifest, !isSealed));
+  const isSealed = manifest?.encrypted && !canDecrypt(spec.encryption) && !spec.drill;
+  // A damaged age header reads like a wrong key, so an encrypted archive's sum is checked by itself.
+  if (manifest) result.checks.push(await checkSums(session, backup, manifest, !manifest.encrypted));
   else
     journal.warn({
       code: "no-checksums",
       message: `${backup.writer === "ark" ? "Ark" : "Velero"} stores no checksums, so only the form of its files is checked`,
     });
+  if (manifest?.encrypted && journal.errors.length > 0) return;
   if (isSealed)
     journal.warn({
       code: "not-opened",

@@ -22,7 +22,7 @@ export async function readArchive(source: AsyncIterable<Buffer>, items: ItemSet,
   });
   try {
     await pipeline(
-      source,
+      reader.meterStored(source),
       createGunzip({ chunkSize: 256 << 10 }),
       (chunks: AsyncIterable<Buffer>) => reader.meter(chunks),
       tar,
@@ -35,6 +35,7 @@ export async function readArchive(source: AsyncIterable<Buffer>, items: ItemSet,
 
 class EntryReader {
   private entries = 0;
+  private storedBytes = 0;
   private bytes = 0;
   private bytesSinceEntry = 0;
   private warnings = 0;
@@ -44,11 +45,20 @@ class EntryReader {
     private readonly journal: Journal,
   ) {}
 
+  async *meterStored(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+    for await (const chunk of chunks) {
+      this.storedBytes += chunk.length;
+      yield chunk;
+    }
+  }
+
   async *meter(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
     for await (const chunk of chunks) {
       this.bytes += chunk.length;
       this.bytesSinceEntry += chunk.length;
       if (this.bytes > limits.archiveBytes) throw refusal(`expands to more than ${formatBytes(limits.archiveBytes)}`);
+      if (this.bytes > Math.max(limits.freeBytes, this.storedBytes * limits.expansion))
+        throw refusal(`expands to more than ${limits.expansion} times its size`);
       if (this.bytesSinceEntry > limits.entryBytes * 1.5) throw refusal("holds an oversized header or padding");
       yield chunk;
     }
@@ -57,21 +67,21 @@ class EntryReader {
   async take(entry: Entry): Promise<void> {
     const path = this.checkedPath(entry.header);
     const place = entry.header.type === "file" ? parseItemPath(path) : undefined;
-    // A preferred version is stored twice, and one copy is enough.
-    const isSecondCopy = place?.preferred && place.version !== undefined && this.items.has(place.ref);
-    if (!place || isSecondCopy) {
-      if (!place && entry.header.type === "file" && path.startsWith("resources/")) {
+    if (!place) {
+      if (entry.header.type === "file" && !path.startsWith("metadata/")) {
         this.warn("archive-stray-file", `the archive holds ${quoted(path)}, where no object belongs; it was ignored`);
       }
       return void (await contentOf(entry, false));
     }
     const json = await contentOf(entry, true);
+    const version = place.preferred ? undefined : place.version;
+    const earlier = this.items.bytes(place.ref, version);
+    // A preferred version is stored twice, and one copy is enough.
+    if (earlier?.equals(json)) return;
     const passed = passedLimit(json);
     if (passed) throw refusal(`holds ${quoted(path)}, which ${passed}`);
-    const version = place.preferred ? undefined : place.version;
-    if (this.items.has(place.ref, version) && !this.items.bytes(place.ref, version)?.equals(json)) {
+    if (earlier)
       this.warn("archive-repeated-entry", `the archive holds different copies of ${quoted(path)}; the last one counts`);
-    }
     this.items.add(place.ref, json, version);
   }
 

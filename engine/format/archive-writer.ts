@@ -26,7 +26,8 @@ export class ArchiveWriter {
   private bytes = 0;
 
   constructor() {
-    const gzip = createGzip({ level: 4, chunkSize: batchBytes });
+    // Up to level 3 zlib shrinks nothing more than about 230 times, which keeps within `limits.expansion`.
+    const gzip = createGzip({ level: 3, chunkSize: batchBytes });
     const batches = Readable.from(inBatches(this.tar as AsyncIterable<Buffer>), { objectMode: false });
     batches.on("error", (error) => gzip.destroy(error)).pipe(gzip);
     // Errors reach the caller through `add` and through whoever reads `output`.

@@ -8,7 +8,7 @@ import { type Transform, transformWhole } from "./encryption.js";
 import { gzipJson } from "./gzip-json.js";
 import { type BackupKeys, backupKeys } from "./layout.js";
 import { Lease } from "./lease.js";
-import { formatVersion, type Manifest } from "./manifest.js";
+import { formatVersion, type Manifest, withOwnSum } from "./manifest.js";
 import type { StoredRecord } from "./record.js";
 
 /** Writes one backup so that it either exists whole or not at all. */
@@ -88,7 +88,7 @@ export class BackupWriter {
     const content = Buffer.from(stringifyJson(record));
     this.note(this.keys.record, sha256(content), content.length);
     const manifest: Manifest = { formatVersion, encrypted: this.encrypt !== undefined, files: this.files, ...details };
-    await this.store.create(this.keys.manifest, await gzipJson(manifest));
+    await this.store.create(this.keys.manifest, await gzipJson(withOwnSum(manifest)));
     await this.lease.assertHeld();
     // Not to be cancelled: a write broken off could still land, after the files had been removed.
     await this.store.forCleanup().create(this.keys.record, content);

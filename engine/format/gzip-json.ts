@@ -1,7 +1,8 @@
 import { promisify } from "node:util";
-import { gunzip, gzip } from "node:zlib";
+import { createGunzip, gunzip, gzip } from "node:zlib";
 import { parseJson, stringifyJson } from "../spec/json.js";
 import { LifeboatError, messageOf } from "../spec/problem.js";
+import { formatBytes } from "../spec/quantity.js";
 import { readWhole, type Store } from "../store/store.js";
 import { limits } from "./limits.js";
 
@@ -19,9 +20,19 @@ export function damaged(what: string): LifeboatError {
 
 export async function gunzipText(key: string, content: Buffer): Promise<string> {
   try {
+    // Deflate shrinks at most 1,032 times. What could be too large is measured before any of it is kept.
+    if (content.length * 1032 > limits.sideFileBytes) await measure(content);
     return (await promisify(gunzip)(content, { maxOutputLength: limits.sideFileBytes })).toString();
   } catch (error) {
     throw damaged(`${key} cannot be read (${messageOf(error)})`);
+  }
+}
+
+async function measure(content: Buffer): Promise<void> {
+  let bytes = 0;
+  for await (const chunk of createGunzip().end(content) as AsyncIterable<Buffer>) {
+    bytes += chunk.length;
+    if (bytes > limits.sideFileBytes) throw new Error(`it expands to more than ${formatBytes(limits.sideFileBytes)}`);
   }
 }
 

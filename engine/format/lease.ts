@@ -23,15 +23,24 @@ export class Lease {
   ) {
     // A write-once store refuses renewals, but it also refuses the takeover that they ward off.
     this.timer = setInterval(
-      () => (this.renewal = this.renewal.then(() => this.renew()).catch(() => undefined)),
+      () => void (this.renewal = this.renewal.then(() => this.renew()).catch(() => undefined)),
       renewMs,
     ).unref();
   }
 
-  /** Undefined while a living run holds it. */
-  static async acquire(store: Store, subject: string): Promise<Lease | undefined> {
-    const last = (await turnsOf(store, subject)).at(-1) ?? 0;
-    if (last > 0 && !(await evict(store, keyOf(subject, last)))) return undefined;
+  /** Undefined while a living run holds it, or a dead one in a store that lets nobody take over. */
+  static acquire(store: Store, subject: string): Promise<Lease | undefined> {
+    return Lease.acquireOrExplain(store, subject).catch((error: unknown) =>
+      hasCode(error, "store-locked") ? undefined : Promise.reject(error as Error),
+    );
+  }
+
+  /** Undefined only while a living run holds it. Rejects with `store-locked` where waiting would not help. */
+  static async acquireOrExplain(store: Store, subject: string): Promise<Lease | undefined> {
+    const keys = await store.keys(`${leaseFolder}${subject}/`);
+    const last = turnsIn(keys).at(-1) ?? 0;
+    const isFree = last === 0 || keys.includes(keyOf(subject, last) + endedSuffix);
+    if (!isFree && !(await evict(store, keyOf(subject, last)))) return undefined;
     const content = Buffer.from(JSON.stringify({ token: randomUUID(), process: thisProcess() }));
     try {
       await store.create(keyOf(subject, last + 1), content);
@@ -46,21 +55,26 @@ export class Lease {
 
   /** The subjects that start with `prefix` and that a living run holds. */
   static async holders(store: Store, prefix: string): Promise<string[]> {
-    const keys = await store.keys(leaseFolder + prefix);
+    const keys = openTurns(await store.keys(leaseFolder + prefix));
     const alive = await Promise.all(keys.map((key) => isAlive(store, key)));
-    return keys.filter((_, index) => alive[index]).map((key) => key.slice(leaseFolder.length, key.lastIndexOf("/")));
+    return keys.filter((_, index) => alive[index]).map(subjectOf);
   }
 
-  /** Removes the keys of runs that died. */
-  static async sweep(store: Store): Promise<void> {
-    for (const key of await store.keys(leaseFolder)) {
-      if (((await store.info(key))?.ageMs ?? 0) > lapseMs * 100) await store.delete(key);
+  /** Removes the keys of runs that died, by taking their place for a moment. */
+  static async sweep(store: Store, prefix = ""): Promise<void> {
+    for (const subject of new Set(openTurns(await store.keys(leaseFolder + prefix)).map(subjectOf))) {
+      await (await Lease.acquire(store, subject))?.release();
     }
+  }
+
+  /** Whether an earlier holder ended without cleaning up. */
+  get wasInherited(): boolean {
+    return this.turn > 1;
   }
 
   async isHeld(store: Store = this.store): Promise<boolean> {
     const [turns, stored] = await Promise.all([
-      turnsOf(store, this.subject),
+      store.keys(`${leaseFolder}${this.subject}/`).then(turnsIn),
       readWhole(store, keyOf(this.subject, this.turn)),
     ]);
     return turns.at(-1) === this.turn && stored?.equals(this.content) === true;
@@ -80,14 +94,14 @@ export class Lease {
     clearInterval(this.timer);
     await this.renewal;
     const store = this.store.forCleanup();
+    const ownKey = keyOf(this.subject, this.turn);
     try {
       if (!(await this.isHeld(store))) return;
-      const folder = `${leaseFolder}${this.subject}/`;
-      const ownKey = keyOf(this.subject, this.turn);
-      for (const key of await store.keys(folder)) if (key !== ownKey) await store.delete(key);
+      for (const key of await store.keys(`${leaseFolder}${this.subject}/`)) if (key !== ownKey) await store.delete(key);
       await store.delete(ownKey);
-    } catch {
-      // See above.
+    } catch (error) {
+      // In a write-once store, only another key can say that this one has ended.
+      if (hasCode(error, "store-denied")) await store.create(ownKey + endedSuffix, evicted).catch(() => undefined);
     }
   }
 
@@ -99,13 +113,22 @@ export class Lease {
 const leaseFolder = `${ownFolder}leases/`;
 // A dead holder's key keeps this content, which no run mistakes for a living one's.
 const evicted = Buffer.from("{}");
+const endedSuffix = ".ended";
 
 function keyOf(subject: string, turn: number): string {
   return `${leaseFolder}${subject}/${turn}`;
 }
 
-async function turnsOf(store: Store, subject: string): Promise<number[]> {
-  const keys = await store.keys(`${leaseFolder}${subject}/`);
+function subjectOf(key: string): string {
+  return key.slice(leaseFolder.length, key.lastIndexOf("/"));
+}
+
+function openTurns(keys: string[]): string[] {
+  const all = new Set(keys);
+  return keys.filter((key) => /\/\d+$/.test(key) && !all.has(key + endedSuffix));
+}
+
+function turnsIn(keys: string[]): number[] {
   return keys
     .map((key) => Number(key.split("/").at(-1)))
     .filter(Number.isInteger)
@@ -130,7 +153,11 @@ async function evict(store: Store, key: string): Promise<boolean> {
     await store.overwrite(key, evicted);
     return true;
   } catch (error) {
-    if (hasCode(error, "store-denied") || hasCode(error, "store-failed")) return false;
-    throw error;
+    if (!hasCode(error, "store-denied")) throw error;
+    throw new LifeboatError({
+      code: "store-locked",
+      message: `an interrupted run's hold on ${subjectOf(key)} is locked in the store: ${error.problem.message}`,
+      remedy: "If the store has an object lock or is write-once, wait until its retention ends.",
+    });
   }
 }

@@ -4,6 +4,9 @@ import { formatBytes } from "../spec/quantity.js";
 export const limits = {
   entryBytes: 32 * 2 ** 20,
   archiveBytes: 64 * 2 ** 30,
+  /** Past `freeBytes`, an archive may expand to this many times its stored size. */
+  expansion: 300,
+  freeBytes: 512 * 2 ** 20,
   entries: 4_000_000,
   nesting: 500,
   sideFileBytes: 256 * 2 ** 20,

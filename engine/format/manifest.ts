@@ -1,4 +1,6 @@
 import { z } from "zod";
+import { stringifyJson } from "../spec/json.js";
+import { sha256 } from "../spec/names.js";
 import type { ItemRef } from "../spec/object.js";
 import type { Problem } from "../spec/problem.js";
 import type { VolumeResult } from "../spec/result.js";
@@ -63,7 +65,7 @@ export const manifestSchema = z.object({
   cluster: z.object({ id: z.string() }),
   encrypted: z.boolean(),
   /** Every other file of the backup, by its name within the folder. */
-  files: z.record(z.string(), z.object({ sha256: z.string(), bytes: z.int() })),
+  files: z.record(z.string().regex(/^[^/\\]+$/), z.object({ sha256: z.string(), bytes: z.int() })),
   volumes: z.array(savedVolumeSchema),
   /** The item blocks that have more than one item. */
   blocks: z.array(z.array(z.custom<ItemRef>())),
@@ -74,6 +76,11 @@ export const manifestSchema = z.object({
 
 /** `N-lifeboat.json.gz`: what Velero's files have no place for. */
 export type Manifest = z.output<typeof manifestSchema>;
+
+/** The manifest as it is stored: it holds every other file's sum, so it has to hold its own. */
+export function withOwnSum<T extends object>(manifest: T): T & { sha256: string } {
+  return { ...manifest, sha256: sha256(stringifyJson({ ...manifest, sha256: undefined })) };
+}
 
 /** What results and outputs say of a volume. */
 export function publicVolume({ namespace, claim, volume, verdict, reason, moved }: SavedVolume): VolumeResult {

@@ -1,32 +1,45 @@
 // Keeps a backup from being deleted while it is read. Each side announces itself first, then looks for the other.
 import { hasCode, LifeboatError } from "../spec/problem.js";
 import type { Store } from "../store/store.js";
+import { backupKeys } from "./layout.js";
 import { Lease } from "./lease.js";
 
+interface Hold {
+  release(): Promise<void>;
+}
+
+const noHold: Hold = { release: () => Promise.resolve() };
+
 /** Undefined if another run reads it under the same name. In a store that we may only read, there is nothing to hold. */
-export async function holdForReading(
-  store: Store,
-  backupName: string,
-  reader: string,
-): Promise<{ release(): Promise<void> } | undefined> {
+export async function holdForReading(store: Store, backupName: string, reader: string): Promise<Hold | undefined> {
   let lease: Lease | undefined;
   try {
     lease = await Lease.acquire(store, `reading/${backupName}/${reader}`);
   } catch (error) {
-    if (hasCode(error, "store-denied") || hasCode(error, "store-failed")) return { release: () => Promise.resolve() };
+    if (["store-denied", "store-failed", "store-full"].some((code) => hasCode(error, code))) return noHold;
     throw error;
   }
   try {
-    if (!lease || (await Lease.holders(store, `deleting/${backupName}/`)).length === 0) return lease;
-    throw new LifeboatError({
-      code: "backup-not-found",
-      message: `backup ${backupName} is being deleted`,
-      remedy: "Use another backup.",
-    });
+    if (lease) await refuseIfDeleted(store, backupName);
+    return lease;
   } catch (error) {
     await lease?.release();
     throw error;
   }
+}
+
+/** For a backup that was there a moment ago. */
+export async function refuseIfDeleted(store: Store, backupName: string): Promise<void> {
+  const refuse = (what: string): LifeboatError =>
+    new LifeboatError({
+      code: "backup-not-found",
+      message: `backup ${backupName} ${what}`,
+      remedy: "Use another backup.",
+    });
+  if ((await Lease.holders(store, `deleting/${backupName}/`)).length > 0) throw refuse("is being deleted");
+  const record =
+    (await store.info(backupKeys(backupName).record)) ?? (await store.info(backupKeys(backupName, "ark").record));
+  if (!record) throw refuse("has just been deleted");
 }
 
 export async function whileDeleting<T>(store: Store, backupName: string, work: () => Promise<T>): Promise<T> {
@@ -36,16 +49,19 @@ export async function whileDeleting<T>(store: Store, backupName: string, work: (
       message: `backup ${backupName} is being ${doing}`,
       remedy: "Try again when that has ended.",
     });
-  const leases: Lease[] = [];
+  const holds: Hold[] = [];
   try {
     for (const subject of [`backups/${backupName}`, `deleting/${backupName}`]) {
-      const lease = await Lease.acquire(store, subject);
-      if (!lease) throw busy("written or deleted by another run");
-      leases.push(lease);
+      // A full store has no room for a lease, and deleting is how it gets some.
+      const hold = await Lease.acquireOrExplain(store, subject).catch((error: unknown) =>
+        hasCode(error, "store-full") ? noHold : Promise.reject(error as Error),
+      );
+      if (!hold) throw busy("written or deleted by another run");
+      holds.push(hold);
     }
     if ((await Lease.holders(store, `reading/${backupName}/`)).length > 0) throw busy("restored");
     return await work();
   } finally {
-    for (const lease of leases.reverse()) await lease.release();
+    for (const hold of holds.reverse()) await hold.release();
   }
 }

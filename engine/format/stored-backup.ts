@@ -9,7 +9,7 @@ import { decrypter, transformWhole } from "./encryption.js";
 import { damaged, gunzipText, parseStoredJson, readGzipJson } from "./gzip-json.js";
 import type { ItemSet } from "./item-set.js";
 import { type BackupKeys, backupKeys } from "./layout.js";
-import { formatVersion, type Manifest, manifestSchema } from "./manifest.js";
+import { formatVersion, type Manifest, manifestSchema, withOwnSum } from "./manifest.js";
 import { recordSchema, type StoredRecord } from "./record.js";
 
 /** One backup in a store: ours, Velero's or Ark's. Whatever it reads of ours is checked against the manifest. */
@@ -123,12 +123,17 @@ export class StoredBackup {
   private async readChecked(key: string): Promise<Buffer | undefined> {
     const [manifest, content] = await Promise.all([this.manifest(), readWhole(this.store, key)]);
     if (content) this.checkSum(manifest, key, sha256(content));
+    else if (manifest?.files[key.slice(this.keys.folder.length)]) throw damaged(`backup ${this.name} has lost ${key}`);
     return content;
   }
 
   private checkSum(manifest: Manifest | undefined, key: string, sum: string): void {
     if (!manifest || manifest.files[key.slice(this.keys.folder.length)]?.sha256 === sum) return;
-    throw damaged(`${key} has changed since backup ${this.name} was made: its SHA-256 is not the recorded one`);
+    throw this.changed(key);
+  }
+
+  private changed(key: string): LifeboatError {
+    return damaged(`${key} has changed since backup ${this.name} was made: its SHA-256 is not the recorded one`);
   }
 
   private async loadManifest(): Promise<Manifest | undefined> {
@@ -136,12 +141,13 @@ export class StoredBackup {
     this.refuseNewer("format", marked, formatVersion);
     this.refuseNewer("Velero format", this.record.status.formatVersion?.split(".")[0], 1);
     // Read even for an unmarked record, which may be one of ours that someone has edited.
-    const stored = await readGzipJson<{ formatVersion?: number }>(this.store, this.keys.manifest);
+    const stored = await readGzipJson<{ formatVersion?: number; sha256?: string }>(this.store, this.keys.manifest);
     if (!stored && !marked) return undefined;
     if (!stored) throw damaged(`backup ${this.name} has lost its manifest, ${this.keys.manifest}`);
     this.refuseNewer("format", stored.formatVersion, formatVersion);
     const manifest = manifestSchema.safeParse(stored).data;
     if (!manifest) throw damaged(`${this.keys.manifest} is not a manifest`);
+    if (stored.sha256 !== withOwnSum(stored).sha256) throw this.changed(this.keys.manifest);
     this.checkSum(manifest, this.keys.record, this.recordSum);
     return manifest;
   }

@@ -45,6 +45,7 @@ export class ApiClient {
   async send<T>(request: ApiRequest, decode: (body: Buffer) => T): Promise<T> {
     const started = Date.now();
     let serverErrors = 0;
+    let refusals = 0;
     for (let attempt = 1; ; attempt++) {
       const patient = Date.now() - started < outageMs;
       let response: RawResponse;
@@ -59,11 +60,14 @@ export class ApiClient {
         continue;
       }
       const { status, retryAfterSeconds, body } = response;
-      if (status === 401 && ++serverErrors < 3) await this.transport.renewCredentials();
+      if (status === 401 && ++refusals < 3) await this.transport.renewCredentials();
       else if ((status === 429 || retryAfterSeconds) && status !== 504 && patient)
         await this.pause(attempt, retryAfterSeconds);
       else if (status >= 500 && ++serverErrors < serverErrorAttempts) await this.pause(serverErrors);
-      else throw new ApiError(status, body.toString());
+      else if (status >= 500 && patient && (await this.isDown())) {
+        serverErrors = 0;
+        await this.pause(attempt);
+      } else throw new ApiError(status, body.toString());
     }
   }
 
@@ -86,10 +90,17 @@ export class ApiClient {
       },
       signal: this.signal,
     });
-    this.shared.hasAnswered = true;
+    this.shared.hasAnswered ||= response.status < 500;
     if (response.status === 429) this.shared.throttle.pushedBack();
     else if (method !== "GET") this.shared.throttle.answered(performance.now() - started);
     return response;
+  }
+
+  /** Tells a restart behind a load balancer, which is worth waiting for, from one broken webhook or aggregated API. */
+  private async isDown(): Promise<boolean> {
+    if (!this.shared.hasAnswered) return false;
+    const answer = await this.attempt({ path: "/version" }).catch(() => undefined);
+    return !answer || answer.status >= 500;
   }
 
   private worthRepeating(error: unknown, attempt: number, patient: boolean): boolean {

@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import { homedir } from "node:os";
 import { delimiter, dirname, join, resolve } from "node:path";
 import type { Connection } from "../spec/connection.js";
-import { parseYaml } from "../spec/document.js";
+import { parseYaml, unwrappedText } from "../spec/document.js";
 import { rewriteAt, valuesAt } from "../spec/field-path.js";
 import { type Fields, isFields } from "../spec/object.js";
 import { listSome, messageOf, OptionsError } from "../spec/problem.js";
@@ -67,7 +67,7 @@ function fromFile(path: string): Fields {
 
 function fromText(text: string, what: string): Fields {
   try {
-    const { value } = parseYaml(text);
+    const { value } = parseYaml(unwrappedText(text));
     if (!isFields(value)) throw new Error("is not a kubeconfig");
     return value;
   } catch (error) {

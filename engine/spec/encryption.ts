@@ -1,19 +1,29 @@
 import { z } from "zod";
-import { cleanText } from "./text-file.js";
+import { unwrappedText } from "./document.js";
+import { messageOf } from "./problem.js";
 
 /** Takes keys one by one or as the text of key files, with their comments. A bad one is never quoted. */
 function keyList(pattern: RegExp, expected: string): z.ZodType<string[], string[]> {
   const keyFile = z.string().transform((text, context) => {
-    const lines = cleanText(text)
-      .split("\n")
-      .map((line) => line.trim());
-    const isKey = (line: string): boolean => line !== "" && !line.startsWith("#");
-    const bad = lines.findIndex((line) => isKey(line) && !pattern.test(line));
-    if (bad >= 0) context.addIssue({ code: "custom", message: `line ${bad + 1} is not ${expected}` });
-    else if (!lines.some(isKey)) context.addIssue({ code: "custom", message: `holds no key; give ${expected}` });
-    return lines.filter(isKey);
+    try {
+      return keysIn(text, pattern, expected);
+    } catch (error) {
+      context.addIssue({ code: "custom", message: messageOf(error) });
+      return [];
+    }
   });
   return z.array(keyFile).transform((files) => files.flat());
+}
+
+function keysIn(text: string, pattern: RegExp, expected: string): string[] {
+  const lines = unwrappedText(text)
+    .split("\n")
+    .map((line) => line.replace(/(^|\s)#.*/, "").trim());
+  const isKey = (line: string): boolean => !["", "---", "..."].includes(line);
+  const bad = lines.findIndex((line) => isKey(line) && !pattern.test(line));
+  if (bad >= 0) throw new Error(`line ${bad + 1} is not ${expected}`);
+  if (!lines.some(isKey)) throw new Error(`holds no key; give ${expected}`);
+  return lines.filter(isKey);
 }
 
 export const encryptionSchema = z
@@ -33,6 +43,10 @@ export type Encryption = z.output<typeof encryptionSchema>;
 
 export function canEncrypt(encryption: Encryption | undefined): boolean {
   return Boolean(encryption?.recipients?.length || encryption?.passphrase);
+}
+
+export function canDecrypt(encryption: Encryption | undefined): boolean {
+  return Boolean(encryption?.identities?.length || encryption?.passphrase);
 }
 
 /** Someone who asks for encryption must never get a plain backup. */

@@ -23,7 +23,8 @@ export function isKnownDead(mark: ProcessMark | undefined): boolean {
   try {
     // Signal 0 only asks whether the process exists.
     process.kill(mark.pid, 0);
-    return false;
+    // A killed process whose parent died too still exists until someone reaps it, which in a container may be never.
+    return /^State:\s+Z/m.test(readFileSync(`/proc/${mark.pid}/status`, "utf8"));
   } catch (error) {
     return (error as NodeJS.ErrnoException).code === "ESRCH";
   }

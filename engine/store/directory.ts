@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { link, mkdir, open, readdir, rename, rm, rmdir, stat, writeFile } from "node:fs/promises";
-import { dirname, join, relative, sep } from "node:path";
+import { dirname, join } from "node:path";
 import type { Readable } from "node:stream";
 import { LifeboatError, messageOf } from "../spec/problem.js";
 import { type Content, keyExists, type KeyInfo, type Store } from "./store.js";
@@ -42,13 +42,12 @@ export class DirectoryStore implements Store {
   }
 
   async keys(folder: string): Promise<string[]> {
-    const entries = await this.guard(() =>
-      unlessMissing(readdir(this.pathOf(folder), { recursive: true, withFileTypes: true })),
+    // Not `recursive`, which fails as a whole if another run removes one of the folders meanwhile.
+    const entries = await this.guard(() => unlessMissing(readdir(this.pathOf(folder), { withFileTypes: true })));
+    const below = (entries ?? []).map(async (entry) =>
+      entry.isDirectory() ? this.keys(`${folder}${entry.name}/`) : [folder + entry.name],
     );
-    return (entries ?? [])
-      .filter((entry) => !entry.isDirectory())
-      .map((entry) => relative(this.url, join(entry.parentPath, entry.name)).replaceAll(sep, "/"))
-      .sort();
+    return (await Promise.all(below)).flat().sort();
   }
 
   async folders(folder: string): Promise<string[]> {
@@ -126,10 +125,11 @@ export class DirectoryStore implements Store {
       const { code, syscall } = error as NodeJS.ErrnoException;
       if (!syscall) throw error;
       const denied = ["EACCES", "EPERM", "EROFS"].includes(code ?? "");
+      const full = ["ENOSPC", "EDQUOT", "EFBIG"].includes(code ?? "");
       throw new LifeboatError({
-        code: denied ? "store-denied" : "store-failed",
+        code: denied ? "store-denied" : full ? "store-full" : "store-failed",
         message: `cannot use the store ${this.url}: ${messageOf(error)}`,
-        remedy: code === "ENOSPC" ? "Free some space on its disk." : "Check the directory and its permissions.",
+        remedy: full ? "Free some space on its disk." : "Check the directory and its permissions.",
       });
     }
   }

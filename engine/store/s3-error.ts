@@ -27,6 +27,8 @@ export function explainS3Error(error: unknown, doing: string, url: string): Life
   if (/^(InvalidAccessKeyId|SignatureDoesNotMatch|ExpiredToken|InvalidToken)$/.test(name)) {
     return explain("store-credentials", `it rejects the credentials (${name})`, "Correct or renew them.");
   }
+  if (status === 507 || /Quota|StorageFull|InsufficientStorage/.test(name))
+    return explain("store-full", `it is full (${messageOf(error)})`, "Free some space, or raise its quota.");
   if (status === 403 || status === 405 || /lock|WORM|retention/i.test(name + messageOf(error))) {
     const remedy = "Check the credentials' rights, the bucket's policy, and any object lock.";
     return explain("store-denied", `it refused (${messageOf(error)})`, remedy);

@@ -165,6 +165,8 @@ export class S3Store implements Store {
       try {
         for await (const chunk of body as AsyncIterable<Buffer>) {
           offset += chunk.length;
+          // A long download may break off any number of times, as long as it gets further.
+          attempt = 1;
           yield chunk;
           watchdog.refresh();
         }

@@ -1,5 +1,9 @@
 import type { Readable } from "node:stream";
 import { LifeboatError } from "../spec/problem.js";
+import { formatBytes } from "../spec/quantity.js";
+
+/** The most that is read into memory. Only tarballs are larger, and they stream. */
+export const wholeFileBytes = 64 * 2 ** 20;
 
 export type Content = Buffer | AsyncIterable<Buffer>;
 
@@ -37,5 +41,14 @@ export function keyExists(store: Store, key: string): LifeboatError {
 
 export async function readWhole(store: Store, key: string): Promise<Buffer | undefined> {
   const stream = await store.read(key);
-  return stream && Buffer.concat((await stream.toArray()) as Buffer[]);
+  if (!stream) return undefined;
+  const chunks: Buffer[] = [];
+  let bytes = 0;
+  for await (const chunk of stream as AsyncIterable<Buffer>) {
+    chunks.push(chunk);
+    if ((bytes += chunk.length) <= wholeFileBytes) continue;
+    const message = `${key} is larger than ${formatBytes(wholeFileBytes)}`;
+    throw new LifeboatError({ code: "backup-damaged", message, remedy: "Use another backup." });
+  }
+  return Buffer.concat(chunks);
 }
