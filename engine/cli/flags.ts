@@ -16,6 +16,8 @@ export interface Flag {
 }
 
 export function list(text: string, previous: string[] = []): string[] {
+  // An unset shell variable must not widen a filter to everything.
+  if (/^[\s,]*$/.test(text)) throw new InvalidArgumentError("It is empty; name something, or leave the flag out.");
   return [
     ...previous,
     ...text

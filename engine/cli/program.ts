@@ -25,6 +25,7 @@ export function buildProgram(): Command {
     .description("Back up, restore and clone Kubernetes clusters. Commands wait for their result, and need no server.")
     .version(packageVersion)
     .exitOverride()
+    .configureHelp({ minWidthToWrap: 24 })
     .addHelpText(
       "after",
       examples(

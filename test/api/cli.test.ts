@@ -211,6 +211,12 @@ describe.concurrent("bad input gets one message with its remedy, and leaves noth
       /unknown option '--include-namespace'\s+\(Did you mean --include-namespaces\?\)/,
       () => [...create, "--include-namespace", "a"],
     ],
+    [
+      "an empty filter",
+      2,
+      /--include-namespaces.*It is empty; name something/,
+      () => [...create, "--include-namespaces", ""],
+    ],
     ["a bad duration", 2, /--ttl: "-1h" is not a duration; write one such as/, () => [...create, "--ttl=-1h"]],
     ["a bad name", 2, /"My_Backup" is not a valid name; use/, () => ["backup", "create", "My_Backup"]],
     [
