@@ -1,4 +1,5 @@
 import {
+  AbortMultipartUploadCommand,
   DeleteObjectCommand,
   GetObjectCommand,
   HeadObjectCommand,
@@ -118,7 +119,11 @@ export class S3Store implements Store {
   private async upload(params: PutObjectCommandInput & { Body: Readable }): Promise<void> {
     if (this.signal) addAbortSignal(this.signal, params.Body);
     params.Body.on("error", () => undefined);
-    await new Upload({ client: this.client, params, partSize: partBytes, queueSize: 2 }).done();
+    // `Upload` passes no signal to its requests. Only the one that discards the parts must outlive a cancellation.
+    const send = (command: PutObjectCommand): Promise<unknown> =>
+      this.client.send(command, command instanceof AbortMultipartUploadCommand ? {} : { abortSignal: this.signal });
+    const client = Object.create(this.client, { send: { value: send } }) as S3Client;
+    await new Upload({ client, params, partSize: partBytes, queueSize: 2 }).done();
   }
 
   private async head(key: string): Promise<(HeadObjectCommandOutput & { storeTime: number }) | undefined> {
