@@ -8,9 +8,10 @@ import { itemRef } from "../../../engine/spec/object.js";
 import { DirectoryStore } from "../../../engine/store/directory.js";
 import { scratchFolder } from "./scratch.js";
 
-/** Writes ConfigMaps as a backup named `saved` through the engine's own writer, without a cluster. */
-export async function storedBackup(objects, { encryption, store = scratchFolder(), volumes = [] } = {}) {
-  const spec = backupSchema.parse({ name: "saved", store, encryption });
+/** Writes ConfigMaps as a backup through the engine's own writer, without a cluster. */
+export async function storedBackup(objects, options = {}) {
+  const { store = scratchFolder(), volumes = [], startedAt = new Date(), ...more } = options;
+  const spec = backupSchema.parse({ name: "saved", store, ...more });
   const encrypt = spec.encryption && (await encrypter(spec.encryption));
   await BackupWriter.use(new DirectoryStore(store), spec.name, encrypt, async (writer) => {
     await writer.writeArchive(async (add) => {
@@ -27,7 +28,7 @@ export async function storedBackup(objects, { encryption, store = scratchFolder(
     const record = backupRecord(spec, {
       uid: "uid",
       clusterId: "cluster",
-      startedAt: new Date(),
+      startedAt,
       status: { phase: "Completed" },
     });
     await writer.commit(record, {
