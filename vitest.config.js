@@ -2,13 +2,15 @@ import { defineConfig } from "vitest/config";
 
 // Lab tests share one cluster, and some back all of it up, so their files take turns.
 const onLab = { testTimeout: 240_000, hookTimeout: 240_000, poolOptions: { forks: { singleFork: true } } };
+// The volume tests mostly wait for pods, so many run at once, and on a small machine each then takes minutes.
+const onNode = { ...onLab, maxConcurrency: 12, testTimeout: 480_000, hookTimeout: 480_000 };
 
 export default defineConfig({
   test: {
     projects: [
       { test: { name: "unit", include: ["test/unit/**/*.test.ts"], testTimeout: 60_000 } },
       { test: { name: "api", include: ["test/api/**/*.test.ts"], ...onLab } },
-      { test: { name: "node", include: ["test/node/**/*.test.ts"], ...onLab } },
+      { test: { name: "node", include: ["test/node/**/*.test.ts"], ...onNode } },
     ],
   },
 });

@@ -9,6 +9,9 @@ export async function kubectl(args: string[], input?: string): Promise<string> {
   return (await running).stdout;
 }
 
-export async function createObjects(items: object[]): Promise<void> {
-  await kubectl(["create", "--validate=false", "-f", "-"], JSON.stringify({ apiVersion: "v1", kind: "List", items }));
+export async function createObjects(items: object[], flags: string[] = []): Promise<void> {
+  await kubectl(
+    [...flags, "create", "--validate=false", "-f", "-"],
+    JSON.stringify({ apiVersion: "v1", kind: "List", items }),
+  );
 }

@@ -7,7 +7,12 @@ import { freePorts, type Workspace } from "./workspace.js";
 const run = promisify(execFile);
 
 /** Runs the stock Velero server beside the cluster of `kubeconfig`, on the lab's S3 store at `storeUrl`. */
-export async function startVelero(workspace: Workspace, kubeconfig: string, storeUrl: string): Promise<void> {
+export async function startVelero(
+  workspace: Workspace,
+  kubeconfig: string,
+  storeUrl: string,
+  serverFlags: string[] = [],
+): Promise<void> {
   const plugin = findInstalled("velero-plugin-for-aws");
   if (!plugin) throw new Error("velero-plugin-for-aws is not on PATH: run this under `npm run lab -- run api`");
   // Velero launches every executable in its plugin folder.
@@ -31,6 +36,7 @@ export async function startVelero(workspace: Workspace, kubeconfig: string, stor
       `--metrics-address=127.0.0.1:${metricsPort}`,
       "--profiler-address=",
       "--backup-sync-period=1s",
+      ...serverFlags,
     ],
     variables,
   );

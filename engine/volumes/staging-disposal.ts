@@ -9,9 +9,9 @@ export async function discardStagingClaim(
   lentBy?: Name,
 ): Promise<() => Promise<boolean>> {
   const claim = await cluster.get<Claim>(endpoints.claims, name);
-  const volume = claim?.spec.volumeName
-    ? await cluster.get<Volume>(endpoints.volumes, { name: claim.spec.volumeName })
-    : undefined;
+  // A volume that was just provisioned exists before its claim names it.
+  const volumeName = claim?.spec.volumeName ?? `pvc-${claim?.metadata.uid}`;
+  const volume = claim && (await cluster.get<Volume>(endpoints.volumes, { name: volumeName }));
   const { claimRef } = volume?.spec ?? {};
   const held = volume && claimRef?.name === name.name && claimRef.namespace === name.namespace ? volume : undefined;
   if (held) {

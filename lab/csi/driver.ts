@@ -1,5 +1,5 @@
 import { mkdirSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { kubeletRoot } from "../node/identity.js";
 import { controllerService } from "./controller.js";
 import { nodeService } from "./node.js";
@@ -7,6 +7,8 @@ import { type Methods, serve } from "./protocol.js";
 import { Shelf } from "./shelf.js";
 
 export const driverName = "csi.lab.local";
+// The kubelet adopts any socket in this folder that answers its registration calls.
+export const driverSocket: string = join(kubeletRoot, "plugins_registry", `${driverName}.sock`);
 
 const capabilities = ["CONTROLLER_SERVICE", "VOLUME_ACCESSIBILITY_CONSTRAINTS"];
 
@@ -16,22 +18,18 @@ const identityService: Methods = {
   Probe: () => ({}),
 };
 
-/** Serves a CSI driver that keeps its data in `folder/volumes` and `folder/snapshots`, and returns its socket. */
-export async function startDriver(folder: string): Promise<string> {
+/** Serves a CSI driver that keeps its data in `folder/volumes` and `folder/snapshots`. */
+export async function startDriver(folder: string): Promise<void> {
   const volumes = new Shelf(join(folder, "volumes"));
   const snapshots = new Shelf(join(folder, "snapshots"));
-  // The kubelet adopts any socket in this folder that answers its registration calls.
-  const registry = join(kubeletRoot, "plugins_registry");
-  const socket = join(registry, `${driverName}.sock`);
-  mkdirSync(registry, { recursive: true });
-  await serve(socket, {
+  mkdirSync(dirname(driverSocket), { recursive: true });
+  await serve(driverSocket, {
     "csi.v1.Identity": identityService,
     "csi.v1.Controller": controllerService(volumes, snapshots),
     "csi.v1.Node": nodeService(volumes),
     "pluginregistration.Registration": {
-      GetInfo: () => ({ type: "CSIPlugin", name: driverName, endpoint: socket, supportedVersions: ["1.0.0"] }),
+      GetInfo: () => ({ type: "CSIPlugin", name: driverName, endpoint: driverSocket, supportedVersions: ["1.0.0"] }),
       NotifyRegistrationStatus: () => ({}),
     },
   });
-  return socket;
 }

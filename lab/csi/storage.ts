@@ -1,8 +1,8 @@
 import { ensureModuleFile } from "../build.js";
 import { createObjects, kubectl } from "../kubectl.js";
 import { labNode } from "../node/identity.js";
-import type { Workspace } from "../workspace.js";
-import { driverName, startDriver } from "./driver.js";
+import type { Daemon, Workspace } from "../workspace.js";
+import { driverName, driverSocket, startDriver } from "./driver.js";
 
 const storageClass = {
   apiVersion: "storage.k8s.io/v1",
@@ -44,28 +44,28 @@ export function ensureSnapshotCrds(): string[] {
 /** Starts the CSI driver behind the stock sidecars, creates its classes, and returns the folder with its data. */
 export async function startStorage(workspace: Workspace, kubeconfig: string): Promise<string> {
   const folder = workspace.path("csi");
-  const socket = await startDriver(folder);
-  const crds = ensureSnapshotCrds().map((path) => `--filename=${path}`);
-  await kubectl(["create", "--validate=false", ...crds]);
-  await kubectl(["wait", "--for=condition=Established", ...crds]);
-
-  const client = [
-    `--kubeconfig=${kubeconfig}`,
-    "--kube-api-qps=200",
-    "--kube-api-burst=200",
-    "--retry-interval-max=5s",
-  ];
-  const sidecar = [...client, `--csi-address=${socket}`];
-  workspace.start("snapshot-controller", client);
-  workspace.start("csi-snapshotter", sidecar);
-  // A claim that binds at once gets the real node's zone, whatever other Node objects a test has made.
-  const provisioner = workspace.start("csi-provisioner", [
-    ...sidecar,
-    "--immediate-topology=false",
-    "--strict-topology",
-  ]);
-  await createObjects(driverAndClasses);
+  await startDriver(folder);
+  const provisioner = await shareStorage(workspace, kubeconfig);
   const drivers = ["get", "csinode", labNode.name, "-o", "jsonpath={.spec.drivers[*].name}"];
   await provisioner.until(async () => (await kubectl(drivers)) === driverName);
   return folder;
+}
+
+/** Lets a cluster make volumes and snapshots with the driver that is running, and returns its provisioner. */
+export async function shareStorage(workspace: Workspace, kubeconfig: string): Promise<Daemon> {
+  const there = `--kubeconfig=${kubeconfig}`;
+  const crds = ensureSnapshotCrds().map((path) => `--filename=${path}`);
+  await kubectl([there, "create", "--validate=false", ...crds]);
+  await kubectl([there, "wait", "--for=condition=Established", ...crds]);
+
+  const client = [there, "--kube-api-qps=200", "--kube-api-burst=200", "--retry-interval-max=5s"];
+  const sidecar = [...client, `--csi-address=${driverSocket}`];
+  workspace.start("snapshot-controller", client);
+  workspace.start("csi-snapshotter", sidecar);
+  // A claim that binds at once gets the real node's zone, whatever other Node objects a test has made.
+  const topology = ["--immediate-topology=false", "--strict-topology"];
+  // The provisioner prefers the variable to its flag.
+  const provisioner = workspace.start("csi-provisioner", [...sidecar, ...topology], { KUBECONFIG: kubeconfig });
+  await createObjects(driverAndClasses, [there]);
+  return provisioner;
 }

@@ -13,14 +13,14 @@ import {
   writeFileSync,
 } from "node:fs";
 import { tmpdir } from "node:os";
-import { dirname, join } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { cached } from "../cache.js";
 import { findInstalled } from "../paths.js";
 
 export interface ImageRecipe {
   names: string[];
-  /** What `/bin` holds besides busybox: each name, and the program here to copy, by path or from `PATH`. */
+  /** Besides busybox: each name in `/bin` or whole path, and the program here to copy, by path or from `PATH`. */
   programs: Record<string, string>;
   /** Without one, the image sleeps. */
   entrypoint?: string[];
@@ -50,7 +50,7 @@ function filesOf(programs: Record<string, string>): Files {
   for (const [name, program] of Object.entries(programs)) {
     const source = findInstalled(program);
     if (!source) throw new Error(`${program} is not installed, so it cannot go into an image`);
-    files.set(`/bin/${name}`, source);
+    files.set(resolve("/bin", name), source);
     // For a static program, ldd fails and lists nothing.
     const libraries = spawnSync("ldd", [source], { encoding: "utf8" }).stdout.match(/\/\S+(?= \(0x)/g) ?? [];
     for (const library of libraries) files.set(library, library);

@@ -7,7 +7,7 @@ import { milliseconds } from "../../spec/duration.js";
 import type { Fields } from "../../spec/object.js";
 import { volumeFailure, type VolumeRun } from "../run.js";
 import type { Undo } from "../undo.js";
-import { awaitSnapshot, SnapshotError } from "./snapshot-status.js";
+import { awaitSnapshot, saysAbsent, SnapshotError } from "./snapshot-status.js";
 
 export interface ImportedSnapshot {
   name: string;
@@ -48,7 +48,7 @@ export async function importSnapshot(run: VolumeRun, csi: CsiData): Promise<Impo
       goal: "ready",
       timeoutOption: "csiSnapshotTimeout",
     } as const;
-    await awaitSnapshot(run, endpoints.snapshotContents, { name: name.name }, { ...wait, patienceMs: 5000 });
+    await awaitSnapshot(run, endpoints.snapshotContents, { name: name.name }, { ...wait, mayBeAbsent: true });
     await awaitSnapshot(run, endpoints.snapshots, name, wait);
   } catch (error) {
     await ledger.settle(undo);
@@ -72,7 +72,7 @@ export async function deleteByHandle(run: VolumeRun, csi: CsiData): Promise<bool
   try {
     imported = await importSnapshot(run, csi);
   } catch (error) {
-    if (error instanceof SnapshotError && /not ?found|can ?not find|not exist/i.test(error.message)) return false;
+    if (error instanceof SnapshotError && saysAbsent(error.message)) return false;
     throw error;
   }
   const content = { name: imported.name };

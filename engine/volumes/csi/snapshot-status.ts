@@ -22,8 +22,17 @@ export interface SnapshotWait {
   /** Completes "it was not …". */
   goal: string;
   timeoutOption: "csiSnapshotTimeout" | "itemOperationTimeout";
-  /** How long an error must stand before it counts. The controllers report passing ones too, and retry. */
-  patienceMs?: number;
+  /** The driver may no longer have it. */
+  mayBeAbsent?: boolean;
+}
+
+export function saysAbsent(message = ""): boolean {
+  return /not ?found|can ?not find|not exist/i.test(message);
+}
+
+/** How long an error must stand before it counts. The controllers report passing ones too, and retry. */
+function patienceMs({ mayBeAbsent }: SnapshotWait, message?: string): number {
+  return mayBeAbsent && saysAbsent(message) ? 5000 : 30_000;
 }
 
 export async function awaitSnapshot(
@@ -41,7 +50,7 @@ export async function awaitSnapshot(
       const { status = {} } = object;
       if (wait.reached(status)) return object;
       error = status.error && { message: status.error.message, since: error?.since ?? Date.now() };
-      return error && Date.now() - error.since >= (wait.patienceMs ?? 30_000) ? "failed" : undefined;
+      return error && Date.now() - error.since >= patienceMs(wait, error.message) ? "failed" : undefined;
     },
     milliseconds(timeout),
     run.signal,

@@ -1,0 +1,182 @@
+// The scheduler is real. The added nodes have no kubelet, so a mover that lands on one stays there to be looked at.
+import { afterAll, beforeAll, describe, expect } from "vitest";
+import { backup as runBackup, restore } from "../../../engine/index.js";
+import { connect, uniqueName } from "../../support/kube.js";
+import { claim, configMap } from "../../support/objects.js";
+import { codesOf } from "../../support/runs.js";
+import { app, appWithClaim, filesAtFirstStart, onClaim, writeFiles } from "../support/apps.js";
+import { addNodes } from "../support/nodes.js";
+import { expectCompleted, newSite, siteTests } from "../support/site.js";
+import { until } from "../support/wait.js";
+
+const test = siteTests();
+const zone = "topology.kubernetes.io/zone";
+const taint = { key: "lab/no-kubelet", effect: "NoSchedule" };
+const tolerations = [{ key: taint.key, operator: "Exists" }];
+const pool = (name, more) => ({ nodeSelector: { matchLabels: { pool: name } }, ...more });
+const expression = (key, operator, values) => ({ key, operator, values });
+
+let kube, removeNodes, source, saved;
+
+/** Runs until `count` movers have a node, then cancels. Returns those pods, and the warnings until then. */
+async function scheduled({ access }, start, count = 1) {
+  const [controller, warnings] = [new AbortController(), []];
+  const onProgress = (event) => event.type === "warning" && warnings.push(event.problem);
+  const running = start({ signal: controller.signal, onProgress });
+  const movers = () => kube.list("pods", access.engineNamespace);
+  const placed = until(async () => {
+    const pods = (await movers()).filter(({ spec }) => spec.nodeName);
+    return pods.length >= count && pods;
+  });
+  const pods = await Promise.race([placed, running.then(({ errors }) => expect.fail(JSON.stringify(errors)))]);
+  // Only a kubelet could end them gracefully.
+  const reap = async () => {
+    for (const { metadata } of (await movers()).filter((one) => one.metadata.deletionTimestamp)) {
+      const path = `/api/v1/namespaces/${metadata.namespace}/pods/${metadata.name}`;
+      await kube.cluster.api.json({ method: "DELETE", path, body: { gracePeriodSeconds: 0 } });
+    }
+  };
+  const reaper = setInterval(() => reap().catch(() => undefined), 500);
+  controller.abort();
+  await running.catch(() => undefined);
+  clearInterval(reaper);
+  return { pods, warnings, nodes: pods.map(({ spec }) => spec.nodeName).sort() };
+}
+
+// The source's store has the repositories already, so the first mover of a run is the one that reads its volume.
+async function backupOptions({ access }, { namespace }) {
+  const { data } = await kube.get("secrets", source.access.engineNamespace, "velero-repo-credentials");
+  const repositoryPassword = atob(data["repository-password"]);
+  const where = { store: source.access.store, name: uniqueName("placed"), includedNamespaces: [namespace] };
+  return { ...access, ...where, repositoryPassword, snapshotMoveData: true };
+}
+
+async function backupMovers(site, what, movers, count) {
+  const options = { ...(await backupOptions(site, what)), movers: movers && { tolerations, ...movers } };
+  return scheduled(site, (control) => runBackup(options, control), count);
+}
+
+function restoreOptions(site, { namespace, backup }, movers) {
+  const namespaceMapping = { [namespace]: site.newName() };
+  const from = { store: backup.store, backupName: backup.name };
+  return { ...site.access, ...from, namespaceMapping, movers: { tolerations, ...movers } };
+}
+
+describe.concurrent("placement", () => {
+  beforeAll(async () => {
+    kube = await connect();
+    const nodes = {
+      red: { pool: "red", [zone]: "zone-a" },
+      blue: { pool: "blue", fast: "yes", [zone]: "zone-a" },
+      far: { pool: "far", [zone]: "zone-b" },
+    };
+    removeNodes = await addNodes(kube, nodes, { taints: [taint] });
+    source = newSite(kube);
+    const make = async (objects) => {
+      const namespace = await source.namespace(objects);
+      await writeFiles(kube, namespace);
+      return { namespace, backup: expectCompleted(await source.backUp(namespace, { snapshotMoveData: true })) };
+    };
+    const pinned = { nodeSelector: { "kubernetes.io/hostname": "node1" } };
+    const names = ["a", "b", "c"];
+    const volumes = Object.fromEntries(names.map((name) => [name, onClaim(name)]));
+    const [immediate, late, three] = await Promise.all([
+      make(appWithClaim({}, pinned)),
+      make(appWithClaim({ storageClassName: "lab-wait" }, pinned)),
+      make([...names.map((name) => claim(name, { storageClassName: "lab-wait" })), app("app", volumes)]),
+    ]);
+    saved = { immediate, late, three };
+  });
+
+  afterAll(async () => {
+    await removeNodes?.();
+    await source.clear();
+    kube.close();
+  });
+
+  describe.concurrent("a backup's mover", () => {
+    test.for([
+      ["matchLabels", [pool("red")], "red"],
+      ["In", [{ nodeSelector: { matchExpressions: [expression("pool", "In", ["blue", "green"])] } }], "blue"],
+      [
+        "Exists and NotIn",
+        [{ nodeSelector: { matchExpressions: [expression("pool", "Exists"), expression("pool", "NotIn", ["red"])] } }],
+        "blue",
+      ],
+      [
+        "DoesNotExist",
+        [{ nodeSelector: { matchExpressions: [expression("pool", "Exists"), expression("fast", "DoesNotExist")] } }],
+        "red",
+      ],
+      ["the entry for its class, before the general one", [pool("red"), pool("blue", { storageClass: "lab" })], "blue"],
+    ])("is placed by %s", async ([, loadAffinity, node], { site }) => {
+      expect((await backupMovers(site, saved.immediate, { loadAffinity })).nodes).toEqual([node]);
+    });
+
+    test("takes the affinity of its temporary claim's class, and the other settings", async ({ site }) => {
+      const priorityClassName = uniqueName("movers");
+      const priority = { apiVersion: "scheduling.k8s.io/v1", kind: "PriorityClass", value: 7 };
+      await kube.create(undefined, { ...priority, metadata: { name: priorityClassName } });
+      const { pods, warnings } = await backupMovers(site, saved.immediate, {
+        backupPVC: { lab: { storageClass: "lab-wait" } },
+        loadAffinity: [
+          pool("red", { storageClass: "lab" }),
+          pool("blue", { storageClass: "lab-wait" }),
+          pool("red", { storageClass: "misspelt" }),
+        ],
+        podResources: { cpuRequest: "100m", memoryLimit: "1Gi", cpuLimit: "0" },
+        podLabels: { team: "storage" },
+        priorityClassName,
+      });
+      await kube.delete("priorityclasses", undefined, priorityClassName);
+      expect(pods).toMatchObject([
+        { metadata: { labels: { team: "storage" } }, spec: { nodeName: "blue", priority: 7 } },
+      ]);
+      expect(pods[0].spec.containers[0].resources).toMatchObject({
+        requests: { cpu: "100m" },
+        limits: { memory: "1Gi" },
+      });
+      expect(codesOf(warnings)).toEqual(["affinity-unused"]);
+    });
+
+    test("follows the cluster's ConfigMap as it is on each run", async ({ site }) => {
+      const name = site.access.engineNamespace;
+      const settings = (node) => ({ "settings.json": JSON.stringify({ tolerations, loadAffinity: [pool(node)] }) });
+      const namespace = { apiVersion: "v1", kind: "Namespace", metadata: { name } };
+      await kube.create(name, [namespace, configMap("lifeboat-movers", settings("red"))]);
+      expect((await backupMovers(site, saved.immediate)).nodes).toEqual(["red"]);
+      await kube.patch("configmaps", name, "lifeboat-movers", { data: settings("blue") });
+      expect((await backupMovers(site, saved.immediate)).nodes).toEqual(["blue"]);
+    });
+
+    test("shares a node with no more others than that node's limit", async ({ site }) => {
+      const loadAffinity = [{ nodeSelector: { matchExpressions: [expression("pool", "In", ["red", "blue"])] } }];
+      const loadConcurrency = { globalConfig: 1, perNodeConfig: [pool("blue", { number: 2 })] };
+      const { nodes } = await backupMovers(site, saved.three, { loadAffinity, loadConcurrency }, 3);
+      expect(nodes).toEqual(["blue", "blue", "red"]);
+    });
+  });
+
+  describe.concurrent("a restore's mover", () => {
+    test.for([
+      ["Immediate", "immediate", false, "red"],
+      ["WaitForFirstConsumer and ignoreDelayBinding", "late", true, "far"],
+    ])("keeps to the affinity with %s", async ([, what, ignoreDelayBinding, node], { site }) => {
+      const options = restoreOptions(site, saved[what], {
+        loadAffinity: [pool(node)],
+        restorePVC: { ignoreDelayBinding },
+      });
+      expect((await scheduled(site, (control) => restore(options, control))).nodes).toEqual([node]);
+    });
+
+    test.for(["late", "three"])(
+      "otherwise puts late-binding volumes where their pod can run, whatever the affinity (%s)",
+      async (what, { site }) => {
+        const options = restoreOptions(site, saved[what], { loadAffinity: [pool("far")] });
+        expectCompleted(await restore(options));
+        const [copy] = Object.values(options.namespaceMapping);
+        expect(await filesAtFirstStart(kube, copy)).toContain("random");
+      },
+    );
+  });
+});

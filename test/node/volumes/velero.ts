@@ -1,0 +1,51 @@
+// Every backup here is made by the stock Velero server, with its node agent in a pod.
+import { afterAll, beforeAll, describe, expect } from "vitest";
+import { deleteBackup, restore, verifyBackup } from "../../../engine/index.js";
+import { kubectl } from "../../../lab/kubectl.js";
+import { startVeleroAgent } from "../../../lab/node/velero-agent.js";
+import { startVelero } from "../../../lab/velero.js";
+import { Workspace } from "../../../lab/workspace.js";
+import { newS3Store } from "../../support/runs.js";
+import { appWithClaim, filesAtFirstStart, writeFiles } from "../support/apps.js";
+import { stockKopia } from "../support/kopia.js";
+import { driverFolders, expectCompleted, methods, siteTests } from "../support/site.js";
+import { veleroBackup } from "../support/velero.js";
+
+const test = siteTests();
+const [workspace, store] = [new Workspace(), newS3Store()];
+let madeCrds;
+
+// Not before the end of the file: other tests' backups are listing these kinds.
+afterAll(async () => {
+  await workspace.stop();
+  await kubectl(["delete", "--ignore-not-found", "clusterrolebinding/velero-node-agent", "namespace/velero"]);
+  if (madeCrds) await kubectl(["delete", "crd", "--selector=component=velero"]);
+});
+
+describe.concurrent("Velero's backup", () => {
+  beforeAll(async () => {
+    madeCrds = !(await kubectl(["get", "crd/backups.velero.io", "--ignore-not-found"]));
+    const flags = ["--features=EnableCSI", "--item-operation-sync-frequency=1s", "--concurrent-backups=3"];
+    await startVelero(workspace, process.env.KUBECONFIG, store, flags);
+    await startVeleroAgent();
+  });
+
+  test.for(methods)("of $method is restored, verified and deleted", async ({ options, verdict, moved }, { site }) => {
+    const namespace = await site.namespace(appWithClaim());
+    const written = await writeFiles(site.kube, namespace);
+    await veleroBackup(site.kube, namespace, options);
+
+    const [access, copy] = [{ ...site.access, store }, site.newName()];
+    const restored = await restore({ ...access, backupName: namespace, namespaceMapping: { [namespace]: copy } });
+    expect(expectCompleted(restored).volumes).toMatchObject([{ claim: "data", verdict, moved }]);
+    expect(await filesAtFirstStart(site.kube, copy)).toBe(written);
+
+    expectCompleted(await verifyBackup({ ...access, name: namespace, readData: true }));
+    expect(expectCompleted(await deleteBackup({ ...access, name: namespace })).warnings).toEqual([]);
+    const kopia = moved && (await stockKopia(store, namespace, "static-passw0rd"));
+    const rest = kopia
+      ? JSON.parse(await kopia("snapshot", "list", "--all", "--json"))
+      : driverFolders("snapshots", namespace);
+    expect(rest).toEqual([]);
+  });
+});

@@ -1,0 +1,61 @@
+import { describe, expect } from "vitest";
+import { boundClaim, claim, configMap } from "../../support/objects.js";
+import { scratchFolder } from "../../support/runs.js";
+import { app, appWithClaim, claimWhenBound, onClaim, writeFiles } from "../support/apps.js";
+import { driverFolders, expectCompleted, saidBy, siteTests, verdictsOf } from "../support/site.js";
+
+const test = siteTests();
+const byFiles = { defaultVolumesToFsBackup: true };
+
+describe.concurrent("verdicts", () => {
+  test("a claim that nothing can snapshot or read is named, with the fix", async ({ site }) => {
+    const namespace = await site.namespace((name) => boundClaim(name, "data"));
+    await claimWhenBound(site.kube, namespace);
+    const backup = await site.backUp(namespace, { csiSnapshotTimeout: "8s" });
+    expect([backup.phase, verdictsOf(backup)]).toEqual(["PartiallyFailed", { data: "unprotected" }]);
+    expect(backup.errors).toMatchObject([{ code: "volume-unprotected", object: { namespace, name: "data" } }]);
+    expect(saidBy(backup.errors)).toMatch(/volume policy/);
+  });
+
+  test("what movers could never do is said at once", async ({ site }) => {
+    const namespace = await site.namespace(appWithClaim());
+    await writeFiles(site.kube, namespace);
+    const nowhere = { loadAffinity: [{ nodeSelector: { matchLabels: { pool: "none" } } }] };
+    const attempts = [
+      [{ ...byFiles, store: scratchFolder() }, /the store is a directory/],
+      [{ snapshotMoveData: true, movers: nowhere }, /no Ready node fits/],
+      [{ ...byFiles, movers: { image: "Not An Image" } }, /cannot start.*movers\.image/],
+    ];
+    for (const [options, reason] of attempts) {
+      const backup = await site.backUp(namespace, { ...options, csiSnapshotTimeout: "1h" });
+      expect(saidBy(backup.errors)).toMatch(reason);
+    }
+    expect(driverFolders("snapshots", namespace)).toEqual([]);
+  });
+
+  test("each claim gets the first policy's, and describe has them with the block", async ({ site }) => {
+    const names = ["skip", "snapshot", "fs-backup", "custom"];
+    const claims = names.map((name) => claim(name, {}, { labels: { way: name } }));
+    const volumes = Object.fromEntries(names.map((name) => [name, onClaim(name)]));
+    const unbound = claim("unbound", { storageClassName: "lab-wait" });
+    const namespace = await site.namespace([...claims, unbound, configMap("layout"), app("app", volumes)]);
+    await writeFiles(site.kube, namespace);
+    const rules = names.map((name) => `- {conditions: {pvcLabels: {way: ${name}}}, action: {type: ${name}}}`);
+    const related = () => [{ resource: "configmaps", namespace, name: "layout" }];
+    const blockActions = [{ name: "layout", appliesTo: { includedResources: ["pods"] }, related }];
+    const plugins = [{ blockActions, volumeActions: [{ name: "array", save: () => true }] }];
+    const resourcePolicy = ["version: v1", "volumePolicies:", ...rules].join("\n");
+
+    const backup = expectCompleted(await site.backUp(namespace, { resourcePolicy, plugins }));
+    expect(verdictsOf(backup)).toEqual({
+      skip: "skipped",
+      snapshot: "csi-snapshot",
+      "fs-backup": "files",
+      custom: "custom",
+      unbound: "unprotected",
+    });
+    const described = await backup.describe();
+    expect(described.volumes).toEqual(backup.volumes);
+    expect(described.blocks.map((block) => block.length)).toEqual([10]);
+  });
+});
