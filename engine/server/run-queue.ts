@@ -116,7 +116,7 @@ export class RunQueue<T extends Run> {
   private async finish(object: T, changes: Changes): Promise<void> {
     const ended = await this.context.objects.patch(this.runner.kind, object, changes);
     if (!ended) return;
-    const { phase, failureReason, validationErrors } = changes.status ?? {};
+    const { phase, failureReason, validationErrors } = ended.status ?? {};
     const [subject, reason] = [subjectOf(object), [failureReason ?? validationErrors ?? []].flat().join("; ")];
     if (reason)
       this.context.emit({

@@ -56,7 +56,7 @@ const definitions: Record<keyof typeof kinds, Definition> = {
   snapshotLocations: { spec: z.object(providerFields), shortNames: ["vsl"] },
   deletions: { spec: z.object({ backupName: text }), columns: { Backup: ".spec.backupName" } },
   downloads: { spec: z.object({ target: z.object({ kind: text, name: text }) }) },
-  statusRequests: { spec: z.object({}), shortNames: ["ssr"] },
+  statusRequests: { spec: z.unknown(), shortNames: ["ssr"] },
   // Nothing acts on these two. The `velero` command lists them to describe a run.
   podVolumeBackups: { spec: z.unknown() },
   podVolumeRestores: { spec: z.unknown() },

@@ -57,6 +57,8 @@ export interface RunStatus {
   completionTimestamp?: string;
   expiration?: string;
   queuePosition?: number;
+  failureReason?: string;
+  validationErrors?: string[];
   errors?: number;
   warnings?: number;
   progress?: { totalItems?: number };
