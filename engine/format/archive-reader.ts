@@ -35,6 +35,7 @@ export async function readArchive(source: AsyncIterable<Buffer>, items: ItemSet,
 
 class EntryReader {
   private entries = 0;
+  private objects = 0;
   private storedBytes = 0;
   private bytes = 0;
   private bytesSinceEntry = 0;
@@ -82,12 +83,15 @@ class EntryReader {
     if (passed) throw refusal(`holds ${quoted(path)}, which ${passed}`);
     if (earlier)
       this.warn("archive-repeated-entry", `the archive holds different copies of ${quoted(path)}; the last one counts`);
+    if (!earlier && json.length > 0) this.objects++;
     this.items.add(place.ref, json, version);
   }
 
   private checkedPath({ name, type, size = 0 }: Entry["header"]): string {
     this.bytesSinceEntry = 0;
     if (++this.entries > limits.entries) throw refusal(`has more than ${limits.entries} entries`);
+    if (this.entries > limits.freeEntries + this.objects * limits.entriesPerObject)
+      throw refusal(`has ${this.entries} entries for only ${this.objects} objects`);
     if (/^[/\\]|(^|[/\\])\.\.([/\\]|$)/.test(name)) throw refusal(`holds ${quoted(name)}, a path that leads out of it`);
     if (type !== "file" && type !== "directory")
       throw refusal(`holds ${quoted(name)}, which is a ${type ?? "special file"}`);

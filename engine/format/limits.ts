@@ -8,6 +8,9 @@ export const limits = {
   expansion: 300,
   freeBytes: 512 * 2 ** 20,
   entries: 4_000_000,
+  /** Past `freeEntries`. An object takes two, and the folders of an archive that was packed again take some more. */
+  entriesPerObject: 8,
+  freeEntries: 100_000,
   nesting: 500,
   sideFileBytes: 256 * 2 ** 20,
 };

@@ -128,6 +128,7 @@ describe("an archive without end", () => {
 
   test.each([
     [{ entries: 1000 }, "more than 1000 entries"],
+    [{ freeEntries: 500 }, "501 entries for only 0 objects"],
     [{ archiveBytes: mebibyte }, "expands to more than 1.0 MiB"],
   ])("is refused at the limit %j", async (lower, cause) => {
     withLimits(lower);
