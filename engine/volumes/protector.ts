@@ -4,7 +4,7 @@ import { endpoints } from "../kube/api-kind.js";
 import { lazy } from "../spec/collections.js";
 import type { Claim, Volume } from "../spec/kinds.js";
 import { type Fields, itemRef, type KubeObject } from "../spec/object.js";
-import { hasCode, problemOf } from "../spec/problem.js";
+import { hasCode, type Problem, problemOf } from "../spec/problem.js";
 import type { VolumeCapture } from "../spec/volumes.js";
 import { chooseSnapshotClass } from "./csi/snapshot-class.js";
 import { takeSnapshot } from "./csi/snapshot.js";
@@ -129,6 +129,7 @@ export class VolumeProtector {
     }
     const ebsVolume = ebsVolumeOf(volume);
     if (!ebsVolume) return undefined;
+    if (this.capture.snapshotMoveData) this.run.journal.warn(notMoved(claim));
     const usable = await (
       await import("./ebs/snapshot.js")
     ).takeEbsSnapshot(this.run, ebsVolume, volume.metadata.name, this.backup);
@@ -151,6 +152,15 @@ export class VolumeProtector {
     });
     return { verdict: "unprotected", reason: message };
   }
+}
+
+function notMoved({ metadata }: Claim): Problem {
+  return {
+    code: "volume-not-moved",
+    object: itemRef("persistentvolumeclaims", metadata),
+    message: "its snapshot stays in EBS, because only CSI snapshots can be moved to the store",
+    remedy: "Add a VolumeSnapshotClass for its driver, or use fs-backup.",
+  };
 }
 
 function holdsData({ spec, status }: Claim): boolean {

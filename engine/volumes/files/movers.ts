@@ -53,6 +53,7 @@ export class Movers {
 
   /** Adds the tolerations that all movers have. */
   async placed(placement: Placement): Promise<Placement> {
+    if (placement.asPod) return placement;
     return both(placement, { ...anywhere, tolerations: (await this.settings()).tolerations ?? [] });
   }
 

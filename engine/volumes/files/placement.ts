@@ -8,6 +8,8 @@ import { type LabelSelector, matchesSelector } from "../../spec/selector.js";
 export interface Placement {
   terms: NodeTerm[];
   tolerations: Toleration[];
+  /** The mover stands in for an application's pod, so its own tolerations must not take it where that cannot go. */
+  asPod?: boolean;
 }
 
 export const anywhere: Placement = { terms: [{}], tolerations: [] };
@@ -20,7 +22,7 @@ export function both(a: Placement, b: Placement): Placement {
   const terms = a.terms.flatMap((x) =>
     b.terms.map((y) => ({ ...join(x, y, "matchExpressions"), ...join(x, y, "matchFields") })),
   );
-  return { terms, tolerations: [...a.tolerations, ...b.tolerations] };
+  return { terms, tolerations: [...a.tolerations, ...b.tolerations], asPod: a.asPod ?? b.asPod };
 }
 
 export function bySelector({ matchLabels = {}, matchExpressions = [] }: LabelSelector = {}): Placement {
@@ -55,6 +57,7 @@ export function wherePodRuns(pod: PodSpec): Placement {
   return both(bySelector({ matchLabels: pod.nodeSelector }), {
     terms: terms ?? [{}],
     tolerations: pod.tolerations ?? [],
+    asPod: true,
   });
 }
 

@@ -139,7 +139,8 @@ describe.concurrent("an EBS snapshot", () => {
 
   test("restores into a cluster in another region, and leaves no copy there", async ({ site }) => {
     const { namespace } = await withDisk(site);
-    const backup = expectCompleted(await site.backUp(namespace));
+    const backup = expectCompleted(await site.backUp(namespace, { snapshotMoveData: true }));
+    expect(codesOf(backup.warnings)).toEqual(["volume-not-moved"]);
     const ebs = { endpoint: moto.endpoint, clusterName: "standby" };
     expectCompleted(await backup.restore({ kubeconfig: abroad.kubeconfig, ebs }));
     const { disk } = await diskOf(abroad, namespace, "eu-west-1");

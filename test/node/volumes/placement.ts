@@ -170,7 +170,7 @@ describe.concurrent("placement", () => {
     });
 
     test.for(["late", "three"])(
-      "otherwise puts late-binding volumes where their pod can run, whatever the affinity (%s)",
+      "otherwise puts late-binding volumes where their pod can run, whatever the movers' affinity and tolerations (%s)",
       async (what, { site }) => {
         const options = restoreOptions(site, saved[what], { loadAffinity: [pool("far")] });
         expectCompleted(await restore(options));

@@ -1,6 +1,7 @@
 import { setImmediate as turn } from "node:timers/promises";
 import { describe, expect, test } from "vitest";
 import { moverSettingsSchema } from "../../../engine/spec/movers.js";
+import { Movers } from "../../../engine/volumes/files/movers.js";
 import { nodePathOf } from "../../../engine/volumes/files/node-path.js";
 import { progressIn } from "../../../engine/volumes/files/output.js";
 import {
@@ -52,6 +53,12 @@ describe("placement", () => {
     ],
   ])("%s", ([, placement, names]) => {
     expect(fittingNodes(nodes, placement).map(({ metadata }) => metadata.name)).toEqual(names);
+  });
+
+  test("gives a mover its own tolerations, unless it stands in for a pod", async () => {
+    const movers = new Movers({ access: { movers: { tolerations: [{ operator: "Exists" }] } } });
+    expect(fittingNodes(nodes, await movers.placed(anywhere))).toHaveLength(3);
+    expect(fittingNodes(nodes, await movers.placed(both(anywhere, wherePodRuns({}))))).toHaveLength(2);
   });
 
   test("explains the entries that can never apply", () => {
