@@ -27,14 +27,12 @@ export async function checkStore(spec: StoreSpec, journal: Journal, signal: Abor
         remedy: "Upgrade the server, or never give two runs one name.",
       });
     }
-    await store
-      .delete(key)
-      .catch(() =>
-        journal.warn({
-          code: "store-locked",
-          message: "the store refuses deletes, so backups cannot be deleted or pruned",
-        }),
-      );
+    await store.delete(key).catch(() =>
+      journal.warn({
+        code: "store-locked",
+        message: "the store refuses deletes, so backups cannot be deleted or pruned",
+      }),
+    );
     return `${store.url} can be read and written`;
   });
 }
