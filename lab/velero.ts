@@ -6,13 +6,21 @@ import { freePorts, type Workspace } from "./workspace.js";
 
 const run = promisify(execFile);
 
-/** Runs the stock Velero server beside the cluster of `kubeconfig`, on the lab's S3 store at `storeUrl`. */
+let lastTurn: Promise<void> = Promise.resolve();
+
+/**
+ * Runs the stock Velero server beside the cluster of `kubeconfig`, on the lab's S3 store at `storeUrl`. Velero always
+ * takes port 8080, so this waits until the workspace of the one before has stopped.
+ */
 export async function startVelero(
   workspace: Workspace,
   kubeconfig: string,
   storeUrl: string,
   serverFlags: string[] = [],
 ): Promise<void> {
+  const earlier = lastTurn;
+  lastTurn = earlier.then(() => workspace.ended);
+  await earlier;
   const plugin = findInstalled("velero-plugin-for-aws");
   if (!plugin) throw new Error("velero-plugin-for-aws is not on PATH: run this under `npm run lab -- run api`");
   // Velero launches every executable in its plugin folder.

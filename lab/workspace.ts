@@ -18,6 +18,9 @@ export interface Daemon {
 export class Workspace {
   private readonly children: ChildProcess[] = [];
   private stopped = false;
+  private markEnded = (): void => undefined;
+  /** Resolves once its programs have exited. */
+  readonly ended: Promise<void> = new Promise((resolve) => (this.markEnded = resolve));
 
   constructor(
     readonly env: NodeJS.ProcessEnv = process.env,
@@ -58,6 +61,7 @@ export class Workspace {
     this.stopped = true;
     // The data is thrown away, so a graceful shutdown would only cost time.
     await Promise.all(this.children.map(kill));
+    this.markEnded();
     await rm(this.folder, { recursive: true, force: true, maxRetries: 5 });
   }
 }

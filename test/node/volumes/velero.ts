@@ -29,6 +29,8 @@ describe.concurrent("Velero's backup", () => {
     await startVelero(workspace, process.env.KUBECONFIG, store, flags);
     await startVeleroAgent();
   });
+  // Another test is waiting to run its own Velero.
+  afterAll(() => workspace.stop());
 
   test.for(methods)("of $method is restored, verified and deleted", async ({ options, verdict, moved }, { site }) => {
     const namespace = await site.namespace(appWithClaim());
