@@ -11,6 +11,7 @@ export default defineConfig({
       { test: { name: "unit", include: ["test/unit/**/*.test.ts"], testTimeout: 60_000 } },
       { test: { name: "api", include: ["test/api/**/*.test.ts"], ...onLab } },
       { test: { name: "node", include: ["test/node/**/*.test.ts"], ...onNode } },
+      { test: { name: "peers", include: ["test/peers/**/*.test.ts"], ...onLab } },
     ],
   },
 });
