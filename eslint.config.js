@@ -1,15 +1,19 @@
 import js from "@eslint/js";
 import { defineConfig } from "eslint/config";
 import tseslint from "typescript-eslint";
+import { noImportCycle } from "./scripts/lint/no-import-cycle.js";
 
 // Each layer may import its own and those below it.
 const layers = [
   ["cli", "server"],
-  ["backup", "restore", "catalog", "image"],
+  ["catalog"],
+  ["clone"],
+  ["backup", "restore", "image"],
   ["volumes"],
-  ["format"],
+  ["format", "plugins"],
   ["kube", "store"],
   ["spec"],
+  ["base"],
 ];
 
 const importRules = layers.flatMap((layer, depth) =>
@@ -43,6 +47,11 @@ export default defineConfig(
     },
   },
   ...importRules,
+  {
+    ignores: ["engine/volumes/**"],
+    plugins: { lifeboat: { rules: { "no-import-cycle": noImportCycle } } },
+    rules: { "lifeboat/no-import-cycle": "error" },
+  },
   {
     // The engine never prints, reads flags or exits.
     files: ["engine/**"],

@@ -1,5 +1,5 @@
 import { Agent, request } from "node:https";
-import { forEachConcurrently } from "../engine/spec/concurrency.js";
+import { forEachConcurrently } from "../engine/base/concurrency.js";
 import type { LabApiServer } from "../lab/cluster.js";
 import { collectionPath, type Creation, dataKinds, type DataSet, namespacePrefix } from "./data.js";
 

@@ -1,6 +1,6 @@
 // The objects that every contender saves and restores. The same on each run.
 import { createHash } from "node:crypto";
-import type { Fields } from "../engine/spec/object.js";
+import type { Fields } from "../engine/base/object.js";
 
 /** One create request. */
 export interface Creation {

@@ -1,6 +1,6 @@
 import { availableParallelism, cpus, totalmem } from "node:os";
 import { Argument, Command } from "commander";
-import { lazy } from "../engine/spec/collections.js";
+import { lazy } from "../engine/base/collections.js";
 import { ensurePrograms } from "../lab/build.js";
 import { enterLabEnvironment } from "../lab/environment.js";
 import type { ProgramName } from "../lab/programs.js";

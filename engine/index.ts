@@ -8,9 +8,9 @@ export { maintainStore } from "./catalog/maintain.js";
 export { prune } from "./catalog/prune.js";
 export { describeRestore, listRestores, restoreLogs } from "./catalog/restores.js";
 export { verifyBackup } from "./catalog/verify.js";
-export { clone, deleteClone, planClone } from "./restore/clone/clone.js";
+export { clone, deleteClone, planClone } from "./clone/clone.js";
 export { planRestore, restore } from "./restore/restore.js";
-export { LifeboatError, OptionsError } from "./spec/problem.js";
+export { LifeboatError, OptionsError } from "./base/problem.js";
 
 export type { BackupDescription, BackupSummary } from "./catalog/backups.js";
 export type { DiffResult, ObjectChange } from "./catalog/diff.js";
@@ -32,8 +32,8 @@ export type {
   VerifyOptions,
 } from "./spec/catalog.js";
 export type { CloneOptions, CloneTargetOptions } from "./spec/clone.js";
-export type { ProgressEvent, RunControl } from "./spec/journal.js";
-export type { ItemRef, KubeObject, ObjectMeta, OwnerReference } from "./spec/object.js";
+export type { ProgressEvent, RunControl } from "./base/journal.js";
+export type { ItemRef, KubeObject, ObjectMeta, OwnerReference } from "./base/object.js";
 export type * from "./spec/option-types.js";
 export type {
   ActionContext,
@@ -48,7 +48,7 @@ export type {
   RestoreItemAction,
   VolumeAction,
 } from "./spec/plugin.js";
-export type { Problem } from "./spec/problem.js";
+export type { Problem } from "./base/problem.js";
 export type { RestoreOptions } from "./spec/restore.js";
 export type {
   BackupResult,

@@ -1,4 +1,4 @@
-import type { KubeObject } from "../engine/spec/object.js";
+import type { KubeObject } from "../engine/base/object.js";
 
 export const demoNamespace = "shop";
 

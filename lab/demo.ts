@@ -1,11 +1,11 @@
 // Loses a namespace and brings it back with `pulumi up`, on a real API server and S3 server.
 import { isDeepStrictEqual } from "node:util";
+import { pollUntil } from "../engine/base/concurrency.js";
+import { removeAt } from "../engine/base/field-path.js";
+import type { KubeObject } from "../engine/base/object.js";
 import { type ApiKind, endpoints } from "../engine/kube/api-kind.js";
 import { Cluster, isGone } from "../engine/kube/cluster.js";
 import { discover } from "../engine/kube/discovery.js";
-import { pollUntil } from "../engine/spec/concurrency.js";
-import { removeAt } from "../engine/spec/field-path.js";
-import type { KubeObject } from "../engine/spec/object.js";
 import { startApiTier } from "./api-tier.js";
 import { ensurePrograms } from "./build.js";
 import { demoApp, demoNamespace } from "./demo-app.js";

@@ -17,7 +17,7 @@ import { aws } from "./sdk.js";
 import { WorkloadRole } from "./workload-role.js";
 
 /** What the parts of an installation are made from. */
-interface Site {
+interface EksContext {
   children: Children<EksBackupChildren>;
   spec: EksBackupSpec;
   cluster: ClusterFacts;
@@ -58,7 +58,7 @@ export class EksBackup extends Component {
     const cluster = describeCluster(spec.cluster, this);
     this.kubeconfig = pulumi.secret(spec.kubeconfig ?? cluster.kubeconfig);
     const providers = [kubernetesProvider(this, name, this.kubeconfig)];
-    const site = {
+    const context = {
       children,
       spec,
       cluster,
@@ -69,11 +69,11 @@ export class EksBackup extends Component {
       ? describeBucket(spec.existingBucket, this)
       : (this.bucket = children.add("backups", BackupBucket, { tags: spec.tags, ...spec.bucket, prefix: spec.prefix }));
     const store = pulumi.all([bucket.name, spec.prefix, bucket.region]).apply((parts) => storeUrl(...parts));
-    this.engineRole = createRole(site, "engine", bucket);
-    this.moverRole = createRole(site, "mover", bucket);
-    this.ebsCsi = installDriver(site);
-    this.engine = this.installEngine(site, store);
-    this.schedules = createSchedules(site, this.engine);
+    this.engineRole = createRole(context, "engine", bucket);
+    this.moverRole = createRole(context, "mover", bucket);
+    this.ebsCsi = installDriver(context);
+    this.engine = this.installEngine(context, store);
+    this.schedules = createSchedules(context, this.engine);
 
     this.namespace = this.engine.namespace;
     // A backup that ran sooner would find no snapshot class, and no service account for its movers.
@@ -81,7 +81,10 @@ export class EksBackup extends Component {
     this.registerOutputs({ store: this.store, namespace: this.namespace });
   }
 
-  private installEngine({ children, spec, cluster, inCluster }: Site, store: pulumi.Output<string>): BackupEngine {
+  private installEngine(
+    { children, spec, cluster, inCluster }: EksContext,
+    store: pulumi.Output<string>,
+  ): BackupEngine {
     const ebs = pulumi
       .output({ arn: cluster.arn, clusterName: cluster.name, given: spec.engine.ebs })
       .apply(({ arn, clusterName, given }) => ({ region: parseArn(arn).region, clusterName, ...given }));
@@ -99,13 +102,13 @@ export class EksBackup extends Component {
   }
 }
 
-function installAgent(children: Site["children"], spec: EksBackupSpec, cluster: ClusterFacts): pulumi.Resource[] {
+function installAgent(children: EksContext["children"], spec: EksBackupSpec, cluster: ClusterFacts): pulumi.Resource[] {
   const agent = spec.podIdentityAgent ?? (spec.ebsCsi?.driver === "auto-mode" ? "existing" : "install");
   if (spec.identity !== "pod-identity" || agent === "existing") return [];
   return [children.add("podIdentityAgent", aws().eks.Addon, addonArgs("eks-pod-identity-agent", cluster, spec.tags))];
 }
 
-function createRole({ children, spec }: Site, of: "engine" | "mover", bucket: BucketFacts): WorkloadRole {
+function createRole({ children, spec }: EksContext, of: "engine" | "mover", bucket: BucketFacts): WorkloadRole {
   const { prefix, namespace, veleroSnapshots, ebsCsi } = spec;
   const classKeys = ebsCsi?.kmsKeyArn ? [ebsCsi.kmsKeyArn] : [];
   const volumeKeyArns = [...classKeys, ...(ebsCsi?.otherKeyArns ?? []), ...spec.volumeKeyArns];
@@ -117,13 +120,13 @@ function createRole({ children, spec }: Site, of: "engine" | "mover", bucket: Bu
   });
 }
 
-function installDriver({ children, spec, inCluster }: Site): EbsCsiDriver | undefined {
+function installDriver({ children, spec, inCluster }: EksContext): EbsCsiDriver | undefined {
   if (!spec.ebsCsi) return undefined;
   const otherKeyArns = [...(spec.ebsCsi.otherKeyArns ?? []), ...spec.volumeKeyArns];
   return children.add("ebs", EbsCsiDriver, { ...identityArgsOf(spec), ...spec.ebsCsi, otherKeyArns }, inCluster);
 }
 
-function createSchedules({ children, spec }: Site, engine: BackupEngine): Record<string, Schedule> {
+function createSchedules({ children, spec }: EksContext, engine: BackupEngine): Record<string, Schedule> {
   const schedules = Object.entries(spec.schedules).map(([name, args]): [string, Schedule] => [
     name,
     children.add("schedule", Schedule, { scheduleName: name, ...args, engine }, { suffix: name }),

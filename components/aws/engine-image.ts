@@ -1,14 +1,14 @@
 import * as pulumi from "@pulumi/pulumi";
 import * as z from "zod";
+import { messageOf } from "../../engine/base/problem.js";
 import type { ImageResult, PlatformImage } from "../../engine/image/build.js";
 import { imageFields, type ImageOptions } from "../../engine/image/options.js";
-import { messageOf } from "../../engine/spec/problem.js";
 import { checkArguments, inputOf } from "../component/arguments.js";
 import { Children, type Transforms, transformsSchema } from "../component/children.js";
 import { Component } from "../component/component.js";
 import { nameStem } from "./names.js";
-import type { ecr } from "./sdk-types.js";
 import { aws } from "./sdk.js";
+import type { ecr } from "./sdk-types.js";
 
 type AsInputs<T> = { [Key in keyof T]: pulumi.Input<T[Key]> };
 

@@ -59,7 +59,7 @@ export interface HardenedBucket {
 }
 
 /** A bucket while its settings are being added. */
-interface Site {
+interface BucketContext {
   children: Children<BucketChildren>;
   settings: BucketSettings;
   target: { bucket: pulumi.Output<string>; region?: pulumi.Output<string> };
@@ -71,20 +71,23 @@ export function createHardenedBucket(children: Children<BucketChildren>, setting
   const { name, region, forceDestroy, tags } = settings;
   const kept = { retainOnDelete: !forceDestroy };
   const bucket = children.add("bucket", aws().s3.Bucket, { bucket: name, region, forceDestroy, tags }, kept);
-  const site = { children, settings, target: { bucket: bucket.bucket, region }, kept };
-  const kmsKeyArn = settings.kmsKeyArn ?? (settings.encryption === "kms" ? createKey(site) : undefined);
-  const protections = [...restrictAccess(site, bucket.arn), encrypt(site, kmsKeyArn), ...keepVersions(site)];
+  const context = { children, settings, target: { bucket: bucket.bucket, region }, kept };
+  const kmsKeyArn = settings.kmsKeyArn ?? (settings.encryption === "kms" ? createKey(context) : undefined);
+  const protections = [...restrictAccess(context, bucket.arn), encrypt(context, kmsKeyArn), ...keepVersions(context)];
   const ready = pulumi.all(protections.map(({ id }) => id));
   return { name: ready.apply(() => bucket.bucket), arn: bucket.arn, region: bucket.region, kmsKeyArn };
 }
 
-function createKey({ children, settings: { region, tags }, kept }: Site): pulumi.Output<string> {
+function createKey({ children, settings: { region, tags }, kept }: BucketContext): pulumi.Output<string> {
   const description = `Encrypts the backups of ${children.name}`;
   const args = { description, enableKeyRotation: true, deletionWindowInDays: 30, region, tags };
   return children.add("key", aws().kms.Key, args, kept).arn;
 }
 
-function restrictAccess({ children, target, kept }: Site, bucketArn: pulumi.Output<string>): pulumi.CustomResource[] {
+function restrictAccess(
+  { children, target, kept }: BucketContext,
+  bucketArn: pulumi.Output<string>,
+): pulumi.CustomResource[] {
   const { BucketOwnershipControls, BucketPolicy, BucketPublicAccessBlock } = aws().s3;
   const blocks = {
     blockPublicAcls: true,
@@ -109,14 +112,14 @@ function tlsOnlyPolicy(bucketArn: string): string {
   return policyText([{ Sid: "TlsOnly", Effect: "Deny", Principal: "*", Action: "s3:*", Resource, Condition }]);
 }
 
-function encrypt({ children, target, kept }: Site, kmsKeyArn?: pulumi.Output<string>): pulumi.CustomResource {
+function encrypt({ children, target, kept }: BucketContext, kmsKeyArn?: pulumi.Output<string>): pulumi.CustomResource {
   const byDefault = kmsKeyArn ? { sseAlgorithm: "aws:kms", kmsMasterKeyId: kmsKeyArn } : { sseAlgorithm: "AES256" };
   // A bucket key saves a KMS call for each of a volume repository's many objects.
   const rules = [{ applyServerSideEncryptionByDefault: byDefault, bucketKeyEnabled: kmsKeyArn !== undefined }];
   return children.add("encryption", aws().s3.BucketServerSideEncryptionConfiguration, { ...target, rules }, kept);
 }
 
-function keepVersions({ children, settings, target, kept }: Site): pulumi.CustomResource[] {
+function keepVersions({ children, settings, target, kept }: BucketContext): pulumi.CustomResource[] {
   const { BucketLifecycleConfiguration, BucketObjectLockConfiguration, BucketVersioning } = aws().s3;
   const versioningConfiguration = { status: "Enabled" };
   const versioning = children.add("versioning", BucketVersioning, { ...target, versioningConfiguration }, kept);

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { sha256 } from "../../engine/spec/names.js";
+import { sha256 } from "../../engine/base/digest.js";
 
 export interface Arn {
   partition: string;

@@ -1,7 +1,7 @@
 import * as pulumi from "@pulumi/pulumi";
 import * as z from "zod";
-import { childPath } from "../../engine/spec/field-path.js";
-import { type Complaint, formatComplaint, validate } from "../../engine/spec/validation.js";
+import { childPath } from "../../engine/base/field-path.js";
+import { type Complaint, formatComplaint, validate } from "../../engine/base/validation.js";
 
 type Path = Complaint["path"];
 

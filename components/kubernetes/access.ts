@@ -1,19 +1,19 @@
 import * as pulumi from "@pulumi/pulumi";
 import { moverServiceAccount } from "../../engine/spec/movers.js";
+import { engineLabels, metadataOf, type EngineContext } from "./engine-context.js";
 import { kubernetes } from "./sdk.js";
-import { engineLabels, metadataOf, type Site } from "./site.js";
 
 export const serverServiceAccount = "lifeboat";
 
 /** Creates both service accounts, and the server's rights. Movers get none. */
-export function createAccess(site: Site): pulumi.Resource[] {
-  const { children, spec, namespace } = site;
+export function createAccess(context: EngineContext): pulumi.Resource[] {
+  const { children, spec, namespace } = context;
   const { core, rbac } = kubernetes();
   const server = children.add("serviceAccount", core.v1.ServiceAccount, {
-    metadata: { ...metadataOf(site, serverServiceAccount), annotations: spec.serviceAccountAnnotations },
+    metadata: { ...metadataOf(context, serverServiceAccount), annotations: spec.serviceAccountAnnotations },
   });
   const mover = children.add("moverServiceAccount", core.v1.ServiceAccount, {
-    metadata: { ...metadataOf(site, moverServiceAccount), annotations: spec.moverServiceAccountAnnotations },
+    metadata: { ...metadataOf(context, moverServiceAccount), annotations: spec.moverServiceAccountAnnotations },
     automountServiceAccountToken: false,
   });
   const metadata = { name: pulumi.interpolate`lifeboat:${namespace}`, labels: engineLabels };

@@ -1,6 +1,7 @@
 import type * as pulumi from "@pulumi/pulumi";
 import * as z from "zod";
-import { durationSchema, milliseconds } from "../../engine/spec/duration.js";
+import { milliseconds } from "../../engine/base/duration.js";
+import { durationSchema } from "../../engine/spec/duration.js";
 import { labelsSchema } from "../../engine/spec/names.js";
 import { inputOf } from "../component/arguments.js";
 

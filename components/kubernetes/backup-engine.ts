@@ -7,12 +7,12 @@ import { Children } from "../component/children.js";
 import { Component } from "../component/component.js";
 import { createAccess } from "./access.js";
 import { type BackupEngineArgs, backupEngineSchema } from "./backup-engine-args.js";
+import { metadataOf, type EngineContext } from "./engine-context.js";
 import { createLocations } from "./locations.js";
 import { createMonitoring } from "./monitoring.js";
-import type { apiextensions } from "./sdk-types.js";
 import { kubernetes } from "./sdk.js";
+import type { apiextensions } from "./sdk-types.js";
 import { createDeployment } from "./server-deployment.js";
-import { metadataOf, type Site } from "./site.js";
 
 /**
  * Runs `lifeboat server` in a cluster, for schedules, expiry, metrics and the `velero` command.
@@ -29,14 +29,14 @@ export class BackupEngine extends Component {
     super("BackupEngine", name, options);
     const spec = checkArguments(this.subject, backupEngineSchema, args);
     const children = new Children(this, name, spec.transform);
-    const site = { children, spec, namespace: provideNamespace({ children, spec }) };
+    const context = { children, spec, namespace: provideNamespace({ children, spec }) };
 
-    const crds = spec.crds === "install" ? createCrds(site) : [];
-    const needs = [...crds, ...createAccess(site), ...createLocations(site, crds), createMoverSettings(site)];
-    const deployment = createDeployment(site, needs);
-    createMonitoring(site, deployment);
+    const crds = spec.crds === "install" ? createCrds(context) : [];
+    const needs = [...crds, ...createAccess(context), ...createLocations(context, crds), createMoverSettings(context)];
+    const deployment = createDeployment(context, needs);
+    createMonitoring(context, deployment);
 
-    this.namespace = pulumi.all([site.namespace, deployment.urn]).apply(([namespace]) => namespace);
+    this.namespace = pulumi.all([context.namespace, deployment.urn]).apply(([namespace]) => namespace);
     this.readsBackups = pulumi.unsecret(
       spec.encryption.apply((keys) => !keys || Boolean(keys.passphrase ?? keys.identities?.length)),
     );
@@ -44,7 +44,7 @@ export class BackupEngine extends Component {
   }
 }
 
-function provideNamespace({ children, spec }: Omit<Site, "namespace">): pulumi.Output<string> {
+function provideNamespace({ children, spec }: Omit<EngineContext, "namespace">): pulumi.Output<string> {
   if (!spec.createNamespace) return spec.namespace;
   const metadata = { name: spec.namespace, labels: engineNamespaceLabels };
   // Runs without a server use it too, and it holds the repositories' password.
@@ -52,16 +52,16 @@ function provideNamespace({ children, spec }: Omit<Site, "namespace">): pulumi.O
   return created.metadata.name;
 }
 
-function createCrds({ children }: Site): pulumi.Resource[] {
+function createCrds({ children }: EngineContext): pulumi.Resource[] {
   return customResourceDefinitions().map(({ metadata: { name, labels }, spec }) => {
     const args = { metadata: { name, labels }, spec } as apiextensions.CustomResourceDefinitionArgs;
     return children.add("crd", kubernetes().apiextensions.v1.CustomResourceDefinition, args, { suffix: name });
   });
 }
 
-function createMoverSettings(site: Site): pulumi.Resource {
-  return site.children.add("movers", kubernetes().core.v1.ConfigMap, {
-    metadata: metadataOf(site, moverConfigMap),
-    data: { "movers.json": site.spec.movers.apply((settings) => JSON.stringify(settings ?? {})) },
+function createMoverSettings(context: EngineContext): pulumi.Resource {
+  return context.children.add("movers", kubernetes().core.v1.ConfigMap, {
+    metadata: metadataOf(context, moverConfigMap),
+    data: { "movers.json": context.spec.movers.apply((settings) => JSON.stringify(settings ?? {})) },
   });
 }

@@ -1,5 +1,5 @@
 import { gzipSync } from "fflate";
-import { sha256 } from "../../engine/spec/names.js";
+import { sha256 } from "../../engine/base/digest.js";
 
 export interface BundlePart {
   /** Named for the content, so that a new release never changes what a running pod has mounted. */

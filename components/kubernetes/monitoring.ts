@@ -1,17 +1,17 @@
 import * as pulumi from "@pulumi/pulumi";
 import { alertRules } from "./alerts.js";
+import { engineLabels, metadataOf, serverSelector, type EngineContext } from "./engine-context.js";
 import { kubernetes } from "./sdk.js";
 import { metricsPort } from "./server-deployment.js";
-import { engineLabels, metadataOf, serverSelector, type Site } from "./site.js";
 
 /** Creates the metrics Service and, if asked for, what the Prometheus Operator needs to scrape it and raise alerts. */
-export function createMonitoring(site: Site, deployment: pulumi.Resource): void {
-  const { children, spec, namespace } = site;
+export function createMonitoring(context: EngineContext, deployment: pulumi.Resource): void {
+  const { children, spec, namespace } = context;
   const { apiextensions, core } = kubernetes();
   const service = {
     // With no replicas it has no endpoints, and Pulumi would wait for one.
     metadata: {
-      ...metadataOf(site, "lifeboat", { ...engineLabels, ...serverSelector }),
+      ...metadataOf(context, "lifeboat", { ...engineLabels, ...serverSelector }),
       annotations: { "pulumi.com/skipAwait": "true" },
     },
     spec: {

@@ -3,10 +3,10 @@ import { apiVersion, kinds } from "../../engine/server/api/resources.js";
 import { argumentError, checkArguments } from "../component/arguments.js";
 import { Children } from "../component/children.js";
 import { Component } from "../component/component.js";
+import { engineLabels } from "./engine-context.js";
 import { placeSchema, planSchema, type ScheduleArgs, type SchedulePlan } from "./schedule-args.js";
 import { scheduleAnnotationsOf, scheduleSpecOf } from "./schedule-object.js";
 import { kubernetes } from "./sdk.js";
-import { engineLabels } from "./site.js";
 
 /**
  * Has a `BackupEngine` take backups regularly. They stay in the store when the schedule is destroyed.

@@ -1,10 +1,10 @@
 import * as pulumi from "@pulumi/pulumi";
 import { settingsFields } from "../../engine/server/api/settings.js";
 import { serverServiceAccount } from "./access.js";
-import type { apps, core, inputs } from "./sdk-types.js";
+import { metadataOf, serverSelector, type EngineContext, unsavedLabels } from "./engine-context.js";
 import { kubernetes } from "./sdk.js";
+import type { apps, core, inputs } from "./sdk-types.js";
 import { provideProgram, type ServerProgram } from "./server-program.js";
-import { metadataOf, serverSelector, type Site, unsavedLabels } from "./site.js";
 
 export const metricsPort = { name: "metrics", number: 8085 };
 
@@ -13,36 +13,38 @@ const settingsKey = "settings.json";
 const user = 65532;
 const confined = { allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: { drop: ["ALL"] } };
 
-export function createDeployment(site: Site, dependsOn: pulumi.Resource[]): apps.Deployment {
-  const settings = createSettings(site);
+export function createDeployment(context: EngineContext, dependsOn: pulumi.Resource[]): apps.Deployment {
+  const settings = createSettings(context);
   const labels = { ...unsavedLabels, ...serverSelector };
   const annotations = {
     // New settings restart the server. A checksum would do that too, but would let anyone test guesses at a passphrase.
     "pulumi-lifeboat/settings-version": settings.metadata.resourceVersion,
     // A pod gets its cloud identity as it is created, so a new one must restart it as well.
-    "pulumi-lifeboat/account-annotations": site.spec.serviceAccountAnnotations.apply((given) => JSON.stringify(given)),
+    "pulumi-lifeboat/account-annotations": context.spec.serviceAccountAnnotations.apply((given) =>
+      JSON.stringify(given),
+    ),
     "prometheus.io/scrape": "true",
     "prometheus.io/port": String(metricsPort.number),
   };
   const spec = {
-    replicas: site.spec.replicas,
+    replicas: context.spec.replicas,
     selector: { matchLabels: serverSelector },
-    template: { metadata: { labels, annotations }, spec: podSpec(site, provideProgram(site), settings) },
+    template: { metadata: { labels, annotations }, spec: podSpec(context, provideProgram(context), settings) },
   };
-  const args = { metadata: metadataOf(site, "lifeboat", labels), spec };
-  return site.children.add("deployment", kubernetes().apps.v1.Deployment, args, { dependsOn });
+  const args = { metadata: metadataOf(context, "lifeboat", labels), spec };
+  return context.children.add("deployment", kubernetes().apps.v1.Deployment, args, { dependsOn });
 }
 
-function createSettings(site: Site): core.Secret {
-  const values = Object.fromEntries(Object.entries(site.spec).filter(([name]) => name in settingsFields));
-  return site.children.add("settings", kubernetes().core.v1.Secret, {
-    metadata: metadataOf(site, "lifeboat-settings", unsavedLabels),
+function createSettings(context: EngineContext): core.Secret {
+  const values = Object.fromEntries(Object.entries(context.spec).filter(([name]) => name in settingsFields));
+  return context.children.add("settings", kubernetes().core.v1.Secret, {
+    metadata: metadataOf(context, "lifeboat-settings", unsavedLabels),
     stringData: { [settingsKey]: pulumi.secret(pulumi.jsonStringify(values)) },
   });
 }
 
-function podSpec(site: Site, program: ServerProgram, settings: core.Secret): inputs.core.v1.PodSpec {
-  const { resources, nodeSelector, imagePullSecrets } = site.spec;
+function podSpec(context: EngineContext, program: ServerProgram, settings: core.Secret): inputs.core.v1.PodSpec {
+  const { resources, nodeSelector, imagePullSecrets } = context.spec;
   const containers = (list: inputs.core.v1.Container[]): inputs.core.v1.Container[] =>
     list.map((container) => ({ ...container, resources, securityContext: confined }));
   return {
@@ -61,7 +63,7 @@ function podSpec(site: Site, program: ServerProgram, settings: core.Secret): inp
       seccompProfile: { type: "RuntimeDefault" },
     },
     initContainers: containers(program.initContainers),
-    containers: containers([serverContainer(site, program)]),
+    containers: containers([serverContainer(context, program)]),
     volumes: [
       ...program.volumes,
       { name: "settings", secret: { secretName: settings.metadata.name } },
@@ -70,7 +72,10 @@ function podSpec(site: Site, program: ServerProgram, settings: core.Secret): inp
   };
 }
 
-function serverContainer({ namespace }: Site, { image, command, mounts }: ServerProgram): inputs.core.v1.Container {
+function serverContainer(
+  { namespace }: EngineContext,
+  { image, command, mounts }: ServerProgram,
+): inputs.core.v1.Container {
   const httpGet = { path: "/healthz", port: metricsPort.name };
   const moverImage = process.env.LIFEBOAT_MOVER_IMAGE;
   return {

@@ -1,9 +1,9 @@
 import type * as pulumi from "@pulumi/pulumi";
 import { bundleName, readBundle } from "../../engine/image/bundle.js";
 import { splitBundle, unpackScript } from "./bundle-parts.js";
-import type { inputs } from "./sdk-types.js";
+import { metadataOf, type EngineContext, unsavedLabels } from "./engine-context.js";
 import { kubernetes } from "./sdk.js";
-import { metadataOf, type Site, unsavedLabels } from "./site.js";
+import type { inputs } from "./sdk-types.js";
 
 /** How the engine's code gets into its pod. */
 export interface ServerProgram {
@@ -18,19 +18,21 @@ export interface ServerProgram {
 const partsFolder = "/opt/lifeboat-parts";
 const programFolder = "/opt/lifeboat";
 
-export function provideProgram(site: Site): ServerProgram {
-  const { image, nodeImage } = site.spec;
+export function provideProgram(context: EngineContext): ServerProgram {
+  const { image, nodeImage } = context.spec;
   if (image) return { image, mounts: [], volumes: [], initContainers: [] };
-  return mountedProgram(site, nodeImage ?? (process.env.LIFEBOAT_NODE_IMAGE || "node:24-slim"));
+  return mountedProgram(context, nodeImage ?? (process.env.LIFEBOAT_NODE_IMAGE || "node:24-slim"));
 }
 
-function mountedProgram(site: Site, image: pulumi.Input<string>): ServerProgram {
+function mountedProgram(context: EngineContext, image: pulumi.Input<string>): ServerProgram {
   const sources = splitBundle(readBundle()).map(({ configMapName, fileName, base64 }) => {
-    const metadata = metadataOf(site, configMapName, unsavedLabels);
+    const metadata = metadataOf(context, configMapName, unsavedLabels);
     const args = { metadata, immutable: true, binaryData: { [fileName]: base64 } };
     const suffix = configMapName.replace("lifeboat-", "");
     return {
-      configMap: { name: site.children.add("bundle", kubernetes().core.v1.ConfigMap, args, { suffix }).metadata.name },
+      configMap: {
+        name: context.children.add("bundle", kubernetes().core.v1.ConfigMap, args, { suffix }).metadata.name,
+      },
     };
   });
   const file = `${programFolder}/${bundleName}`;

@@ -1,6 +1,6 @@
 import * as z from "zod";
-import type { Fields } from "../../engine/spec/object.js";
-import { formatComplaint, validate } from "../../engine/spec/validation.js";
+import type { Fields } from "../../engine/base/object.js";
+import { formatComplaint, validate } from "../../engine/base/validation.js";
 import { hasUnknown, type Inputs, omit } from "./lifecycle.js";
 import type { CheckFailure } from "./provider.js";
 

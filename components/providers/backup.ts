@@ -1,12 +1,13 @@
 import * as z from "zod";
 import { backup } from "../../engine/backup/backup.js";
+import { hasCode } from "../../engine/base/problem.js";
 import { getBackup } from "../../engine/catalog/backups.js";
 import { deleteBackup } from "../../engine/catalog/delete.js";
+import { marks } from "../../engine/format/marks.js";
 import { backupFields, type BackupOptions, checkBackupContent } from "../../engine/spec/backup.js";
 import type { DeleteOptions } from "../../engine/spec/catalog.js";
 import { checkCanEncrypt } from "../../engine/spec/encryption.js";
-import { labelValue, marks, runNameSchema, timestamped } from "../../engine/spec/names.js";
-import { hasCode } from "../../engine/spec/problem.js";
+import { labelValue, runNameSchema, timestamped } from "../../engine/spec/names.js";
 import type { StoreOptions } from "../../engine/spec/store.js";
 import { backupOutputs } from "../resources/outputs.js";
 import { asRunName } from "../resources/run-name.js";

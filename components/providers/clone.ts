@@ -1,12 +1,12 @@
 import { randomBytes } from "node:crypto";
 import * as z from "zod";
-import { cloneWith, deleteClone, planClone } from "../../engine/restore/clone/clone.js";
-import { findClone } from "../../engine/restore/clone/presence.js";
+import { isFields } from "../../engine/base/object.js";
+import { LifeboatError, messageOf } from "../../engine/base/problem.js";
+import { cloneWith, deleteClone, planClone } from "../../engine/clone/clone.js";
+import { findClone } from "../../engine/clone/find.js";
 import { cloneFields, type CloneOptions, type CloneTargetOptions } from "../../engine/spec/clone.js";
 import { checkFilters } from "../../engine/spec/filters.js";
 import { runNameSchema } from "../../engine/spec/names.js";
-import { isFields } from "../../engine/spec/object.js";
-import { LifeboatError, messageOf } from "../../engine/spec/problem.js";
 import { cloneOutputs } from "../resources/outputs.js";
 import { lifecycleFields } from "./arguments.js";
 import { clusterIdIfReachable, isAnotherCluster } from "./cluster-identity.js";

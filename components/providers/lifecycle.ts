@@ -1,9 +1,9 @@
 // What the three providers share. Their state must stay readable by every later release, so only add to it.
 import { isDeepStrictEqual } from "node:util";
+import { type Fields, isFields } from "../../engine/base/object.js";
+import { formatProblem, LifeboatError } from "../../engine/base/problem.js";
 import { doctorAdvice } from "../../engine/catalog/doctor/advice.js";
 import type { Connection } from "../../engine/spec/connection.js";
-import { type Fields, isFields } from "../../engine/spec/object.js";
-import { formatProblem, LifeboatError } from "../../engine/spec/problem.js";
 import type { RunResult } from "../../engine/spec/result.js";
 import { parseStoreUrl } from "../../engine/spec/store.js";
 

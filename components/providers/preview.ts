@@ -1,6 +1,6 @@
 import type * as z from "zod";
-import { summarizePlan } from "../../engine/restore/plan-summary.js";
-import { formatProblem, messageOf } from "../../engine/spec/problem.js";
+import { formatProblem, messageOf } from "../../engine/base/problem.js";
+import { summarizePlan } from "../../engine/restore/plan/summary.js";
 import type { RestorePlan } from "../../engine/spec/result.js";
 import { checkInputs } from "./arguments.js";
 import { hasUnknown, type Inputs } from "./lifecycle.js";

@@ -1,8 +1,8 @@
 // A dynamic provider's output belongs to no resource, so each line says whose it is.
-import type { RunControl } from "../../engine/spec/journal.js";
-import { formatProblem } from "../../engine/spec/problem.js";
-import { describeProgress, progressPacer } from "../../engine/spec/progress-lines.js";
-import { printable } from "../../engine/spec/printable.js";
+import type { RunControl } from "../../engine/base/journal.js";
+import { printable } from "../../engine/base/printable.js";
+import { formatProblem } from "../../engine/base/problem.js";
+import { describeProgress, progressPacer } from "../../engine/base/progress-lines.js";
 import type { Inputs } from "./lifecycle.js";
 
 export const mostProblems = 20;

@@ -1,4 +1,9 @@
 import { randomUUID } from "node:crypto";
+import { forEachConcurrently } from "../base/concurrency.js";
+import { milliseconds } from "../base/duration.js";
+import { Journal, type RunControl, withDeadline } from "../base/journal.js";
+import { type Fields, itemKey, qualifiedName } from "../base/object.js";
+import { parseOptions } from "../base/validation.js";
 import { BackupWriter } from "../format/backup-writer.js";
 import { encrypter } from "../format/encryption.js";
 import { gzipJson, gzipText } from "../format/gzip-json.js";
@@ -8,15 +13,10 @@ import { ResourceList, toVeleroResults } from "../format/side-files.js";
 import { StoredBackup } from "../format/stored-backup.js";
 import { nativeSnapshots, podVolumeBackups, volumeInfo, type VolumeOwner } from "../format/velero-volumes-writer.js";
 import { Cluster } from "../kube/cluster.js";
+import { loadPlugins } from "../plugins/load.js";
 import { type BackupOptions, backupSchema, type BackupSpec } from "../spec/backup.js";
-import { forEachConcurrently } from "../spec/concurrency.js";
-import { milliseconds } from "../spec/duration.js";
-import { Journal, type RunControl, withDeadline } from "../spec/journal.js";
-import { type Fields, itemKey, qualifiedName } from "../spec/object.js";
-import { loadPlugins } from "../spec/plugin-loader.js";
 import type { Plugin } from "../spec/plugin.js";
 import type { BackupResult } from "../spec/result.js";
-import { parseOptions } from "../spec/validation.js";
 import { useStore } from "../store/open.js";
 import type { Store } from "../store/store.js";
 import { Ledger } from "../volumes/ledger.js";
@@ -56,7 +56,7 @@ export async function backup(options: BackupOptions, control: RunControl = {}): 
   );
 }
 
-interface Job {
+interface BackupRequest {
   spec: BackupSpec;
   plugins: Plugin[];
   uid: string;
@@ -64,7 +64,10 @@ interface Job {
   writer: BackupWriter;
 }
 
-async function writeBackup(run: VolumeRun, { spec, plugins, uid, store, writer }: Job): Promise<BackupResult> {
+async function writeBackup(
+  run: VolumeRun,
+  { spec, plugins, uid, store, writer }: BackupRequest,
+): Promise<BackupResult> {
   const { cluster, journal } = run;
   const { name } = spec;
   const startedAt = new Date();

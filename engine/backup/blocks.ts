@@ -1,7 +1,7 @@
-import { Components, groupBy } from "../spec/collections.js";
-import { marks } from "../spec/names.js";
-import { type ItemRef, itemKey, itemRef, splitResource } from "../spec/object.js";
-import { problemOf } from "../spec/problem.js";
+import { Components, groupBy } from "../base/collections.js";
+import { type ItemRef, itemKey, itemRef, splitResource } from "../base/object.js";
+import { problemOf } from "../base/problem.js";
+import { marks } from "../format/marks.js";
 import { canonicalRef, mayComeAlong } from "./load.js";
 import { actionContext, type BackupRun } from "./run.js";
 

@@ -1,12 +1,12 @@
+import { forEachConcurrently } from "../base/concurrency.js";
+import type { Journal } from "../base/journal.js";
+import type { ItemRef } from "../base/object.js";
 import { type ItemSet, withItemSet } from "../format/item-set.js";
-import { actionMatcher, resourcesOf } from "../kube/action-match.js";
 import type { ApiKind } from "../kube/api-kind.js";
 import type { Cluster } from "../kube/cluster.js";
+import { actionMatcher, resourcesOf } from "../plugins/action-match.js";
 import type { BackupContent } from "../spec/backup.js";
-import { forEachConcurrently } from "../spec/concurrency.js";
 import { selectorsOf } from "../spec/filters.js";
-import type { Journal } from "../spec/journal.js";
-import type { ItemRef } from "../spec/object.js";
 import { appliesToSchema, type Plugin } from "../spec/plugin.js";
 import { builtInActions } from "./actions/index.js";
 import { builtInRelations } from "./actions/relations.js";
@@ -33,9 +33,9 @@ export interface Capture {
 const blocksAtOnce = 8;
 
 /** Reads what `spec` selects from a cluster and hands each item to `write`. Backups, clones and diffs all start here. */
-export function capture(job: Capture, write: BackupRun["write"]): Promise<Findings> {
+export function capture(request: Capture, write: BackupRun["write"]): Promise<Findings> {
   return withItemSet(async (listed) => {
-    const { cluster, spec, journal, plugins } = job;
+    const { cluster, spec, journal, plugins } = request;
     const surveyed = await survey(cluster, spec, journal);
     const listedAs = new Map<string, ApiKind>();
     const complete = await collect({ cluster, spec, journal, listed, listedAs, survey: surveyed });
@@ -50,7 +50,7 @@ export function capture(job: Capture, write: BackupRun["write"]): Promise<Findin
       appliesTo: appliesToSchema.strip().parse(hook),
     }));
     const run: BackupRun = {
-      ...job,
+      ...request,
       survey: surveyed,
       listed,
       listedAs,
@@ -80,8 +80,8 @@ export function capture(job: Capture, write: BackupRun["write"]): Promise<Findin
 }
 
 /** Captures into a set, for a run that needs the objects but no stored backup. */
-export function captureInto(items: ItemSet, job: Capture): Promise<Findings> {
-  return capture(job, ({ ref, json, preferred, version }) =>
+export function captureInto(items: ItemSet, request: Capture): Promise<Findings> {
+  return capture(request, ({ ref, json, preferred, version }) =>
     Promise.resolve(items.add(ref, json, preferred ? undefined : version)),
   );
 }

@@ -1,3 +1,7 @@
+import { forEachConcurrently } from "../base/concurrency.js";
+import type { Journal } from "../base/journal.js";
+import { itemRef } from "../base/object.js";
+import { LifeboatError, listSome, messageOf } from "../base/problem.js";
 import type { ItemSet } from "../format/item-set.js";
 import { ApiError, hasStatus, unless } from "../kube/api-error.js";
 import { type ApiKind, endpoints, inVersion, versionOf, webhookFreeVersion } from "../kube/api-kind.js";
@@ -5,11 +9,7 @@ import type { Cluster } from "../kube/cluster.js";
 import { rawPage } from "../kube/list-page.js";
 import { pagesInNamespaces } from "../kube/namespace-pages.js";
 import type { BackupContent } from "../spec/backup.js";
-import { forEachConcurrently } from "../spec/concurrency.js";
 import { labelsPass } from "../spec/filters.js";
-import type { Journal } from "../spec/journal.js";
-import { itemRef } from "../spec/object.js";
-import { LifeboatError, listSome, messageOf } from "../spec/problem.js";
 import { formatSelector } from "../spec/selector.js";
 import type { Survey } from "./survey.js";
 

@@ -1,6 +1,6 @@
+import { parseJson, stringifyJson } from "../base/json.js";
+import type { ItemRef, KubeObject } from "../base/object.js";
 import type { ApiKind } from "../kube/api-kind.js";
-import { parseJson, stringifyJson } from "../spec/json.js";
-import type { ItemRef, KubeObject } from "../spec/object.js";
 import type { Finish } from "../volumes/protector.js";
 
 /** One version of one object on its way through the steps. Most go into the archive without ever being parsed. */

@@ -1,7 +1,7 @@
+import { type ItemRef, itemKey, itemRef } from "../base/object.js";
+import { problemOf } from "../base/problem.js";
 import { hasStatus } from "../kube/api-error.js";
 import { inVersion } from "../kube/api-kind.js";
-import { type ItemRef, itemKey, itemRef } from "../spec/object.js";
-import { problemOf } from "../spec/problem.js";
 import { Item } from "./item.js";
 import type { BackupRun } from "./run.js";
 

@@ -1,6 +1,6 @@
+import { formatComplaint, validate } from "../base/validation.js";
+import type { Pod } from "../kube/builtin-kinds.js";
 import { annotatedCommand, type ExecHook, execHookSchema } from "../spec/hooks.js";
-import type { Pod } from "../spec/kinds.js";
-import { formatComplaint, validate } from "../spec/validation.js";
 import type { HookSpec } from "./run.js";
 
 /** For each phase, the pod's annotations if it has any, or else the hooks of the specs that select it. */

@@ -1,13 +1,14 @@
+import type { Journal } from "../base/journal.js";
+import type { ItemRef } from "../base/object.js";
 import type { ItemFile } from "../format/archive-writer.js";
 import type { ItemSet } from "../format/item-set.js";
 import type { Manifest, SavedVolume } from "../format/manifest.js";
-import type { ActionMatcher } from "../kube/action-match.js";
+import type { VolumeOwner } from "../format/velero-volumes-writer.js";
 import type { ApiKind } from "../kube/api-kind.js";
 import type { Cluster } from "../kube/cluster.js";
+import type { ActionMatcher } from "../plugins/action-match.js";
 import type { BackupContent } from "../spec/backup.js";
 import type { BackupHooks } from "../spec/hooks.js";
-import type { Journal } from "../spec/journal.js";
-import type { ItemRef } from "../spec/object.js";
 import type {
   ActionContext,
   BackupItemAction,
@@ -18,7 +19,6 @@ import type {
 } from "../spec/plugin.js";
 import type { Ledger } from "../volumes/ledger.js";
 import type { VolumeProtector } from "../volumes/protector.js";
-import type { VolumeOwner } from "../format/velero-volumes-writer.js";
 import type { Item } from "./item.js";
 import type { Survey } from "./survey.js";
 

@@ -1,7 +1,7 @@
+import { globMatcher, includeExclude, includesEverything } from "../base/glob.js";
 import type { ApiKind } from "../kube/api-kind.js";
 import type { KindIndex } from "../kube/kind-index.js";
 import { type BackupContent, scopedFilterFields, usesOldFilters } from "../spec/backup.js";
-import { globMatcher, includeExclude, includesEverything } from "../spec/glob.js";
 
 /** A backup's filters, resolved against the cluster's kinds. */
 export interface Scope {

@@ -1,8 +1,8 @@
+import { groupBy, remember } from "../base/collections.js";
+import type { ItemRef } from "../base/object.js";
 import type { ItemSet } from "../format/item-set.js";
 import { cachedReader } from "../kube/cached-reader.js";
 import type { Cluster } from "../kube/cluster.js";
-import { groupBy, remember } from "../spec/collections.js";
-import type { ItemRef } from "../spec/object.js";
 import type { ObjectReader } from "../spec/plugin.js";
 import type { Survey } from "./survey.js";
 

@@ -1,3 +1,10 @@
+import { valueAt } from "../base/field-path.js";
+import { globMatcher, includesEverything, isGlob } from "../base/glob.js";
+import type { Journal } from "../base/journal.js";
+import { type KubeObject, splitApiVersion, splitResource } from "../base/object.js";
+import { LifeboatError } from "../base/problem.js";
+import { nearest } from "../base/validation.js";
+import { marks } from "../format/marks.js";
 import { unless } from "../kube/api-error.js";
 import { endpoints, objectPath } from "../kube/api-kind.js";
 import type { Cluster } from "../kube/cluster.js";
@@ -5,13 +12,6 @@ import { discover, type Discovery } from "../kube/discovery.js";
 import type { KindIndex } from "../kube/kind-index.js";
 import { metadataListType } from "../kube/listing.js";
 import type { BackupContent } from "../spec/backup.js";
-import { valueAt } from "../spec/field-path.js";
-import { globMatcher, includesEverything, isGlob } from "../spec/glob.js";
-import type { Journal } from "../spec/journal.js";
-import { marks } from "../spec/names.js";
-import { type KubeObject, splitApiVersion, splitResource } from "../spec/object.js";
-import { LifeboatError } from "../spec/problem.js";
-import { nearest } from "../spec/validation.js";
 import { resolveScope, type Scope, scopedLists } from "./scope.js";
 
 /** What there is to back up. */

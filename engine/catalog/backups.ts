@@ -1,3 +1,7 @@
+import { Journal, type RunControl } from "../base/journal.js";
+import type { Fields, ItemRef } from "../base/object.js";
+import { LifeboatError, type Problem } from "../base/problem.js";
+import { parseOptions } from "../base/validation.js";
 import { allBackups, requireBackup } from "../format/backup-finder.js";
 import { withItemSet } from "../format/item-set.js";
 import { publicVolume } from "../format/manifest.js";
@@ -12,11 +16,7 @@ import {
   type StoreQuery,
   storeQuerySchema,
 } from "../spec/catalog.js";
-import { Journal, type RunControl } from "../spec/journal.js";
-import type { Fields, ItemRef } from "../spec/object.js";
-import { LifeboatError, type Problem } from "../spec/problem.js";
 import type { VolumeResult } from "../spec/result.js";
-import { parseOptions } from "../spec/validation.js";
 import { useStore } from "../store/open.js";
 import { type DrillRecord, lastDrill } from "./drill-record.js";
 

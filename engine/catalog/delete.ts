@@ -1,3 +1,6 @@
+import { Journal, type RunControl } from "../base/journal.js";
+import { hasCode, LifeboatError, messageOf } from "../base/problem.js";
+import { parseOptions } from "../base/validation.js";
 import { requireBackup } from "../format/backup-finder.js";
 import { withItemSet } from "../format/item-set.js";
 import { type BackupKeys, backupKeys, restoreKeys } from "../format/layout.js";
@@ -6,16 +9,13 @@ import { whileDeleting } from "../format/reading-lease.js";
 import { savedVolumes } from "../format/saved-volumes.js";
 import { StoredBackup } from "../format/stored-backup.js";
 import { type DeleteOptions, deleteSchema } from "../spec/catalog.js";
-import { Journal, type RunControl } from "../spec/journal.js";
-import { hasCode, LifeboatError, messageOf } from "../spec/problem.js";
 import type { RunResult } from "../spec/result.js";
-import { parseOptions } from "../spec/validation.js";
 import type { Store } from "../store/store.js";
-import type { Custodian } from "../volumes/custodian.js";
 import { listGarbage, recordGarbage } from "../volumes/garbage-list.js";
-import { collectGarbage, resultOf, type StoreSession, withStoreSession } from "./custody.js";
+import type { StoredVolumeData } from "../volumes/stored-data.js";
 import { drillFolder } from "./drill-record.js";
 import { allRestores } from "./restores.js";
+import { collectGarbage, resultOf, type StoreSession, withStoreSession } from "./store-session.js";
 
 /** Deletes a backup with its snapshots, copied files and the records of its restores. It needs no private key. */
 export function deleteBackup(options: DeleteOptions, control: RunControl = {}): Promise<RunResult> {
@@ -45,8 +45,8 @@ export async function deleteFromStore(session: StoreSession, name: string, uid?:
       [...(await listGarbage(store)).values()].some(({ backupName }) => backupName === name);
     if (!backup && !(await hasRemains())) await requireBackup(store, name);
 
-    const custodian = session.custodian(backup);
-    if (backup) await listVolumeData(session, backup, custodian);
+    const volumeData = session.volumeData(backup);
+    if (backup) await listVolumeData(session, backup, volumeData);
     try {
       await store.delete(keys.record);
     } catch (error) {
@@ -59,7 +59,7 @@ export async function deleteFromStore(session: StoreSession, name: string, uid?:
         remedy,
       });
     }
-    await collectGarbage(session, custodian, (backupName) => backupName === name);
+    await collectGarbage(session, volumeData, (backupName) => backupName === name);
     await deleteRemains(store, name, keys);
     journal.note(`deleted backup ${name}`);
   });
@@ -85,7 +85,7 @@ export async function deleteFolder(store: Store, folder: string, lastKey?: strin
 async function listVolumeData(
   { store, journal, signal }: StoreSession,
   backup: StoredBackup,
-  custodian: Custodian,
+  volumeData: StoredVolumeData,
 ): Promise<void> {
   const backupUid = backup.record.metadata.uid ?? "";
   let volumes;
@@ -103,7 +103,7 @@ async function listVolumeData(
     });
   }
   if (volumes.length === 0) return;
-  await custodian.learnPasswords(volumes);
+  await volumeData.learnPasswords(volumes);
   await recordGarbage(store, `${backup.name}-${backupUid}`.slice(-200), {
     backupName: backup.name,
     backupUid,

@@ -1,21 +1,21 @@
 import * as z from "zod";
 import { captureInto } from "../backup/capture.js";
+import { milliseconds } from "../base/duration.js";
+import { Journal, type RunControl, withDeadline } from "../base/journal.js";
+import { parseJson } from "../base/json.js";
+import { type Fields, type ItemRef, itemKey, type KubeObject, removeMarks } from "../base/object.js";
+import { parseOptions } from "../base/validation.js";
 import { requireBackup } from "../format/backup-finder.js";
 import { type ItemSet, withItemSet } from "../format/item-set.js";
+import { marks } from "../format/marks.js";
 import type { StoredBackup } from "../format/stored-backup.js";
 import { Cluster } from "../kube/cluster.js";
-import { neverRestored } from "../restore/actions/never.js";
-import { stripServerFields } from "../restore/saved-object.js";
+import { clusterLocalResources } from "../restore/actions/cluster-local.js";
+import { stripServerFields } from "../restore/plan/saved-object.js";
 import { type BackupContent, backupContentFields, scopedFilterFields } from "../spec/backup.js";
 import { type DiffOptions, diffSchema } from "../spec/catalog.js";
-import { milliseconds } from "../spec/duration.js";
 import { filterFields } from "../spec/filters.js";
-import { Journal, type RunControl, withDeadline } from "../spec/journal.js";
-import { parseJson } from "../spec/json.js";
-import { marks } from "../spec/names.js";
-import { type Fields, type ItemRef, itemKey, type KubeObject, removeMarks } from "../spec/object.js";
 import type { RunResult } from "../spec/result.js";
-import { parseOptions } from "../spec/validation.js";
 import { useStore } from "../store/open.js";
 import { diffFields, type FieldChange } from "./field-diff.js";
 
@@ -80,7 +80,7 @@ function filtersOf({ record }: StoredBackup): BackupContent {
 function compare(before: ItemSet, after: ItemSet): Pick<DiffResult, "changes" | "unchanged"> {
   const refs = new Map(
     [...before.refs(), ...after.refs()]
-      .filter(({ resource }) => !neverRestored.has(resource))
+      .filter(({ resource }) => !clusterLocalResources.has(resource))
       .map((ref) => [itemKey(ref), ref]),
   );
   const changes: ObjectChange[] = [];

@@ -1,7 +1,7 @@
+import type { Problem } from "../base/problem.js";
 import { parseStoredJson } from "../format/gzip-json.js";
 import { ownFolder } from "../format/layout.js";
 import type { StoredBackup } from "../format/stored-backup.js";
-import type { Problem } from "../spec/problem.js";
 import { readWhole } from "../store/store.js";
 
 /** What a trial restore showed. */

@@ -1,16 +1,17 @@
+import { sha256 } from "../base/digest.js";
+import { type Fields, isFields, own } from "../base/object.js";
+import { hasCode, LifeboatError, listSome, type Problem, problemOf } from "../base/problem.js";
+import { cloneWith, deleteClone } from "../clone/clone.js";
 import type { ItemSet } from "../format/item-set.js";
 import { holdForReading } from "../format/reading-lease.js";
 import type { StoredBackup } from "../format/stored-backup.js";
-import { cloneWith, deleteClone } from "../restore/clone/clone.js";
-import { changedPaths, comparable } from "../restore/decide.js";
-import { findExisting } from "../restore/existing.js";
-import { type Plan, type RestoreJob, wantedOf } from "../restore/job.js";
+import { changedPaths, comparable } from "../restore/plan/decide.js";
+import { findExisting } from "../restore/plan/find-existing.js";
+import { type Plan, wantedOf } from "../restore/plan/plan.js";
+import type { RestoreRun } from "../restore/run.js";
 import type { VerifySpec } from "../spec/catalog.js";
-import { sha256 } from "../spec/names.js";
-import { type Fields, isFields, own } from "../spec/object.js";
-import { hasCode, LifeboatError, listSome, type Problem, problemOf } from "../spec/problem.js";
-import type { StoreSession } from "./custody.js";
 import { type DrillRecord, recordDrill } from "./drill-record.js";
+import type { StoreSession } from "./store-session.js";
 
 /** Restores a backup's namespaces under scratch names with nothing running, compares, and removes them again. */
 export async function drill(
@@ -54,8 +55,8 @@ async function restoreAndCompare(
       ),
       maxReplicas: 0,
     };
-    const inspect = async (job: RestoreJob, plan: Plan): Promise<void> =>
-      void (record.compared = await compare(job, plan));
+    const inspect = async (run: RestoreRun, plan: Plan): Promise<void> =>
+      void (record.compared = await compare(run, plan));
     if (namespaces.length > 0) record.errors = (await cloneWith(options, { signal }, { inspect })).errors;
   } catch (error) {
     if (signal.aborted || hasCode(error, "cluster-unreachable")) throw error;
@@ -71,15 +72,15 @@ async function restoreAndCompare(
   return record;
 }
 
-async function compare(job: RestoreJob, plan: Plan): Promise<number> {
+async function compare(run: RestoreRun, plan: Plan): Promise<number> {
   const unseen = new Set([...plan.steps.values()].filter(({ outcome }) => outcome === "created"));
   const total = unseen.size;
-  const fail = (problem: Omit<Problem, "code">): void => job.journal.error({ code: "drill-differs", ...problem });
-  await findExisting(job.cluster, [...unseen], plan.kinds, (step, live) => {
+  const fail = (problem: Omit<Problem, "code">): void => run.journal.error({ code: "drill-differs", ...problem });
+  await findExisting(run.cluster, [...unseen], plan.kinds, (step, live) => {
     unseen.delete(step);
     const { object: wanted } = wantedOf(plan, step);
-    const encounter = { step, wanted, actions: plan.actionsFor(step.source, wanted.metadata) };
-    const lost = missingFrom(comparable(live, encounter), comparable(wanted, encounter));
+    const comparison = { step, wanted, actions: plan.actionsFor(step.source, wanted.metadata) };
+    const lost = missingFrom(comparable(live, comparison), comparable(wanted, comparison));
     if (Object.keys(lost).length > 0)
       fail({ object: step.source, message: `it came back different in ${listSome(changedPaths(lost), 3)}` });
   });

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
-import { childPath } from "../spec/field-path.js";
-import { isFields, own } from "../spec/object.js";
+import { childPath } from "../base/field-path.js";
+import { isFields, own } from "../base/object.js";
 
 export interface FieldChange {
   path: string;

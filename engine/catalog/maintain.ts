@@ -1,13 +1,13 @@
+import type { RunControl } from "../base/journal.js";
+import { hasCode, messageOf } from "../base/problem.js";
+import { parseOptions } from "../base/validation.js";
 import { backupKeys } from "../format/layout.js";
 import { Lease } from "../format/lease.js";
 import { type MaintenanceOptions, maintenanceSchema } from "../spec/catalog.js";
-import type { RunControl } from "../spec/journal.js";
-import { hasCode, messageOf } from "../spec/problem.js";
 import type { RunResult } from "../spec/result.js";
-import { parseOptions } from "../spec/validation.js";
 import type { Store } from "../store/store.js";
-import { collectGarbage, resultOf, type StoreSession, withStoreSession } from "./custody.js";
 import { deleteRemains } from "./delete.js";
+import { collectGarbage, resultOf, type StoreSession, withStoreSession } from "./store-session.js";
 
 // Velero holds no lease, and writes its record after some of its files.
 const abandonedAfterMs = 24 * 3_600_000;
@@ -22,15 +22,15 @@ export function maintainStore(options: MaintenanceOptions, control: RunControl =
 
 export async function maintain(session: StoreSession): Promise<void> {
   const { store, journal, signal } = session;
-  const custodian = session.custodian();
-  await collectGarbage(session, custodian, () => true);
+  const volumeData = session.volumeData();
+  await collectGarbage(session, volumeData, () => true);
   await removeUnfinished(session);
   await Lease.sweep(store);
   for (const namespace of await store.folders("kopia/")) {
     // Kopia allows one maintainer at a time.
     const lease = await Lease.acquire(store, `repositories/${namespace}`);
     try {
-      if (lease) await custodian.maintain(namespace);
+      if (lease) await volumeData.maintain(namespace);
     } catch (error) {
       signal.throwIfAborted();
       journal.warn({

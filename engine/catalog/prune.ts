@@ -1,17 +1,18 @@
+import type { Journal, RunControl } from "../base/journal.js";
+import { hasCode, messageOf, problemOf } from "../base/problem.js";
+import { parseOptions } from "../base/validation.js";
+import { orDocument } from "../base/yaml-document.js";
 import { allBackups } from "../format/backup-finder.js";
+import { marks } from "../format/marks.js";
 import type { StoredBackup } from "../format/stored-backup.js";
-import { orDocument } from "../spec/document.js";
-import type { Journal, RunControl } from "../spec/journal.js";
-import { labelValue, marks } from "../spec/names.js";
-import { hasCode, messageOf, problemOf } from "../spec/problem.js";
+import { labelValue } from "../spec/names.js";
 import type { RunResult } from "../spec/result.js";
 import { type PruneOptions, pruneSchema, type PruneSpec, retentionMark, retentionSchema } from "../spec/retention.js";
 import { matchesSelector } from "../spec/selector.js";
-import { parseOptions } from "../spec/validation.js";
-import { resultOf, type StoreSession, withStoreSession } from "./custody.js";
 import { deleteFromStore } from "./delete.js";
 import { maintain } from "./maintain.js";
 import { type Candidate, decideRetention, filtersOf, type RetentionDecision } from "./retention.js";
+import { resultOf, type StoreSession, withStoreSession } from "./store-session.js";
 
 export interface PruneResult extends RunResult {
   dryRun: boolean;

@@ -1,14 +1,14 @@
+import { forEachConcurrently } from "../base/concurrency.js";
+import type { RunControl } from "../base/journal.js";
+import type { Fields } from "../base/object.js";
+import { LifeboatError } from "../base/problem.js";
+import { parseOptions } from "../base/validation.js";
 import { gunzipText, parseStoredJson, readGzipJson } from "../format/gzip-json.js";
 import { restoreKeys } from "../format/layout.js";
 import { recordSchema } from "../format/record.js";
 import { fromVeleroResults, type VeleroResults } from "../format/side-files.js";
 import { type NamedQuery, namedQuerySchema, type StoreQuery, storeQuerySchema } from "../spec/catalog.js";
-import { forEachConcurrently } from "../spec/concurrency.js";
-import type { RunControl } from "../spec/journal.js";
-import type { Fields } from "../spec/object.js";
-import { LifeboatError } from "../spec/problem.js";
 import type { RestoreResult } from "../spec/result.js";
-import { parseOptions } from "../spec/validation.js";
 import { useStore } from "../store/open.js";
 import { readWhole, type Store } from "../store/store.js";
 

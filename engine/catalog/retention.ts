@@ -1,7 +1,7 @@
 // Decides which backups stay. It reads nothing, and does not know the time.
-import { groupBy } from "../spec/collections.js";
-import { milliseconds } from "../spec/duration.js";
-import type { Fields } from "../spec/object.js";
+import { groupBy } from "../base/collections.js";
+import { milliseconds } from "../base/duration.js";
+import type { Fields } from "../base/object.js";
 import type { Retention } from "../spec/retention.js";
 
 /** What retention knows of a backup. */

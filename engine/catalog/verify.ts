@@ -1,20 +1,20 @@
+import { forEachConcurrently } from "../base/concurrency.js";
+import type { RunControl } from "../base/journal.js";
+import { type ItemRef, itemRef } from "../base/object.js";
+import { hasCode, problemOf } from "../base/problem.js";
+import { parseOptions } from "../base/validation.js";
 import { requireBackup } from "../format/backup-finder.js";
 import { type ItemSet, withItemSet } from "../format/item-set.js";
 import { type Manifest, publicVolume } from "../format/manifest.js";
 import { refuseIfDeleted } from "../format/reading-lease.js";
 import { savedVolumes } from "../format/saved-volumes.js";
 import type { StoredBackup } from "../format/stored-backup.js";
-import { readSaved } from "../restore/saved-object.js";
+import { readSaved } from "../restore/plan/saved-object.js";
 import { type VerifyOptions, verifySchema, type VerifySpec } from "../spec/catalog.js";
-import { forEachConcurrently } from "../spec/concurrency.js";
 import { canDecrypt } from "../spec/encryption.js";
-import type { RunControl } from "../spec/journal.js";
-import { type ItemRef, itemRef } from "../spec/object.js";
-import { hasCode, problemOf } from "../spec/problem.js";
 import type { RunResult, VolumeResult } from "../spec/result.js";
-import { parseOptions } from "../spec/validation.js";
-import { type StoreSession, withStoreSession } from "./custody.js";
 import type { DrillRecord } from "./drill-record.js";
+import { type StoreSession, withStoreSession } from "./store-session.js";
 
 export interface VerifyResult extends Omit<RunResult, "phase"> {
   /** `Failed` if anything is damaged or missing. `PartiallyFailed` if something could not be checked, or was never saved. */
@@ -159,7 +159,7 @@ async function checkVolumes(
   checks: string[],
 ): Promise<VolumeResult[]> {
   const volumes = await savedVolumes(backup, items);
-  const custodian = session.custodian(backup);
+  const volumeData = session.volumeData(backup);
   const withData = volumes.filter(({ csi, ebs, files }) => csi ?? ebs ?? files);
   let found = 0;
   await forEachConcurrently(withData, 4, async (volume) => {
@@ -168,7 +168,7 @@ async function checkVolumes(
       name: volume.inline ? (volume.mount?.pod ?? "") : volume.claim,
     });
     try {
-      await custodian.verify(volume, spec.readData);
+      await volumeData.verify(volume, spec.readData);
       found++;
     } catch (error) {
       session.signal.throwIfAborted();

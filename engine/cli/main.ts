@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { CommanderError } from "commander";
 import { setFlagsFromString } from "node:v8";
-import { problemOf } from "../spec/problem.js";
+import { problemOf } from "../base/problem.js";
 import { normalized } from "./arguments.js";
 import { buildProgram } from "./program.js";
 import { exitCodes, failureDocument, printFailure } from "./runner.js";

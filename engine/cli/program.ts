@@ -1,5 +1,5 @@
 import { Command } from "commander";
-import { packageVersion } from "../spec/version.js";
+import { packageVersion } from "../base/version.js";
 import { acceptCommonFlags } from "./arguments.js";
 import { addBackupCreate } from "./commands/backup-create.js";
 import { addBackupDelete } from "./commands/backup-delete.js";

@@ -1,9 +1,9 @@
 import type { Command } from "commander";
+import type { RunControl } from "../base/journal.js";
+import { stringifyJson } from "../base/json.js";
+import { printable } from "../base/printable.js";
+import { formatProblem, LifeboatError, OptionsError, type Problem, problemOf } from "../base/problem.js";
 import { doctorAdvice } from "../catalog/doctor/advice.js";
-import type { RunControl } from "../spec/journal.js";
-import { stringifyJson } from "../spec/json.js";
-import { printable } from "../spec/printable.js";
-import { formatProblem, LifeboatError, OptionsError, type Problem, problemOf } from "../spec/problem.js";
 import { inTermsOfFlags } from "./flags/flag.js";
 import { wrapped } from "./output/layout.js";
 import { ProgressDisplay } from "./output/progress.js";

@@ -1,5 +1,5 @@
+import { type ItemRef, itemRef } from "../base/object.js";
 import { namespacePattern } from "../spec/names.js";
-import { type ItemRef, itemRef } from "../spec/object.js";
 
 const preferredSuffix = "-preferredversion";
 

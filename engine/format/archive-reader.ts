@@ -1,9 +1,9 @@
 import { pipeline } from "node:stream/promises";
 import { createGunzip } from "node:zlib";
 import { extract, type ExtractEvents } from "tar-stream";
-import type { Journal } from "../spec/journal.js";
-import { LifeboatError, messageOf } from "../spec/problem.js";
-import { formatBytes } from "../spec/quantity.js";
+import type { Journal } from "../base/journal.js";
+import { LifeboatError, messageOf } from "../base/problem.js";
+import { formatBytes } from "../base/quantity.js";
 import { parseItemPath } from "./archive-path.js";
 import type { ItemSet } from "./item-set.js";
 import { limits, passedLimit } from "./limits.js";

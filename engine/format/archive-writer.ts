@@ -1,6 +1,6 @@
 import { createGzip, type Gzip } from "node:zlib";
-import type { ItemRef } from "../spec/object.js";
-import { LifeboatError } from "../spec/problem.js";
+import type { ItemRef } from "../base/object.js";
+import { LifeboatError } from "../base/problem.js";
 import { itemPath } from "./archive-path.js";
 import { limits } from "./limits.js";
 import { tarEnd, tarEntry } from "./tar-entry.js";

@@ -1,8 +1,8 @@
-import { groupBy } from "../spec/collections.js";
-import { forEachConcurrently } from "../spec/concurrency.js";
+import { groupBy } from "../base/collections.js";
+import { forEachConcurrently } from "../base/concurrency.js";
+import { hasCode, LifeboatError, listSome, type Problem } from "../base/problem.js";
+import { nearest } from "../base/validation.js";
 import { labelValue } from "../spec/names.js";
-import { hasCode, LifeboatError, listSome, type Problem } from "../spec/problem.js";
-import { nearest } from "../spec/validation.js";
 import type { Store } from "../store/store.js";
 import { veleroFolders } from "./layout.js";
 import { StoredBackup } from "./stored-backup.js";

@@ -1,7 +1,7 @@
 import { createHash } from "node:crypto";
-import { stringifyJson } from "../spec/json.js";
-import { sha256 } from "../spec/names.js";
-import { hasCode, LifeboatError } from "../spec/problem.js";
+import { sha256 } from "../base/digest.js";
+import { stringifyJson } from "../base/json.js";
+import { hasCode, LifeboatError } from "../base/problem.js";
 import type { Store } from "../store/store.js";
 import { ArchiveWriter, type ItemFile } from "./archive-writer.js";
 import { type Transform, transformWhole } from "./encryption.js";

@@ -1,6 +1,6 @@
 import { Readable } from "node:stream";
+import { LifeboatError, messageOf, OptionsError } from "../base/problem.js";
 import type { Encryption } from "../spec/encryption.js";
-import { LifeboatError, messageOf, OptionsError } from "../spec/problem.js";
 
 export type Transform = (source: AsyncIterable<Buffer>) => AsyncIterable<Buffer>;
 

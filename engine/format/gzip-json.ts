@@ -1,8 +1,8 @@
 import { promisify } from "node:util";
 import { createGunzip, gunzip, gzip } from "node:zlib";
-import { parseJson, stringifyJson } from "../spec/json.js";
-import { LifeboatError, messageOf } from "../spec/problem.js";
-import { formatBytes } from "../spec/quantity.js";
+import { parseJson, stringifyJson } from "../base/json.js";
+import { LifeboatError, messageOf } from "../base/problem.js";
+import { formatBytes } from "../base/quantity.js";
 import { readWhole, type Store } from "../store/store.js";
 import { limits } from "./limits.js";
 

@@ -1,6 +1,6 @@
-import { remember, unique } from "../spec/collections.js";
-import { parseJson, stringifyJson } from "../spec/json.js";
-import { type ItemRef, type KubeObject, qualifiedName } from "../spec/object.js";
+import { remember, unique } from "../base/collections.js";
+import { parseJson, stringifyJson } from "../base/json.js";
+import { type ItemRef, type KubeObject, qualifiedName } from "../base/object.js";
 import type { ObjectReader } from "../spec/plugin.js";
 import { type Slot, Spool } from "./spool.js";
 

@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
-import { hasCode, LifeboatError } from "../spec/problem.js";
-import { isKnownDead, type ProcessMark, thisProcess } from "../spec/process-mark.js";
+import { hasCode, LifeboatError } from "../base/problem.js";
+import { isKnownDead, type ProcessMark, thisProcess } from "../base/process-mark.js";
 import { readWhole, type Store } from "../store/store.js";
 import { ownFolder } from "./layout.js";
 

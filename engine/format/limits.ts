@@ -1,4 +1,4 @@
-import { formatBytes } from "../spec/quantity.js";
+import { formatBytes } from "../base/quantity.js";
 
 /** Far above what real clusters hold. Backups keep to the same limits, so what one accepts can be restored. */
 export const limits = {

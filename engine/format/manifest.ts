@@ -1,8 +1,8 @@
 import * as z from "zod";
-import { stringifyJson } from "../spec/json.js";
-import { sha256 } from "../spec/names.js";
-import type { ItemRef } from "../spec/object.js";
-import type { Problem } from "../spec/problem.js";
+import { sha256 } from "../base/digest.js";
+import { stringifyJson } from "../base/json.js";
+import type { ItemRef } from "../base/object.js";
+import type { Problem } from "../base/problem.js";
 import type { VolumeResult } from "../spec/result.js";
 
 /** Raised only when an older release could misread what a newer one writes. */

@@ -1,5 +1,5 @@
 // Keeps a backup from being deleted while it is read. Each side announces itself first, then looks for the other.
-import { hasCode, LifeboatError } from "../spec/problem.js";
+import { hasCode, LifeboatError } from "../base/problem.js";
 import type { Store } from "../store/store.js";
 import { backupKeys } from "./layout.js";
 import { Lease } from "./lease.js";

@@ -1,12 +1,14 @@
 import * as z from "zod";
+import { formatDuration, milliseconds } from "../base/duration.js";
+import { stringifyJson } from "../base/json.js";
+import { kubeTime } from "../base/kube-time.js";
+import type { Fields } from "../base/object.js";
+import { pluginName } from "../plugins/load.js";
 import type { BackupSpec } from "../spec/backup.js";
-import { formatDuration, milliseconds } from "../spec/duration.js";
-import { stringifyJson } from "../spec/json.js";
-import { kubeTime, labelValue, marks } from "../spec/names.js";
-import type { Fields } from "../spec/object.js";
-import { pluginName } from "../spec/plugin-loader.js";
+import { labelValue } from "../spec/names.js";
 import { veleroFormatVersion } from "./archive-writer.js";
 import { formatVersion } from "./manifest.js";
+import { marks } from "./marks.js";
 
 const strings = z.record(z.string(), z.string()).nullish();
 const time = z.string().nullish();

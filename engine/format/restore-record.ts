@@ -1,5 +1,6 @@
-import { kubeTime, marks } from "../spec/names.js";
-import { stringifyJson } from "../spec/json.js";
+import { stringifyJson } from "../base/json.js";
+import { kubeTime } from "../base/kube-time.js";
+import { marks } from "./marks.js";
 
 import type { RestoreSpec } from "../spec/restore.js";
 import type { RestoreResult } from "../spec/result.js";

@@ -1,10 +1,11 @@
 // Finds the volume data of any backup: ours by its manifest, Velero's and Ark's by their several side files.
-import { valueAt } from "../spec/field-path.js";
-import type { Claim } from "../spec/kinds.js";
-import { labelValue, marks } from "../spec/names.js";
-import type { KubeObject } from "../spec/object.js";
+import { valueAt } from "../base/field-path.js";
+import type { KubeObject } from "../base/object.js";
+import type { Claim } from "../kube/builtin-kinds.js";
+import { labelValue } from "../spec/names.js";
 import type { ItemSet } from "./item-set.js";
 import { type EbsData, type SavedVolume, savedVolumeSchema } from "./manifest.js";
+import { marks } from "./marks.js";
 import type { StoredBackup } from "./stored-backup.js";
 
 type Found = Omit<SavedVolume, "namespace" | "claim" | "moved">;

@@ -1,5 +1,5 @@
-import { remember } from "../spec/collections.js";
-import { formatProblem, type Problem } from "../spec/problem.js";
+import { remember } from "../base/collections.js";
+import { formatProblem, type Problem } from "../base/problem.js";
 
 interface VeleroMessages {
   velero?: string[] | null;

@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { closeSync, openSync, readSync, unlinkSync, writeSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { LifeboatError, messageOf } from "../spec/problem.js";
+import { LifeboatError, messageOf } from "../base/problem.js";
 
 export interface Slot {
   offset: number;

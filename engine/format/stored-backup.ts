@@ -1,8 +1,8 @@
 import { createHash } from "node:crypto";
+import { sha256 } from "../base/digest.js";
+import type { Journal } from "../base/journal.js";
+import { LifeboatError } from "../base/problem.js";
 import type { Encryption } from "../spec/encryption.js";
-import type { Journal } from "../spec/journal.js";
-import { marks, sha256 } from "../spec/names.js";
-import { LifeboatError } from "../spec/problem.js";
 import { readWhole, type Store } from "../store/store.js";
 import { readArchive } from "./archive-reader.js";
 import { decrypter, transformWhole } from "./encryption.js";
@@ -10,6 +10,7 @@ import { damaged, gunzipText, parseStoredJson, readGzipJson } from "./gzip-json.
 import type { ItemSet } from "./item-set.js";
 import { type BackupKeys, backupKeys } from "./layout.js";
 import { formatVersion, type Manifest, manifestSchema, withOwnSum } from "./manifest.js";
+import { marks } from "./marks.js";
 import { recordSchema, type StoredRecord } from "./record.js";
 
 /** One backup in a store: ours, Velero's or Ark's. Whatever it reads of ours is checked against the manifest. */

@@ -1,7 +1,10 @@
 // Describes our saved volumes in Velero's side files, for its CLI and server to read.
-import { kubeTime, labelValue, marks, sha256 } from "../spec/names.js";
-import type { Fields, KubeObject } from "../spec/object.js";
+import { sha256 } from "../base/digest.js";
+import { kubeTime } from "../base/kube-time.js";
+import type { Fields, KubeObject } from "../base/object.js";
+import { labelValue } from "../spec/names.js";
 import type { SavedVolume } from "./manifest.js";
+import { marks } from "./marks.js";
 
 export interface VolumeOwner {
   name: string;

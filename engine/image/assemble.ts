@@ -1,4 +1,4 @@
-import { packageVersion } from "../spec/version.js";
+import { packageVersion } from "../base/version.js";
 import type { Base } from "./base.js";
 import { bundleName } from "./bundle.js";
 import { fileLayer, installFolder, type Layer } from "./layer.js";

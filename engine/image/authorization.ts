@@ -1,4 +1,4 @@
-import { LifeboatError } from "../spec/problem.js";
+import { LifeboatError } from "../base/problem.js";
 import type { Login } from "./docker-config.js";
 import { expectOk, send } from "./http.js";
 

@@ -1,5 +1,5 @@
 import type * as z from "zod";
-import { LifeboatError } from "../spec/problem.js";
+import { LifeboatError } from "../base/problem.js";
 import {
   configSchema,
   type Descriptor,

@@ -1,5 +1,5 @@
-import { type RunControl, withDeadline } from "../spec/journal.js";
-import { parseOptions } from "../spec/validation.js";
+import { type RunControl, withDeadline } from "../base/journal.js";
+import { parseOptions } from "../base/validation.js";
 import { assembleImage, type Image, manifestList } from "./assemble.js";
 import { resolveBase } from "./base.js";
 import { readBundle } from "./bundle.js";

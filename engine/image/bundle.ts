@@ -1,6 +1,6 @@
 import { existsSync, readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
-import { LifeboatError } from "../spec/problem.js";
+import { LifeboatError } from "../base/problem.js";
 
 export const bundleName = "lifeboat.mjs";
 

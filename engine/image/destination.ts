@@ -1,6 +1,6 @@
 import { openAsBlob } from "node:fs";
-import { forEachConcurrently } from "../spec/concurrency.js";
-import { LifeboatError, messageOf } from "../spec/problem.js";
+import { forEachConcurrently } from "../base/concurrency.js";
+import { LifeboatError, messageOf } from "../base/problem.js";
 import type { Image } from "./assemble.js";
 import { Connection, type RegistryAccess } from "./connection.js";
 import { expectOk } from "./http.js";

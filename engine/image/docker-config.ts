@@ -4,7 +4,7 @@ import { homedir } from "node:os";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import * as z from "zod";
-import { LifeboatError, messageOf } from "../spec/problem.js";
+import { LifeboatError, messageOf } from "../base/problem.js";
 import { canonicalHost, dockerHub } from "./reference.js";
 
 /** A password, or a token that the registry's token service exchanges for access. */

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { hasCode, LifeboatError, messageOf } from "../spec/problem.js";
+import { hasCode, LifeboatError, messageOf } from "../base/problem.js";
 
 const attempts = 4;
 const longestPauseMs = 60_000;

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { sha256 } from "../spec/names.js";
+import { sha256 } from "../base/digest.js";
 
 export const mediaTypes = {
   index: "application/vnd.oci.image.index.v1+json",

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { packageVersion } from "../spec/version.js";
+import { packageVersion } from "../base/version.js";
 import { parseReference, type Reference, tagPattern } from "./reference.js";
 
 const referenceSchema = z.string().transform((text, context): Reference => {

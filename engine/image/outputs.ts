@@ -2,7 +2,7 @@ import { execFile } from "node:child_process";
 import { mkdir, rename, rm } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { promisify } from "node:util";
-import { LifeboatError, messageOf, problemOf } from "../spec/problem.js";
+import { LifeboatError, messageOf, problemOf } from "../base/problem.js";
 import { writeArchive } from "./archive.js";
 import type { Image } from "./assemble.js";
 import type { RegistryAccess } from "./connection.js";

@@ -1,4 +1,4 @@
-import { OptionsError } from "../spec/problem.js";
+import { OptionsError } from "../base/problem.js";
 import type { OciPlatform } from "./oci.js";
 import type { ImageSpec } from "./options.js";
 

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import { createWriteStream } from "node:fs";
 import { buffer } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
-import { LifeboatError } from "../spec/problem.js";
+import { LifeboatError } from "../base/problem.js";
 import { Connection, type RegistryAccess } from "./connection.js";
 import { bodyOf, expectOk } from "./http.js";
 import { type Descriptor, digestOf, mediaTypes } from "./oci.js";

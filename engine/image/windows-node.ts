@@ -1,6 +1,6 @@
 import { readFile } from "node:fs/promises";
-import { sha256 } from "../spec/names.js";
-import { LifeboatError, messageOf, OptionsError } from "../spec/problem.js";
+import { sha256 } from "../base/digest.js";
+import { LifeboatError, messageOf, OptionsError } from "../base/problem.js";
 import { expectOk, send } from "./http.js";
 
 const executable = "win-x64/node.exe";

@@ -1,4 +1,4 @@
-import { LifeboatError } from "../spec/problem.js";
+import { LifeboatError } from "../base/problem.js";
 
 interface Status {
   message?: string;

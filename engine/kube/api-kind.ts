@@ -1,5 +1,5 @@
-import { valueAt, valuesAt } from "../spec/field-path.js";
-import { type KubeObject, splitApiVersion } from "../spec/object.js";
+import { valueAt, valuesAt } from "../base/field-path.js";
+import { type KubeObject, splitApiVersion } from "../base/object.js";
 
 /** Enough to build the URL of a resource. */
 export interface Endpoint {

@@ -1,5 +1,5 @@
-import { remember } from "../spec/collections.js";
-import { itemKey, type KubeObject } from "../spec/object.js";
+import { remember } from "../base/collections.js";
+import { itemKey, type KubeObject } from "../base/object.js";
 import type { ObjectReader } from "../spec/plugin.js";
 import type { Cluster } from "./cluster.js";
 import type { KindIndex } from "./kind-index.js";

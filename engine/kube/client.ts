@@ -1,8 +1,8 @@
 import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
+import { parseJson, stringifyJson } from "../base/json.js";
+import { LifeboatError, messageOf } from "../base/problem.js";
 import type { Connection } from "../spec/connection.js";
-import { parseJson, stringifyJson } from "../spec/json.js";
-import { LifeboatError, messageOf } from "../spec/problem.js";
 import { ApiError } from "./api-error.js";
 import { AnswerTooLong, type RawResponse } from "./exchange.js";
 import { Throttle } from "./throttle.js";

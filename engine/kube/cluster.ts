@@ -1,5 +1,5 @@
+import type { Fields, KubeObject } from "../base/object.js";
 import type { Connection } from "../spec/connection.js";
-import type { Fields, KubeObject } from "../spec/object.js";
 import { unless } from "./api-error.js";
 import { type Endpoint, endpoints, objectPath } from "./api-kind.js";
 import { ApiClient, type ApiRequest } from "./client.js";

@@ -1,4 +1,4 @@
-import { OptionsError } from "../spec/problem.js";
+import { OptionsError } from "../base/problem.js";
 import { endpoints } from "./api-kind.js";
 import type { Cluster } from "./cluster.js";
 

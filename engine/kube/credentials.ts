@@ -1,17 +1,8 @@
 import { readFileSync } from "node:fs";
-import { LifeboatError, messageOf } from "../spec/problem.js";
+import { LifeboatError, messageOf } from "../base/problem.js";
 import { type PluginCredential, runExecPlugin } from "./exec-plugin.js";
-import type { KubeContext, UserEntry } from "./kubeconfig.js";
+import type { Credentials, KubeContext, UserEntry } from "./kubeconfig.js";
 import { providerAuthorization } from "./sdk-config.js";
-
-/** What a connection presents to the API server, and whom it trusts. */
-export interface Credentials {
-  /** In PEM. */
-  tls: { ca?: string; cert?: string; key?: string };
-  headers: Record<string, string | string[]>;
-  /** When to ask again, in milliseconds since the epoch. */
-  until: number;
-}
 
 // The kubelet replaces a pod's token, and people their certificates.
 const rereadMs = 30_000;

@@ -1,5 +1,5 @@
-import { crdResource, splitApiVersion } from "../spec/object.js";
-import { messageOf } from "../spec/problem.js";
+import { crdResource, splitApiVersion } from "../base/object.js";
+import { messageOf } from "../base/problem.js";
 import { ApiError, hasStatus, unless } from "./api-error.js";
 import { type ApiKind, endpoints, groupPath, kindOfCrd } from "./api-kind.js";
 import type { Cluster } from "./cluster.js";

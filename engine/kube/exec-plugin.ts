@@ -1,5 +1,5 @@
 import { execFile } from "node:child_process";
-import { valueAt } from "../spec/field-path.js";
+import { valueAt } from "../base/field-path.js";
 import type { ClusterEntry, ExecEntry } from "./kubeconfig.js";
 
 /** The status of an ExecCredential. The certificate and key are PEM. */

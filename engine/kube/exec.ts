@@ -1,9 +1,9 @@
 import type { V1Status } from "@kubernetes/client-node";
 import { Writable } from "node:stream";
-import { milliseconds } from "../spec/duration.js";
+import { milliseconds } from "../base/duration.js";
+import { listSome } from "../base/problem.js";
 import type { ExecHook } from "../spec/hooks.js";
-import type { Pod } from "../spec/kinds.js";
-import { listSome } from "../spec/problem.js";
+import type { Pod } from "./builtin-kinds.js";
 import type { Cluster } from "./cluster.js";
 import { findProcess, listProcesses } from "./exec-process.js";
 

@@ -1,5 +1,5 @@
-import { includeExclude, isGlob } from "../spec/glob.js";
-import { splitApiVersion, splitResource } from "../spec/object.js";
+import { includeExclude, isGlob } from "../base/glob.js";
+import { splitApiVersion, splitResource } from "../base/object.js";
 import type { ApiKind } from "./api-kind.js";
 
 // Resources that two groups serve from the same storage, and the group that we keep.

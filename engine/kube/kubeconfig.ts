@@ -1,13 +1,13 @@
 import { existsSync } from "node:fs";
 import { homedir } from "node:os";
 import { delimiter, dirname, join, resolve } from "node:path";
-import { unique } from "../spec/collections.js";
+import { unique } from "../base/collections.js";
+import { rewriteAt, valuesAt } from "../base/field-path.js";
+import { type Fields, isFields } from "../base/object.js";
+import { listSome, messageOf, OptionsError } from "../base/problem.js";
+import { readTextFile } from "../base/text-file.js";
+import { parseYaml, unwrappedText } from "../base/yaml-document.js";
 import type { Connection } from "../spec/connection.js";
-import { parseYaml, unwrappedText } from "../spec/document.js";
-import { rewriteAt, valuesAt } from "../spec/field-path.js";
-import { type Fields, isFields } from "../spec/object.js";
-import { listSome, messageOf, OptionsError } from "../spec/problem.js";
-import { readTextFile } from "../spec/text-file.js";
 
 export interface ClusterEntry {
   server: string;
@@ -44,6 +44,15 @@ export interface UserEntry {
   "as-uid"?: string;
   "as-groups"?: string[] | null;
   "as-user-extra"?: Record<string, string[]> | null;
+}
+
+/** What a connection presents to the API server, and whom it trusts. */
+export interface Credentials {
+  /** In PEM. */
+  tls: { ca?: string; cert?: string; key?: string };
+  headers: Record<string, string | string[]>;
+  /** When to ask again, in milliseconds since the epoch. */
+  until: number;
 }
 
 /** The cluster and user that one context of a kubeconfig names. */

@@ -1,6 +1,6 @@
 // Two ways to read one page of a list.
-import { parseJson } from "../spec/json.js";
-import type { KubeObject, ObjectMeta } from "../spec/object.js";
+import { parseJson } from "../base/json.js";
+import type { KubeObject, ObjectMeta } from "../base/object.js";
 
 export interface Named {
   metadata: Pick<ObjectMeta, "name" | "namespace" | "labels">;

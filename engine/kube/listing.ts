@@ -1,4 +1,4 @@
-import { qualifiedName } from "../spec/object.js";
+import { qualifiedName } from "../base/object.js";
 import { hasStatus } from "./api-error.js";
 import { type Endpoint, objectPath } from "./api-kind.js";
 import type { ApiClient } from "./client.js";

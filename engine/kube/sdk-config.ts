@@ -2,7 +2,7 @@
 import type { KubeConfig, User } from "@kubernetes/client-node";
 import type { Agent } from "node:http";
 import type { RequestOptions } from "node:https";
-import type { Credentials } from "./credentials.js";
+import type { Credentials } from "./kubeconfig.js";
 import type { ClusterEntry, KubeContext } from "./kubeconfig.js";
 
 /** For the SDK's exec and watch, which then present the same credentials as every other request. */

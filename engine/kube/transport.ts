@@ -3,8 +3,9 @@ import http from "node:http";
 import https from "node:https";
 import { createSecureContext } from "node:tls";
 import type { Connection } from "../spec/connection.js";
-import { type Credentials, credentialsFailed, credentialsOf } from "./credentials.js";
+import { credentialsFailed, credentialsOf } from "./credentials.js";
 import { exchange, type RawResponse } from "./exchange.js";
+import type { Credentials } from "./kubeconfig.js";
 import { type ClusterEntry, type KubeContext, loadKubeconfig } from "./kubeconfig.js";
 import { proxyAgent, sdkConfig } from "./sdk-config.js";
 

@@ -1,10 +1,10 @@
-import { includeExclude } from "../spec/glob.js";
+import { includeExclude } from "../base/glob.js";
+import type { ObjectMeta } from "../base/object.js";
+import { LifeboatError } from "../base/problem.js";
+import { formatComplaint, validate } from "../base/validation.js";
+import type { Container } from "../kube/builtin-kinds.js";
 import { annotatedCommand, type RestoreExecHook, restoreExecHookSchema, type RestoreHooks } from "../spec/hooks.js";
-import type { Container } from "../spec/kinds.js";
-import type { ObjectMeta } from "../spec/object.js";
-import { LifeboatError } from "../spec/problem.js";
 import { matchesSelector } from "../spec/selector.js";
-import { formatComplaint, validate } from "../spec/validation.js";
 
 type PodMeta = Pick<ObjectMeta, "namespace" | "labels" | "annotations">;
 

@@ -1,14 +1,14 @@
+import type { Journal } from "../base/journal.js";
+import { LifeboatError } from "../base/problem.js";
 import type { ItemSet } from "../format/item-set.js";
 import { savedVolumes } from "../format/saved-volumes.js";
 import type { StoredBackup } from "../format/stored-backup.js";
 import type { Cluster } from "../kube/cluster.js";
-import type { Journal } from "../spec/journal.js";
-import { LifeboatError } from "../spec/problem.js";
 import type { RestoreRules } from "../spec/restore.js";
 import type { StoreSpec } from "../spec/store.js";
 import { PasswordSecret } from "../volumes/files/password-secret.js";
 import { Repositories } from "../volumes/files/repositories.js";
-import type { RestoreSource } from "./job.js";
+import type { RestoreSource } from "./run.js";
 
 export interface SourceReading {
   storeSpec: StoreSpec;

@@ -1,11 +1,12 @@
+import { pollUntil } from "../base/concurrency.js";
+import { milliseconds } from "../base/duration.js";
+import { valuesAt } from "../base/field-path.js";
+import { itemKey, type KubeObject } from "../base/object.js";
+import { listSome, type Problem } from "../base/problem.js";
+import type { Condition } from "../kube/builtin-kinds.js";
 import { isGone } from "../kube/cluster.js";
-import { pollUntil } from "../spec/concurrency.js";
-import { milliseconds } from "../spec/duration.js";
-import { valuesAt } from "../spec/field-path.js";
-import type { Condition } from "../spec/kinds.js";
-import { itemKey, type KubeObject } from "../spec/object.js";
-import { listSome, type Problem } from "../spec/problem.js";
-import type { RestoreJob, Step } from "./job.js";
+import type { Step } from "./plan/plan.js";
+import type { RestoreRun } from "./run.js";
 
 /** What keeps an object that is being deleted from going. A namespace says so of its contents too. */
 export function whatHolds(live: KubeObject): string {
@@ -32,7 +33,7 @@ export function stillTerminating(live: KubeObject): Problem {
 }
 
 /** One wait for all of them. */
-export async function awaitTermination({ cluster, rules, journal, signal }: RestoreJob, steps: Step[]): Promise<void> {
+export async function awaitTermination({ cluster, rules, journal, signal }: RestoreRun, steps: Step[]): Promise<void> {
   journal.note(
     `waiting up to ${rules.terminatingResourceTimeout} for the deletion of ${listSome(steps.map(({ target }) => itemKey(target)))}`,
   );

@@ -1,8 +1,9 @@
 // How a stored backup appears in the cluster.
+import type { KubeObject } from "../base/object.js";
+import { hasCode } from "../base/problem.js";
+import { marks } from "../format/marks.js";
 import type { StoredBackup } from "../format/stored-backup.js";
-import { labelValue, marks } from "../spec/names.js";
-import type { KubeObject } from "../spec/object.js";
-import { hasCode } from "../spec/problem.js";
+import { labelValue } from "../spec/names.js";
 import { type BackupObject, kinds, serverMarks } from "./api/resources.js";
 import type { Context } from "./context.js";
 import { ownedBy } from "./objects.js";

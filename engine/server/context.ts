@@ -1,5 +1,5 @@
+import type { ProgressEvent, RunControl } from "../base/journal.js";
 import type { Cluster } from "../kube/cluster.js";
-import type { ProgressEvent, RunControl } from "../spec/journal.js";
 import type { ServerSettings } from "./api/settings.js";
 import type { Metrics } from "./metrics.js";
 import type { Objects } from "./objects.js";

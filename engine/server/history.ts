@@ -1,7 +1,7 @@
 // What the objects in the cluster say of its past backups and drills.
 import * as z from "zod";
-import { orDocument } from "../spec/document.js";
-import { marks } from "../spec/names.js";
+import { orDocument } from "../base/yaml-document.js";
+import { marks } from "../format/marks.js";
 import { type BackupObject, type ScheduleObject, serverMarks } from "./api/resources.js";
 
 const lastDrillSchema = z.object({ backupName: z.string(), at: z.iso.datetime(), passed: z.boolean() });

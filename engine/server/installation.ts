@@ -1,8 +1,8 @@
+import { pollUntil } from "../base/concurrency.js";
+import { LifeboatError, OptionsError } from "../base/problem.js";
+import { marks } from "../format/marks.js";
 import { unless } from "../kube/api-error.js";
 import { endpoints } from "../kube/api-kind.js";
-import { pollUntil } from "../spec/concurrency.js";
-import { marks } from "../spec/names.js";
-import { LifeboatError, OptionsError } from "../spec/problem.js";
 import type { StoreSpec } from "../spec/store.js";
 import { ensureEngineNamespace } from "../volumes/engine-namespace.js";
 import { customResourceDefinitions } from "./api/crds.js";

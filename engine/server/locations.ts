@@ -1,7 +1,7 @@
+import { type Fields, own } from "../base/object.js";
+import { OptionsError } from "../base/problem.js";
 import { endpoints } from "../kube/api-kind.js";
 import type { MaintenanceOptions } from "../spec/catalog.js";
-import { type Fields, own } from "../spec/object.js";
-import { OptionsError } from "../spec/problem.js";
 import type { AwsAccess, StoreSpec } from "../spec/store.js";
 import { useStore } from "../store/open.js";
 import type { Store } from "../store/store.js";

@@ -1,5 +1,5 @@
 import { collectDefaultMetrics, Counter, Gauge, Histogram, Registry } from "prom-client";
-import { type Fields, own } from "../spec/object.js";
+import { type Fields, own } from "../base/object.js";
 
 type Help = Record<string, string>;
 

@@ -1,6 +1,6 @@
+import type { Fields, KubeObject, ObjectMeta } from "../base/object.js";
 import { unless } from "../kube/api-error.js";
 import type { Cluster } from "../kube/cluster.js";
-import type { Fields, KubeObject, ObjectMeta } from "../spec/object.js";
 import type { VeleroKind } from "./api/resources.js";
 
 /** The `velero.io` objects in the server's namespace. Every read goes to the API server, so none is stale. */

@@ -1,14 +1,14 @@
 // Turns the spec and annotations of a Backup or Restore into the engine's options.
 import * as z from "zod";
+import { stringifyJson } from "../base/json.js";
+import type { Fields, KubeObject } from "../base/object.js";
+import { OptionsError } from "../base/problem.js";
+import { formatComplaint, validate } from "../base/validation.js";
+import { orDocument } from "../base/yaml-document.js";
+import { marks } from "../format/marks.js";
 import { extraBackupOptions, veleroBackupOptions } from "../format/record.js";
 import { extraRestoreOptions, veleroRestoreOptions } from "../format/restore-record.js";
 import { readConfigText } from "../kube/config-text.js";
-import { orDocument } from "../spec/document.js";
-import { stringifyJson } from "../spec/json.js";
-import { marks } from "../spec/names.js";
-import type { Fields, KubeObject } from "../spec/object.js";
-import { OptionsError } from "../spec/problem.js";
-import { formatComplaint, validate } from "../spec/validation.js";
 import { serverMarks, type VeleroObject } from "./api/resources.js";
 import type { Context } from "./context.js";
 

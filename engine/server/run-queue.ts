@@ -1,9 +1,9 @@
 // The life cycle that Backups and Restores share: wait, run, be cancelled, or be found interrupted.
+import type { ProgressEvent, RunControl } from "../base/journal.js";
+import { kubeTime } from "../base/kube-time.js";
+import type { Fields } from "../base/object.js";
+import { formatProblem, OptionsError, problemOf } from "../base/problem.js";
 import { unless } from "../kube/api-error.js";
-import type { ProgressEvent, RunControl } from "../spec/journal.js";
-import { kubeTime } from "../spec/names.js";
-import type { Fields } from "../spec/object.js";
-import { formatProblem, OptionsError, problemOf } from "../spec/problem.js";
 import {
   isUnderWay,
   isWaiting,
@@ -15,7 +15,7 @@ import {
 import type { Context } from "./context.js";
 import { type Changes, subjectOf } from "./objects.js";
 import { forEachObject } from "./runtime/controller.js";
-import type { Lane } from "./runtime/lane.js";
+import type { Worker } from "./runtime/worker.js";
 
 type Run = VeleroObject<object, RunStatus>;
 
@@ -38,18 +38,19 @@ const progressMs = 2000;
 export class RunQueue<T extends Run> {
   constructor(
     private readonly context: Context,
-    private readonly lane: Lane,
+    private readonly worker: Worker,
     private readonly runner: Runner<T>,
   ) {}
 
   /** Returns every object of the kind. */
   async advance(): Promise<T[]> {
-    const { context, lane, runner } = this;
+    const { context, worker, runner } = this;
     // Read before the list, which may then show this run as under way when it has just ended.
-    const { owner } = lane;
+    const { owner } = worker;
     const objects = await context.objects.list<T>(runner.kind);
     const running = objects.find(({ metadata }) => metadata.uid === owner?.metadata.uid);
-    if (owner?.kind === runner.kind.kind && (!running || isCancelled(running))) lane.cancel(owner, "it was cancelled");
+    if (owner?.kind === runner.kind.kind && (!running || isCancelled(running)))
+      worker.cancel(owner, "it was cancelled");
 
     const others = objects.filter((object) => object !== running);
     await forEachObject(context, others.filter(isUnderWay), (object) => this.settleInterrupted(object));
@@ -58,8 +59,8 @@ export class RunQueue<T extends Run> {
       this.finish(object, this.failure("it was cancelled")),
     );
     const queue = waiting.filter((object) => !isCancelled(object));
-    const next = lane.owner ? undefined : queue.shift();
-    if (next) lane.start(next, (signal) => this.execute(next, signal));
+    const next = worker.owner ? undefined : queue.shift();
+    if (next) worker.start(next, (signal) => this.execute(next, signal));
     if (runner.kind.kind === "Backup")
       await forEachObject(context, queue, (object) => this.showPosition(object, queue.indexOf(object) + 1));
     return objects;

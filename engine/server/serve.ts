@@ -1,6 +1,6 @@
+import { parseOptions } from "../base/validation.js";
+import { packageVersion } from "../base/version.js";
 import { Cluster } from "../kube/cluster.js";
-import { parseOptions } from "../spec/validation.js";
-import { packageVersion } from "../spec/version.js";
 import { type ServerOptions, serverSchema } from "./api/settings.js";
 import type { Context, ServerEvent } from "./context.js";
 import { backupController } from "./controllers/backups.js";
@@ -20,9 +20,9 @@ import { completeInstallation } from "./installation.js";
 import { Metrics } from "./metrics.js";
 import { Objects } from "./objects.js";
 import { runControllers } from "./runtime/controller.js";
-import { Lane } from "./runtime/lane.js";
 import { Leadership } from "./runtime/leadership.js";
 import { listenForScrapes } from "./runtime/metrics-listener.js";
+import { Worker } from "./runtime/worker.js";
 
 export interface ServerControl {
   /** Stops the server. Runs under way are cancelled and cleaned up first. */
@@ -58,23 +58,23 @@ export async function serve(
 }
 
 async function lead(context: Context): Promise<void> {
-  const [backupLane, restoreLane] = [new Lane(context), new Lane(context)];
+  const [backupWorker, restoreWorker] = [new Worker(context), new Worker(context)];
   context.metrics.setLeading(true);
   await runControllers(context, [
     recoveryController(context),
     locationController(context),
     syncController(context),
-    backupController(context, backupLane),
-    restoreController(context, restoreLane),
-    scheduleController(context, backupLane.newBell()),
-    drillController(context, backupLane),
+    backupController(context, backupWorker),
+    restoreController(context, restoreWorker),
+    scheduleController(context, backupWorker.newNotifier()),
+    drillController(context, backupWorker),
     deletionController(context),
-    expiryController(context, backupLane),
+    expiryController(context, backupWorker),
     maintenanceController(context),
     downloadController(context),
     statusRequestController(context),
     gaugeController(context),
   ]);
-  await Promise.all([backupLane.drained(), restoreLane.drained()]);
+  await Promise.all([backupWorker.drained(), restoreWorker.drained()]);
   context.metrics.setLeading(false);
 }

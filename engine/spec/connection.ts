@@ -1,6 +1,6 @@
 import * as z from "zod";
+import { type Fields, isFields } from "../base/object.js";
 import { durationSchema } from "./duration.js";
-import { type Fields, isFields } from "./object.js";
 
 /** Which cluster to talk to. */
 export const connectionFields = {

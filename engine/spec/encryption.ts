@@ -1,6 +1,6 @@
 import * as z from "zod";
-import { unwrappedText } from "./document.js";
-import { messageOf } from "./problem.js";
+import { messageOf } from "../base/problem.js";
+import { unwrappedText } from "../base/yaml-document.js";
 
 /** Takes keys one by one or as the text of key files, with their comments. A bad one is never quoted. */
 function keyList(pattern: RegExp, expected: string): z.ZodType<string[], string[]> {

@@ -1,5 +1,5 @@
 import * as z from "zod";
-import { isGlob } from "./glob.js";
+import { isGlob } from "../base/glob.js";
 import { namespacePattern } from "./names.js";
 import { type LabelSelector, matchesSelector, selectorSchema } from "./selector.js";
 

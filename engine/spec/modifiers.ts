@@ -1,11 +1,11 @@
 import { RE2JS } from "re2js";
 import * as z from "zod";
-import { orDocument, parseYaml } from "./document.js";
+import { parseJson } from "../base/json.js";
+import { type Fields, isFields } from "../base/object.js";
+import { orText } from "../base/validation.js";
+import { orDocument, parseYaml } from "../base/yaml-document.js";
 import { namespaceListSchema } from "./filters.js";
-import { parseJson } from "./json.js";
-import { type Fields, isFields } from "./object.js";
 import { selectorSchema } from "./selector.js";
-import { orText } from "./validation.js";
 
 /** Velero's rule for patch values: a string that looks like JSON is JSON, unless it is wrapped in quotes. */
 export function coercePatchValue(value: unknown): unknown {

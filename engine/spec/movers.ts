@@ -1,7 +1,7 @@
 import * as z from "zod";
-import { orDocument } from "./document.js";
+import { parseQuantity } from "../base/quantity.js";
+import { orDocument } from "../base/yaml-document.js";
 import { labelsSchema } from "./names.js";
-import { parseQuantity } from "./quantity.js";
 import { selectorSchema } from "./selector.js";
 
 const quantity = z

@@ -1,7 +1,7 @@
 import * as z from "zod";
+import { type Fields, isFields, type ItemRef, type KubeObject } from "../base/object.js";
+import type { Problem } from "../base/problem.js";
 import { namespaceListSchema, resourceListSchema } from "./filters.js";
-import { type Fields, isFields, type ItemRef, type KubeObject } from "./object.js";
-import type { Problem } from "./problem.js";
 import { selectorSchema } from "./selector.js";
 
 export const appliesToSchema = z.strictObject({

@@ -1,5 +1,5 @@
-import type { ItemRef } from "./object.js";
-import type { Problem } from "./problem.js";
+import type { ItemRef } from "../base/object.js";
+import type { Problem } from "../base/problem.js";
 
 export type Verdict = "csi-snapshot" | "ebs-snapshot" | "files" | "custom" | "skipped" | "unprotected";
 

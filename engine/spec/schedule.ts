@@ -1,7 +1,8 @@
 import { Cron } from "croner";
 import * as z from "zod";
-import { durationSchema, parseDuration } from "./duration.js";
-import { messageOf } from "./problem.js";
+import { parseDuration } from "../base/duration.js";
+import { messageOf } from "../base/problem.js";
+import { durationSchema } from "./duration.js";
 
 /** When a schedule fires. */
 export interface Timetable {

@@ -1,7 +1,7 @@
 import * as z from "zod";
+import { own } from "../base/object.js";
+import { orText } from "../base/validation.js";
 import { labelKeySchema, labelsSchema, labelValueSchema } from "./names.js";
-import { own } from "./object.js";
-import { orText } from "./validation.js";
 
 const requirementSchema = z
   .strictObject({

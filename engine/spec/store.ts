@@ -1,8 +1,8 @@
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import * as z from "zod";
-import { messageOf } from "./problem.js";
-import { orText } from "./validation.js";
+import { messageOf } from "../base/problem.js";
+import { orText } from "../base/validation.js";
 
 export interface S3Location {
   type: "s3";

@@ -2,7 +2,7 @@ import { randomUUID } from "node:crypto";
 import { link, mkdir, open, readdir, rename, rm, rmdir, stat, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import type { Readable } from "node:stream";
-import { LifeboatError, messageOf } from "../spec/problem.js";
+import { LifeboatError, messageOf } from "../base/problem.js";
 import { type Content, keyExists, type KeyInfo, type Store } from "./store.js";
 
 const draftSuffix = ".lifeboat-draft";

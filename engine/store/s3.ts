@@ -10,7 +10,7 @@ import {
 import { randomUUID } from "node:crypto";
 import { setMaxListeners } from "node:events";
 import type { Readable } from "node:stream";
-import { LifeboatError } from "../spec/problem.js";
+import { LifeboatError } from "../base/problem.js";
 import type { S3Location } from "../spec/store.js";
 import { download } from "./s3-download.js";
 import { explainS3Error, statusOf } from "./s3-error.js";

@@ -1,6 +1,6 @@
 import type { Readable } from "node:stream";
-import { LifeboatError } from "../spec/problem.js";
-import { formatBytes } from "../spec/quantity.js";
+import { LifeboatError } from "../base/problem.js";
+import { formatBytes } from "../base/quantity.js";
 
 /** The most that is read into memory. Only tarballs are larger, and they stream. */
 const wholeFileBytes = 64 * 2 ** 20;

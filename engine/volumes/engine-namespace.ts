@@ -1,8 +1,8 @@
+import { pollUntil } from "../base/concurrency.js";
+import { marks } from "../format/marks.js";
 import { unless } from "../kube/api-error.js";
 import { endpoints } from "../kube/api-kind.js";
 import type { Cluster } from "../kube/cluster.js";
-import { pollUntil } from "../spec/concurrency.js";
-import { marks } from "../spec/names.js";
 
 /** Movers mount folders of their node, which only the privileged Pod Security level allows. */
 export const engineNamespaceLabels = { [marks.engine]: "true", "pod-security.kubernetes.io/enforce": "privileged" };

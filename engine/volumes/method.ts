@@ -1,11 +1,11 @@
-import type { Claim, Volume } from "../spec/kinds.js";
-import type { KubeObject } from "../spec/object.js";
+import type { KubeObject } from "../base/object.js";
+import type { Claim, Volume } from "../kube/builtin-kinds.js";
 import type { VolumeResult } from "../spec/result.js";
 import { chooseSnapshotClass } from "./csi/snapshot-class.js";
 import { type EbsVolume, ebsVolumeOf } from "./ebs/volume-source.js";
-import type { VolumeSubject } from "./policy.js";
+import type { SourceVolume } from "./policy.js";
+import type { RequestedMethod } from "./requested-method.js";
 import { volumeFailure } from "./run.js";
-import type { Wish } from "./wish.js";
 
 type Verdict = Pick<VolumeResult, "verdict" | "reason">;
 
@@ -27,19 +27,23 @@ export interface Means {
   spoiled?: string;
 }
 
-/** The first method that the wish allows and the cluster offers. It throws where data would be lost. */
-export async function chooseMethod({ claim, volume }: VolumeSubject, wish: Wish, means: Means): Promise<Method> {
-  const reason = `by ${wish.because}`;
-  if (wish.method === "skip") return { verdict: "skipped", reason };
+/** The first method that the settings allow and the cluster offers. It throws where data would be lost. */
+export async function chooseMethod(
+  { claim, volume }: SourceVolume,
+  requested: RequestedMethod,
+  means: Means,
+): Promise<Method> {
+  const reason = `by ${requested.because}`;
+  if (requested.method === "skip") return { verdict: "skipped", reason };
   if (claim && !holdsData(claim)) return { verdict: "unprotected", reason: "it is not bound, so it has no data yet" };
   if (means.spoiled) throw volumeFailure(means.spoiled, "Fix the hook and back up again.");
-  if (wish.method === "custom") return { verdict: "custom", reason };
+  if (requested.method === "custom") return { verdict: "custom", reason };
   if (claim && !volume) {
     const remedy = "Grant `get` and `list` on persistentvolumes.";
     throw volumeFailure(`its volume ${claim.spec.volumeName} cannot be read`, remedy);
   }
 
-  if (wish.method !== "files" && claim && volume) {
+  if (requested.method !== "files" && claim && volume) {
     const driver = volume.spec.csi?.driver;
     const snapshotClass =
       driver && chooseSnapshotClass(await means.snapshotClasses(), driver, claim, means.annotations);
@@ -47,12 +51,12 @@ export async function chooseMethod({ claim, volume }: VolumeSubject, wish: Wish,
     const ebsVolume = ebsVolumeOf(volume);
     if (ebsVolume) return { verdict: "ebs-snapshot", reason, claim, volume, ebsVolume };
   }
-  if (wish.method === "snapshot-or-skip") return { verdict: "skipped", reason };
-  if (wish.method === "snapshot") {
+  if (requested.method === "snapshot-or-skip") return { verdict: "skipped", reason };
+  if (requested.method === "snapshot") {
     const remedy = "Add a VolumeSnapshotClass for its driver, or use fs-backup.";
-    throw volumeFailure(`${wish.because} asks for a snapshot, and nothing can take one`, remedy);
+    throw volumeFailure(`${requested.because} asks for a snapshot, and nothing can take one`, remedy);
   }
-  return { verdict: "files", reason: wish.method === "best" ? "nothing can snapshot it" : reason };
+  return { verdict: "files", reason: requested.method === "best" ? "nothing can snapshot it" : reason };
 }
 
 function holdsData({ spec, status }: Claim): boolean {

@@ -1,11 +1,11 @@
-import { valueAt } from "../spec/field-path.js";
-import { type Claim, containersOf, type Pod, type PodVolume, type Volume } from "../spec/kinds.js";
-import { type Fields, own } from "../spec/object.js";
+import { valueAt } from "../base/field-path.js";
+import { type Fields, own } from "../base/object.js";
+import { parseQuantity } from "../base/quantity.js";
+import { type Claim, containersOf, type Pod, type PodVolume, type Volume } from "../kube/builtin-kinds.js";
 import { parseCapacityRange, type VolumePolicy, volumeTypes } from "../spec/policy.js";
-import { parseQuantity } from "../spec/quantity.js";
 
 /** One volume that a backup must decide on: a claim, or a pod's own volume that has none. */
-export interface VolumeSubject {
+export interface SourceVolume {
   namespace: string;
   /** The claim's name, or `pod/volume`. */
   name: string;
@@ -16,11 +16,11 @@ export interface VolumeSubject {
 }
 
 /** The object whose `csi`, `nfs` or other such field says what the volume is. */
-export function sourceOf({ claim, volume, users }: VolumeSubject): Fields {
+export function sourceOf({ claim, volume, users }: SourceVolume): Fields {
   return (claim ? volume?.spec : users[0]?.volume) ?? {};
 }
 
-export function isMounting({ pod, volume }: VolumeSubject["users"][number]): boolean {
+export function isMounting({ pod, volume }: SourceVolume["users"][number]): boolean {
   const mounts = containersOf(pod.spec).flatMap(({ volumeMounts = [] }) => volumeMounts);
   return (
     pod.status?.phase === "Running" &&
@@ -33,7 +33,7 @@ export function typeOf(source: Fields): string | undefined {
   return volumeTypes.find((type) => source[type] != null);
 }
 
-export function matchesPolicy({ conditions }: VolumePolicy, subject: VolumeSubject): boolean {
+export function matchesPolicy({ conditions }: VolumePolicy, subject: SourceVolume): boolean {
   const { capacity, storageClass, nfs, csi, volumeTypes: types, pvcLabels, pvcPhase } = conditions;
   const { claim, volume } = subject;
   const source = sourceOf(subject);

@@ -1,16 +1,16 @@
 // What a backup reports about a volume, and `doctor` foresees.
-import type { Claim } from "../spec/kinds.js";
-import { itemRef } from "../spec/object.js";
-import { type LifeboatError, type Problem, problemOf } from "../spec/problem.js";
-import type { VolumeSubject } from "./policy.js";
+import { itemRef } from "../base/object.js";
+import { type LifeboatError, type Problem, problemOf } from "../base/problem.js";
+import type { Claim } from "../kube/builtin-kinds.js";
+import type { SourceVolume } from "./policy.js";
+import type { RequestedMethod } from "./requested-method.js";
 import { volumeFailure } from "./run.js";
-import type { Wish } from "./wish.js";
 
 const skipRemedy =
   "To back up without this data, skip it with a volume policy or snapshotVolumes: false (--snapshot-volumes=false).";
 
 /** `fate` ends the sentence that "its data" begins. */
-export function unprotected({ claim, users, namespace, name }: VolumeSubject, fate: string, cause: unknown): Problem {
+export function unprotected({ claim, users, namespace, name }: SourceVolume, fate: string, cause: unknown): Problem {
   const { message, remedy } = problemOf(cause, "volume-failed");
   return {
     code: "volume-unprotected",
@@ -31,7 +31,7 @@ export function notMoved({ metadata }: Claim): Problem {
   };
 }
 
-export function noPlugin({ because }: Wish): LifeboatError {
+export function noPlugin({ because }: RequestedMethod): LifeboatError {
   return volumeFailure(
     `${because} leaves it to a plugin, and none saved it`,
     "Name that plugin in `plugins` (--plugin).",

@@ -1,18 +1,18 @@
+import { lazy } from "../base/collections.js";
+import type { Fields, KubeObject } from "../base/object.js";
+import { hasCode, problemOf } from "../base/problem.js";
 import type { SavedVolume } from "../format/manifest.js";
 import { unless } from "../kube/api-error.js";
 import { endpoints } from "../kube/api-kind.js";
-import { lazy } from "../spec/collections.js";
-import type { Fields, KubeObject } from "../spec/object.js";
-import { hasCode, problemOf } from "../spec/problem.js";
 import type { VolumeResult } from "../spec/result.js";
 import type { VolumeCapture } from "../spec/volumes.js";
 import { takeSnapshot } from "./csi/snapshot.js";
 import type { FileCopier } from "./files/copier.js";
 import { chooseMethod, type Method } from "./method.js";
-import type { VolumeSubject } from "./policy.js";
+import type { SourceVolume } from "./policy.js";
 import { noPlugin, notMoved, unprotected } from "./problems.js";
+import { type RequestedMethod, requestedMethodOf } from "./requested-method.js";
 import type { VolumeRun } from "./run.js";
-import { type Wish, wishFor } from "./wish.js";
 
 export interface BackupIdentity {
   name: string;
@@ -56,10 +56,10 @@ export class VolumeProtector {
   ) {}
 
   /** Undefined for a volume that gets no verdict. A volume that fails is `unprotected`, and an error of the run. */
-  async protect(subject: VolumeSubject, circumstances: Circumstances): Promise<Finish | undefined> {
-    const wish = wishFor(subject, this.capture);
-    if (!wish) return undefined;
-    const finish = await this.start(subject, wish, circumstances).catch((error: unknown) =>
+  async protect(subject: SourceVolume, circumstances: Circumstances): Promise<Finish | undefined> {
+    const requested = requestedMethodOf(subject, this.capture);
+    if (!requested) return undefined;
+    const finish = await this.start(subject, requested, circumstances).catch((error: unknown) =>
       settled(this.failed(subject, error)),
     );
     return async () => {
@@ -76,13 +76,13 @@ export class VolumeProtector {
   }
 
   /** The verdict that `protect` would most likely give, and its errors. It writes nothing and starts no mover. */
-  async foresee(subject: VolumeSubject): Promise<Forecast | undefined> {
-    const wish = wishFor(subject, this.capture);
-    if (!wish) return undefined;
+  async foresee(subject: SourceVolume): Promise<Forecast | undefined> {
+    const requested = requestedMethodOf(subject, this.capture);
+    if (!requested) return undefined;
     const names = namesOf(subject);
     let needsMover = false;
     try {
-      const method = await this.choose(subject, wish);
+      const method = await this.choose(subject, requested);
       needsMover = method.verdict === "files" || (method.verdict === "csi-snapshot" && this.capture.snapshotMoveData);
       await this.checkMove(method);
       if (method.verdict === "files") await this.copier.checkCanCopyLive(subject);
@@ -93,9 +93,9 @@ export class VolumeProtector {
     }
   }
 
-  private choose(subject: VolumeSubject, wish: Wish, spoiled?: string): Promise<Method> {
+  private choose(subject: SourceVolume, requested: RequestedMethod, spoiled?: string): Promise<Method> {
     const { snapshotClasses, backup } = this;
-    return chooseMethod(subject, wish, { snapshotClasses, annotations: backup.annotations, spoiled });
+    return chooseMethod(subject, requested, { snapshotClasses, annotations: backup.annotations, spoiled });
   }
 
   /** Says, before a snapshot is taken, whether it can be moved to the store as asked. */
@@ -105,8 +105,12 @@ export class VolumeProtector {
     if (method.verdict === "ebs-snapshot") this.run.journal.warn(notMoved(method.claim));
   }
 
-  private async start(subject: VolumeSubject, wish: Wish, circumstances: Circumstances): Promise<Started> {
-    const method = await this.choose(subject, wish, circumstances.spoiled);
+  private async start(
+    subject: SourceVolume,
+    requested: RequestedMethod,
+    circumstances: Circumstances,
+  ): Promise<Started> {
+    const method = await this.choose(subject, requested, circumstances.spoiled);
     await this.checkMove(method);
     switch (method.verdict) {
       case "csi-snapshot":
@@ -116,8 +120,8 @@ export class VolumeProtector {
       case "files":
         return settled({ ...method, ...(await this.copier.copyLive(subject)) });
       case "custom": {
-        const plugin = await circumstances.saveByPlugin(wish.parameters ?? {});
-        if (!plugin) throw noPlugin(wish);
+        const plugin = await circumstances.saveByPlugin(requested.parameters ?? {});
+        if (!plugin) throw noPlugin(requested);
         return settled({ verdict: "custom", reason: `saved by ${plugin}` });
       }
       default:
@@ -147,7 +151,7 @@ export class VolumeProtector {
     return async () => ({ verdict, reason, ebs: await usable() });
   }
 
-  private failed(subject: VolumeSubject, error: unknown, fate = "is not in the backup"): Outcome {
+  private failed(subject: SourceVolume, error: unknown, fate = "is not in the backup"): Outcome {
     this.run.signal.throwIfAborted();
     if (hasCode(error, "repository-refused")) throw error;
     this.run.journal.error(unprotected(subject, fate, error));
@@ -155,7 +159,7 @@ export class VolumeProtector {
   }
 }
 
-function namesOf({ namespace, name, claim }: VolumeSubject): Pick<VolumeResult, "namespace" | "claim" | "volume"> {
+function namesOf({ namespace, name, claim }: SourceVolume): Pick<VolumeResult, "namespace" | "claim" | "volume"> {
   return { namespace, claim: name, volume: claim?.spec.volumeName };
 }
 

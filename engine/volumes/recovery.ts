@@ -1,11 +1,11 @@
+import { pollUntil } from "../base/concurrency.js";
+import type { KubeObject } from "../base/object.js";
+import { messageOf } from "../base/problem.js";
+import { isKnownDead } from "../base/process-mark.js";
 import { StoredBackup } from "../format/stored-backup.js";
 import { unless } from "../kube/api-error.js";
 import { endpoints } from "../kube/api-kind.js";
 import { CommandError } from "../kube/exec.js";
-import { pollUntil } from "../spec/concurrency.js";
-import type { KubeObject } from "../spec/object.js";
-import { messageOf } from "../spec/problem.js";
-import { isKnownDead } from "../spec/process-mark.js";
 import { encodeLedger, inUndoOrder, ledgerLabel, type LedgerScope, type LedgerState, readLedger } from "./ledger.js";
 import { describeUndo, performUndo, type Undo } from "./undo.js";
 

@@ -1,6 +1,6 @@
+import type { Journal } from "../base/journal.js";
+import { LifeboatError } from "../base/problem.js";
 import type { Cluster } from "../kube/cluster.js";
-import type { Journal } from "../spec/journal.js";
-import { LifeboatError } from "../spec/problem.js";
 import type { StoreSpec } from "../spec/store.js";
 import type { VolumeAccess } from "../spec/volumes.js";
 import type { Store } from "../store/store.js";

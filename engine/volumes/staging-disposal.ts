@@ -1,7 +1,7 @@
 // Each function starts a removal and returns the question that says when it is over.
 import { endpoints } from "../kube/api-kind.js";
+import type { Claim, Volume } from "../kube/builtin-kinds.js";
 import { type Cluster, isGone, type Name } from "../kube/cluster.js";
-import type { Claim, Volume } from "../spec/kinds.js";
 
 export async function discardStagingClaim(
   cluster: Cluster,

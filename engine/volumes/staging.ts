@@ -1,7 +1,7 @@
+import { pollUntil } from "../base/concurrency.js";
+import { milliseconds } from "../base/duration.js";
 import { endpoints } from "../kube/api-kind.js";
-import { pollUntil } from "../spec/concurrency.js";
-import { milliseconds } from "../spec/duration.js";
-import type { Claim, StorageClass, Volume } from "../spec/kinds.js";
+import type { Claim, StorageClass, Volume } from "../kube/builtin-kinds.js";
 import type { Mount } from "./files/job.js";
 import { lastWarning } from "./files/pod-watch.js";
 import { volumeFailure, type VolumeRun } from "./run.js";

@@ -1,9 +1,9 @@
+import { pollUntil } from "../base/concurrency.js";
 import { endpoints } from "../kube/api-kind.js";
+import { hasEnded, type Pod } from "../kube/builtin-kinds.js";
 import { type Cluster, isGone } from "../kube/cluster.js";
 import { runInPod } from "../kube/exec.js";
-import { pollUntil } from "../spec/concurrency.js";
 import type { ExecHook } from "../spec/hooks.js";
-import { hasEnded, type Pod } from "../spec/kinds.js";
 import type { VolumeAccess } from "../spec/volumes.js";
 import type { Store } from "../store/store.js";
 import { discardSnapshot, releaseSnapshot } from "./csi/disposal.js";

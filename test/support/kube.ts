@@ -1,10 +1,10 @@
 import { randomBytes } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseAllDocuments } from "yaml";
+import { exactNumber } from "../../engine/base/json.js";
 import { inVersion, versionOf } from "../../engine/kube/api-kind.js";
 import { Cluster } from "../../engine/kube/cluster.js";
 import { discover } from "../../engine/kube/discovery.js";
-import { exactNumber } from "../../engine/spec/json.js";
 
 export const uniqueName = (stem) => `${stem}-${randomBytes(3).toString("hex")}`;
 

@@ -1,8 +1,8 @@
+import { remember } from "../../base/collections.js";
+import { valueAt, valuesAt } from "../../base/field-path.js";
+import { crdResource, itemRef, type KubeObject, qualifiedName, removeMarks } from "../../base/object.js";
 import { unless } from "../../kube/api-error.js";
-import { remember } from "../../spec/collections.js";
-import { valueAt, valuesAt } from "../../spec/field-path.js";
-import { type Claim, type Pod, podSpecPaths } from "../../spec/kinds.js";
-import { crdResource, itemRef, type KubeObject, qualifiedName, removeMarks } from "../../spec/object.js";
+import { type Claim, type Pod, podSpecPaths } from "../../kube/builtin-kinds.js";
 import type { BackupAction } from "../run.js";
 import { claimsOfPod, volumeOfClaim } from "./relations.js";
 

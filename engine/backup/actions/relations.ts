@@ -1,7 +1,7 @@
 // What belongs in one block: a pod, its claims, their volumes, the pods that share them, and a volume group's claims.
+import { type ItemRef, itemRef } from "../../base/object.js";
 import { unless } from "../../kube/api-error.js";
-import { type Claim, claimNamesOf, type Pod } from "../../spec/kinds.js";
-import { type ItemRef, itemRef } from "../../spec/object.js";
+import { type Claim, claimNamesOf, type Pod } from "../../kube/builtin-kinds.js";
 import type { ItemBlockAction } from "../../spec/plugin.js";
 
 export function claimsOfPod(pod: Pod): ItemRef[] {

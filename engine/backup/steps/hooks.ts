@@ -1,12 +1,12 @@
+import { itemKey } from "../../base/object.js";
+import { messageOf } from "../../base/problem.js";
 import { inVersion, versionOf } from "../../kube/api-kind.js";
+import { hasEnded, type Pod } from "../../kube/builtin-kinds.js";
 import type { Cluster } from "../../kube/cluster.js";
 import { CommandError, runInPod } from "../../kube/exec.js";
 import type { ExecHook } from "../../spec/hooks.js";
-import { hasEnded, type Pod } from "../../spec/kinds.js";
-import { itemKey } from "../../spec/object.js";
-import { messageOf } from "../../spec/problem.js";
-import { hooksOf } from "../pod-hooks.js";
 import type { Item } from "../item.js";
+import { hooksOf } from "../pod-hooks.js";
 import type { BackupRun, Block, ItemStep } from "../run.js";
 
 export const preHooks: ItemStep = {

@@ -1,7 +1,5 @@
 import type { Item } from "../item.js";
 import type { BackupRun, Block, ItemStep } from "../run.js";
-import { postHooks, preHooks, thaw } from "./hooks.js";
-import { itemActions } from "./item-actions.js";
 import {
   alreadySaved,
   excludedNamespace,
@@ -9,7 +7,9 @@ import {
   excludedScope,
   excludeLabel,
   terminating,
-} from "./screens.js";
+} from "./exclusions.js";
+import { postHooks, preHooks, thaw } from "./hooks.js";
+import { itemActions } from "./item-actions.js";
 import { volume } from "./volume.js";
 import { write } from "./write.js";
 

@@ -1,8 +1,8 @@
-import { type ItemRef, itemKey } from "../../spec/object.js";
+import { type ItemRef, itemKey } from "../../base/object.js";
+import { hasCode, messageOf } from "../../base/problem.js";
 import type { ActionContext, BackupItemAction } from "../../spec/plugin.js";
-import { hasCode, messageOf } from "../../spec/problem.js";
-import { canonicalRef, loadItems, mayComeAlong } from "../load.js";
 import type { Item } from "../item.js";
+import { canonicalRef, loadItems, mayComeAlong } from "../load.js";
 import { actionContext, type BackupAction, type BackupRun, type ItemStep } from "../run.js";
 
 export const itemActions: ItemStep = {

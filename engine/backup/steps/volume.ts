@@ -1,9 +1,9 @@
+import { forEachConcurrently } from "../../base/concurrency.js";
+import type { Fields } from "../../base/object.js";
 import { unless } from "../../kube/api-error.js";
-import { forEachConcurrently } from "../../spec/concurrency.js";
-import type { Claim, Pod, Volume } from "../../spec/kinds.js";
-import type { Fields } from "../../spec/object.js";
-import type { VolumeSubject } from "../../volumes/policy.js";
-import { claimSubject, ownVolumesOf } from "../../volumes/subjects.js";
+import type { Claim, Pod, Volume } from "../../kube/builtin-kinds.js";
+import type { SourceVolume } from "../../volumes/policy.js";
+import { sourceVolumeOf, ownVolumesOf } from "../../volumes/source-volumes.js";
 import type { Item } from "../item.js";
 import { actionContext, type BackupRun, type ItemStep } from "../run.js";
 
@@ -16,7 +16,7 @@ export const volume: ItemStep = {
       ({ ref, preferred }) => preferred && ["pods", "persistentvolumeclaims"].includes(ref.resource),
     );
     if (!protector || owners.length === 0) return;
-    const work: { item: Item; subject: VolumeSubject }[] = [];
+    const work: { item: Item; subject: SourceVolume }[] = [];
     for (const item of owners) {
       const subjects =
         item.ref.resource === "pods" ? ownVolumesOf(item.object as Pod) : [await subjectOf(item.object as Claim, run)];
@@ -32,14 +32,14 @@ export const volume: ItemStep = {
   },
 };
 
-async function subjectOf(claim: Claim, { reader }: BackupRun): Promise<VolumeSubject> {
+async function subjectOf(claim: Claim, { reader }: BackupRun): Promise<SourceVolume> {
   const { namespace = "" } = claim.metadata;
   const { volumeName } = claim.spec;
   const pods = ((await unless([403], reader.list("pods", namespace))) ?? []) as Pod[];
   const bound = volumeName
     ? await unless([403], reader.get({ resource: "persistentvolumes", name: volumeName }))
     : undefined;
-  return claimSubject(claim, bound as Volume | undefined, pods);
+  return sourceVolumeOf(claim, bound as Volume | undefined, pods);
 }
 
 async function saveByPlugin(item: Item, parameters: Fields, run: BackupRun): Promise<string | undefined> {

@@ -1,9 +1,9 @@
+import { forEachConcurrently } from "../../base/concurrency.js";
+import { stringifyJson } from "../../base/json.js";
+import { type ItemRef, itemKey, itemRef, type KubeObject, qualifiedName, splitApiVersion } from "../../base/object.js";
 import { passedLimit } from "../../format/limits.js";
 import { dataUpload } from "../../format/velero-volumes-writer.js";
 import { versionOf } from "../../kube/api-kind.js";
-import { forEachConcurrently } from "../../spec/concurrency.js";
-import { stringifyJson } from "../../spec/json.js";
-import { type ItemRef, itemKey, itemRef, type KubeObject, qualifiedName, splitApiVersion } from "../../spec/object.js";
 import type { Protection } from "../../volumes/protector.js";
 import type { Item } from "../item.js";
 import type { BackupRun, Block, ItemStep } from "../run.js";

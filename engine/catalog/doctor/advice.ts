@@ -1,4 +1,4 @@
-import type { Problem } from "../../spec/problem.js";
+import type { Problem } from "../../base/problem.js";
 
 // The cluster or the store is at fault, which is what `doctor` looks at.
 const setupCodes = new Set([

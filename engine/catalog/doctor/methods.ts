@@ -1,8 +1,8 @@
 // Whether the cluster can take the snapshots and run the movers that the forecast calls for.
+import { unique } from "../../base/collections.js";
+import { listSome } from "../../base/problem.js";
 import { unless } from "../../kube/api-error.js";
 import { endpoints } from "../../kube/api-kind.js";
-import { unique } from "../../spec/collections.js";
-import { listSome } from "../../spec/problem.js";
 import type { StoreSpec } from "../../spec/store.js";
 import { Movers, outOfMoversReach } from "../../volumes/files/movers.js";
 import { byLoadAffinity, fittingNodes } from "../../volumes/files/placement.js";

@@ -1,8 +1,8 @@
 import type { Survey } from "../../backup/survey.js";
+import { forEachConcurrently } from "../../base/concurrency.js";
+import type { Journal } from "../../base/journal.js";
+import { listSome } from "../../base/problem.js";
 import type { Cluster } from "../../kube/cluster.js";
-import { forEachConcurrently } from "../../spec/concurrency.js";
-import type { Journal } from "../../spec/journal.js";
-import { listSome } from "../../spec/problem.js";
 import { isAllowed } from "./permissions.js";
 
 /** Asks the API server which of the kinds in scope the user may list, and create again. */

@@ -1,9 +1,9 @@
 import { randomUUID } from "node:crypto";
 import { accessSync, constants, existsSync } from "node:fs";
 import { dirname, sep } from "node:path";
+import type { Journal } from "../../base/journal.js";
+import { hasCode, LifeboatError, messageOf } from "../../base/problem.js";
 import { ownFolder } from "../../format/layout.js";
-import type { Journal } from "../../spec/journal.js";
-import { hasCode, LifeboatError, messageOf } from "../../spec/problem.js";
 import { parseStoreUrl, type StoreSpec } from "../../spec/store.js";
 import { useStore } from "../../store/open.js";
 

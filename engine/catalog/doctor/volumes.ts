@@ -1,19 +1,19 @@
 import type { Survey } from "../../backup/survey.js";
 import { prepareVolumeWork } from "../../backup/volume-work.js";
+import { forEachConcurrently } from "../../base/concurrency.js";
+import type { KubeObject } from "../../base/object.js";
+import { marks } from "../../format/marks.js";
 import { unless } from "../../kube/api-error.js";
 import { endpoints } from "../../kube/api-kind.js";
+import type { Claim, Pod, Volume } from "../../kube/builtin-kinds.js";
 import type { Cluster } from "../../kube/cluster.js";
 import type { BackupSpec } from "../../spec/backup.js";
-import { forEachConcurrently } from "../../spec/concurrency.js";
 import { labelsPass } from "../../spec/filters.js";
-import type { Claim, Pod, Volume } from "../../spec/kinds.js";
-import { marks } from "../../spec/names.js";
-import type { KubeObject } from "../../spec/object.js";
 import { openStore } from "../../store/open.js";
-import type { VolumeSubject } from "../../volumes/policy.js";
+import type { SourceVolume } from "../../volumes/policy.js";
 import type { Forecast } from "../../volumes/protector.js";
 import type { VolumeRun } from "../../volumes/run.js";
-import { claimSubject, ownVolumesOf } from "../../volumes/subjects.js";
+import { sourceVolumeOf, ownVolumesOf } from "../../volumes/source-volumes.js";
 
 type Spec = Omit<BackupSpec, "name">;
 
@@ -24,7 +24,7 @@ export async function foreseeVolumes(run: VolumeRun, survey: Survey, spec: Spec)
     const { protector } = prepareVolumeWork(run, spec, { name: "doctor", uid: "" }, { store, spec: spec.store });
     const forecasts: Forecast[] = [];
     await forEachConcurrently(survey.namespaces, 8, async ({ metadata }) => {
-      for (const subject of await subjectsIn(run.cluster, metadata.name, survey, spec)) {
+      for (const subject of await sourceVolumesIn(run.cluster, metadata.name, survey, spec)) {
         const forecast = await protector.foresee(subject);
         if (forecast) forecasts.push(forecast);
       }
@@ -35,12 +35,12 @@ export async function foreseeVolumes(run: VolumeRun, survey: Survey, spec: Spec)
   }
 }
 
-async function subjectsIn(
+async function sourceVolumesIn(
   cluster: Cluster,
   namespace: string,
   { scope }: Survey,
   spec: Spec,
-): Promise<VolumeSubject[]> {
+): Promise<SourceVolume[]> {
   const inScope = (resource: string): boolean => scope.allows({ resource, namespaced: true });
   const isWanted = ({ metadata }: KubeObject): boolean =>
     metadata.labels?.[marks.excludeFromBackup] !== "true" && !metadata.deletionTimestamp;
@@ -51,7 +51,7 @@ async function subjectsIn(
   const subjects = [...savedPods].flatMap(ownVolumesOf);
   if (!inScope("persistentvolumeclaims")) return subjects;
   for (const claim of (await unless([403], cluster.list<Claim>(endpoints.claims, { namespace }))) ?? []) {
-    const subject = claimSubject(claim, undefined, pods);
+    const subject = sourceVolumeOf(claim, undefined, pods);
     const comesAlong = isWanted(claim) && subject.users.some(({ pod }) => savedPods.has(pod));
     if (!isSelected(claim) && !comesAlong) continue;
     const name = claim.spec.volumeName;

@@ -1,9 +1,9 @@
 import type { Command } from "commander";
 import { createInterface } from "node:readline";
+import type { RunControl } from "../../base/journal.js";
+import { printable } from "../../base/printable.js";
+import { LifeboatError, listSome, OptionsError } from "../../base/problem.js";
 import type { DeleteOptions } from "../../spec/catalog.js";
-import type { RunControl } from "../../spec/journal.js";
-import { printable } from "../../spec/printable.js";
-import { LifeboatError, listSome, OptionsError } from "../../spec/problem.js";
 import { clusterFlags } from "../flags/cluster.js";
 import { addFlags, optionsOf } from "../flags/flag.js";
 import { readingKeyFlags } from "../flags/keys.js";

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
+import { itemKey } from "../../base/object.js";
 import type { BackupDescription } from "../../catalog/backups.js";
 import type { NamedQuery } from "../../spec/catalog.js";
-import { itemKey } from "../../spec/object.js";
 import { addFlags, optionsOf } from "../flags/flag.js";
 import { outputFlag } from "../flags/output.js";
 import { storeFlags } from "../flags/store.js";

@@ -1,9 +1,9 @@
 import type { Command } from "commander";
+import { stringifyJson } from "../../base/json.js";
+import { itemKey } from "../../base/object.js";
 import type { ObjectChange } from "../../catalog/diff.js";
 import type { FieldChange } from "../../catalog/field-diff.js";
 import type { DiffOptions } from "../../spec/catalog.js";
-import { stringifyJson } from "../../spec/json.js";
-import { itemKey } from "../../spec/object.js";
 import { clusterFlags } from "../flags/cluster.js";
 import { addFlags, optionsOf } from "../flags/flag.js";
 import { readingKeyFlags } from "../flags/keys.js";

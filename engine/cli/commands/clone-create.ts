@@ -61,7 +61,7 @@ export function addCloneCreate(clones: Command): void {
         Object.assign(options, { source: { ...source, store }, store: undefined });
       // A context alone names another cluster of the target's kubeconfig.
       else if (source?.context) source.kubeconfig ??= options.kubeconfig;
-      const { clone, planClone } = await import("../../restore/clone/clone.js");
+      const { clone, planClone } = await import("../../clone/clone.js");
       return flags.dryRun
         ? planReport(name, await planClone(options, control))
         : outcomeReport("Clone", await clone(options, control));

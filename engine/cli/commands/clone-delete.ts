@@ -20,7 +20,7 @@ export function addCloneDelete(clones: Command): void {
   addExamples(command, "lifeboat clone delete pr-123");
   command.action((name: string) =>
     runCommand(command, name, async (control) => {
-      const { deleteClone } = await import("../../restore/clone/clone.js");
+      const { deleteClone } = await import("../../clone/clone.js");
       const result = await deleteClone(await optionsOf<CloneTargetOptions>(command, { name }), control);
       return { document: result, text: `Deleted clone ${name}`, phase: result.phase, problems: result };
     }),

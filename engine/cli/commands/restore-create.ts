@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { OptionsError } from "../../spec/problem.js";
+import { OptionsError } from "../../base/problem.js";
 import type { RestoreOptions } from "../../spec/restore.js";
 import { clusterFlags } from "../flags/cluster.js";
 import { configMapText } from "../flags/config-map.js";

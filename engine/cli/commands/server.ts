@@ -1,8 +1,8 @@
 import type { Command } from "commander";
+import { printable } from "../../base/printable.js";
+import { formatProblem } from "../../base/problem.js";
 import type { ServerOptions } from "../../server/api/settings.js";
 import type { ServerEvent } from "../../server/context.js";
-import { printable } from "../../spec/printable.js";
-import { formatProblem } from "../../spec/problem.js";
 import { connectionFlags } from "../flags/cluster.js";
 import { addFlags, type Flag, mappingIn, optionsOf } from "../flags/flag.js";
 import { readingKeyFlags, recipientFlags } from "../flags/keys.js";

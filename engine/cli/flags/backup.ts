@@ -1,7 +1,7 @@
 import type { Command } from "commander";
+import type { RunControl } from "../../base/journal.js";
+import { OptionsError } from "../../base/problem.js";
 import type { BackupOptions } from "../../spec/backup.js";
-import type { RunControl } from "../../spec/journal.js";
-import { OptionsError } from "../../spec/problem.js";
 import { clusterFlags } from "./cluster.js";
 import { configMapText } from "./config-map.js";
 import { filterFlags } from "./filters.js";

@@ -1,6 +1,6 @@
+import { OptionsError } from "../../base/problem.js";
 import type { Connection } from "../../spec/connection.js";
 import { defaultEngineNamespace } from "../../spec/names.js";
-import { OptionsError } from "../../spec/problem.js";
 
 /** Reads what Velero's `--…-configmap` flags name: a ConfigMap in the engine's namespace. */
 export async function configMapText(

@@ -1,7 +1,7 @@
 // Turns Velero's flags into the engine's options. It loads little of the engine, so that `--help` is quick.
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { type Fields, isFields } from "../../spec/object.js";
-import { messageOf, OptionsError } from "../../spec/problem.js";
+import { type Fields, isFields } from "../../base/object.js";
+import { messageOf, OptionsError } from "../../base/problem.js";
 import { truth } from "./values.js";
 
 /** A flag, and the option that it sets. */
@@ -66,7 +66,7 @@ export async function optionsOf<T>(command: Command, more: Fields = {}): Promise
 }
 
 export async function mappingIn(text: string, flagName: string): Promise<Fields> {
-  const { parseYaml } = await import("../../spec/document.js");
+  const { parseYaml } = await import("../../base/yaml-document.js");
   try {
     const { value } = parseYaml(text);
     if (!isFields(value)) throw new Error("must hold keys with their values");

@@ -1,4 +1,4 @@
-import { readTextFile } from "../../spec/text-file.js";
+import { readTextFile } from "../../base/text-file.js";
 import type { Flag } from "./flag.js";
 import { each, list, secretIn } from "./values.js";
 

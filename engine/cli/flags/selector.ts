@@ -2,7 +2,7 @@
 export async function labelMatcher(selector = ""): Promise<(holder: { labels: Record<string, string> }) => boolean> {
   const [{ matchesSelector, selectorSchema }, { parseOptions }] = await Promise.all([
     import("../../spec/selector.js"),
-    import("../../spec/validation.js"),
+    import("../../base/validation.js"),
   ]);
   const parsed = parseOptions(selectorSchema, selector);
   return ({ labels }) => matchesSelector(parsed, labels);

@@ -1,6 +1,6 @@
 // Readers of what follows a flag.
 import { InvalidArgumentError } from "commander";
-import { readTextFile } from "../../spec/text-file.js";
+import { readTextFile } from "../../base/text-file.js";
 
 export function list(text: string, previous: string[] = []): string[] {
   return [

@@ -1,6 +1,6 @@
-import type { ProgressEvent } from "../../spec/journal.js";
-import { printable } from "../../spec/printable.js";
-import { describeProgress, progressPacer } from "../../spec/progress-lines.js";
+import type { ProgressEvent } from "../../base/journal.js";
+import { printable } from "../../base/printable.js";
+import { describeProgress, progressPacer } from "../../base/progress-lines.js";
 import { wrapped } from "./layout.js";
 import { print, widthOf } from "./terminal.js";
 

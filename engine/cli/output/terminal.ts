@@ -1,5 +1,5 @@
 import { inspect } from "node:util";
-import { printable } from "../../spec/printable.js";
+import { printable } from "../../base/printable.js";
 
 type Stream = NodeJS.WriteStream;
 type Style = "bold" | "red" | "yellow" | "green";

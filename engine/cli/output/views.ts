@@ -1,6 +1,6 @@
 // The parts that several commands print.
-import { itemKey, type ItemRef } from "../../spec/object.js";
-import { formatProblem, type Problem } from "../../spec/problem.js";
+import { itemKey, type ItemRef } from "../../base/object.js";
+import { formatProblem, type Problem } from "../../base/problem.js";
 import type { CloneResult, Mention, RestorePlan, VolumeResult } from "../../spec/result.js";
 import type { Report } from "../runner.js";
 import { table, wrapped } from "./layout.js";

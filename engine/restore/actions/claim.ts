@@ -1,8 +1,8 @@
-import { removeAt, valueAt } from "../../spec/field-path.js";
-import type { Claim } from "../../spec/kinds.js";
-import { type KubeObject, removeMarks } from "../../spec/object.js";
+import { removeAt, valueAt } from "../../base/field-path.js";
+import { type KubeObject, removeMarks } from "../../base/object.js";
+import type { Claim } from "../../kube/builtin-kinds.js";
 import type { RestoreItemAction } from "../../spec/plugin.js";
-import type { Fates } from "../claim-fate.js";
+import type { Fates } from "../plan/claim-fate.js";
 import { actionFor } from "./action.js";
 
 function forgetBinding({ metadata }: KubeObject): void {

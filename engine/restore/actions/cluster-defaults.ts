@@ -1,5 +1,5 @@
 // Objects of ordinary kinds that each cluster makes and maintains by itself.
-import type { KubeObject } from "../../spec/object.js";
+import type { KubeObject } from "../../base/object.js";
 import { actionFor } from "./action.js";
 
 const marked = ({ metadata }: KubeObject, key: string): string | undefined =>

@@ -1,4 +1,4 @@
-import type { KubeObject } from "../../spec/object.js";
+import type { KubeObject } from "../../base/object.js";
 import { actionFor } from "./action.js";
 
 /** A controller gathers an aggregated role's rules from other roles. */

@@ -1,5 +1,5 @@
-import { removeAt, valueAt, valuesAt } from "../../spec/field-path.js";
-import { crdResource, type Fields } from "../../spec/object.js";
+import { removeAt, valueAt, valuesAt } from "../../base/field-path.js";
+import { crdResource, type Fields } from "../../base/object.js";
 import { actionFor } from "./action.js";
 
 /** `apiextensions.k8s.io/v1` refuses the old flag on a new CRD, and has this in its place. */

@@ -1,4 +1,4 @@
-import { valueAt } from "../../spec/field-path.js";
+import { valueAt } from "../../base/field-path.js";
 import { actionFor } from "./action.js";
 
 const controllers = [

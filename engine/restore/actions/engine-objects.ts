@@ -1,4 +1,4 @@
-import type { Fields } from "../../spec/object.js";
+import type { Fields } from "../../base/object.js";
 import { actionFor } from "./action.js";
 
 /** A restored engine must not write to, or prune, the store of one that may still be running. */

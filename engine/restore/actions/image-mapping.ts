@@ -1,5 +1,5 @@
-import { rewriteAt } from "../../spec/field-path.js";
-import { podSpecPaths } from "../../spec/kinds.js";
+import { rewriteAt } from "../../base/field-path.js";
+import { podSpecPaths } from "../../kube/builtin-kinds.js";
 import type { RestoreItemAction } from "../../spec/plugin.js";
 import { actionFor } from "./action.js";
 

@@ -1,21 +1,21 @@
-import type { Pod } from "../../spec/kinds.js";
-import { sha256 } from "../../spec/names.js";
-import type { KubeObject } from "../../spec/object.js";
+import { sha256 } from "../../base/digest.js";
+import type { KubeObject } from "../../base/object.js";
+import type { Pod } from "../../kube/builtin-kinds.js";
 import type { RestoreItemAction } from "../../spec/plugin.js";
 import { waitContainer, waitContainerName } from "../../volumes/fill/pod-volume.js";
-import type { Fates } from "../claim-fate.js";
-import type { RestoreJob } from "../job.js";
+import type { Fates } from "../plan/claim-fate.js";
 import { initHooksOf } from "../pod-hooks.js";
+import type { RestoreRun } from "../run.js";
 import { actionFor } from "./action.js";
 
 /** The file whose appearance in a volume lets the pod start. It differs by restore, since backups may hold old ones. */
-export function fillMarker({ labels }: RestoreJob): string {
+export function fillMarker({ labels }: RestoreRun): string {
   return sha256(JSON.stringify(labels)).slice(0, 32);
 }
 
 /** First the container that waits for the pod's own volumes, then the init hooks, then the pod's own. */
 export function initContainersAction(
-  job: RestoreJob,
+  run: RestoreRun,
   fates: Fates,
   moverImage: () => Promise<string>,
 ): RestoreItemAction {
@@ -23,9 +23,9 @@ export function initContainersAction(
     async execute(item, { ref, mapNamespace }) {
       const { spec, metadata } = item as Pod;
       const volumes = fates.ofPod(ref).map(({ mount }) => mount?.volume ?? "");
-      const hooks = initHooksOf(job.rules.hooks, { ...metadata, namespace: mapNamespace(ref.namespace ?? "") });
+      const hooks = initHooksOf(run.rules.hooks, { ...metadata, namespace: mapNamespace(ref.namespace ?? "") });
       const added = [
-        ...(volumes.length > 0 ? [waitContainer(volumes, await moverImage(), fillMarker(job))] : []),
+        ...(volumes.length > 0 ? [waitContainer(volumes, await moverImage(), fillMarker(run))] : []),
         ...hooks,
       ];
       dropWaitContainer(item);

@@ -1,6 +1,6 @@
-import { removeAt, valueAt } from "../../spec/field-path.js";
-import { holds } from "../../spec/kinds.js";
-import { type KubeObject, type ObjectMeta, removeMarks } from "../../spec/object.js";
+import { removeAt, valueAt } from "../../base/field-path.js";
+import { type KubeObject, type ObjectMeta, removeMarks } from "../../base/object.js";
+import { holds } from "../../kube/builtin-kinds.js";
 import { actionFor } from "./action.js";
 
 const uidLabels = ["controller-uid", "batch.kubernetes.io/controller-uid"];

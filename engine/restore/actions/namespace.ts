@@ -1,4 +1,4 @@
-import { type KubeObject, removeMarks } from "../../spec/object.js";
+import { type KubeObject, removeMarks } from "../../base/object.js";
 import { actionFor } from "./action.js";
 
 function unassign(namespace: KubeObject): void {

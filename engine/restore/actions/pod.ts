@@ -1,6 +1,6 @@
-import { filterAt, removeAt, valuesAt } from "../../spec/field-path.js";
-import { claimNamesOf, hasEnded, type Pod } from "../../spec/kinds.js";
-import { type Fields, type KubeObject, removeMarks } from "../../spec/object.js";
+import { filterAt, removeAt, valuesAt } from "../../base/field-path.js";
+import { type Fields, type KubeObject, removeMarks } from "../../base/object.js";
+import { claimNamesOf, hasEnded, type Pod } from "../../kube/builtin-kinds.js";
 import { waitContainerName } from "../../volumes/fill/pod-volume.js";
 import { actionFor } from "./action.js";
 
@@ -25,7 +25,7 @@ function unassign(pod: KubeObject): void {
   const account = (pod as Pod).spec.serviceAccountName;
   removeAt(pod, "spec.nodeName", "spec.priority", "spec.preemptionPolicy", "spec.overhead", "spec.ephemeralContainers");
   removeMarks(pod.metadata, ...networkMarks, "topology.kubernetes.io/zone", "topology.kubernetes.io/region");
-  filterAt<string>(pod, "metadata.finalizers", (finalizer) => finalizer !== "batch.kubernetes.io/job-tracking");
+  filterAt<string>(pod, "metadata.finalizers", (finalizer) => finalizer !== "batch.kubernetes.io/run-tracking");
   filterAt(pod, "spec.initContainers", ({ name }) => name !== waitContainerName);
 
   const isGenerated = (name: unknown): boolean =>

@@ -1,5 +1,5 @@
-import { filterAt } from "../../spec/field-path.js";
-import { controllerOf } from "../../spec/object.js";
+import { filterAt } from "../../base/field-path.js";
+import { controllerOf } from "../../base/object.js";
 import { actionFor } from "./action.js";
 
 export const resourceClaimAction = actionFor("resourceclaims.resource.k8s.io", {

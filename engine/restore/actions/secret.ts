@@ -1,4 +1,4 @@
-import { type Fields, type KubeObject, removeMarks } from "../../spec/object.js";
+import { type Fields, type KubeObject, removeMarks } from "../../base/object.js";
 import { actionFor } from "./action.js";
 import { isGeneratedToken } from "./service-account.js";
 

@@ -1,5 +1,5 @@
-import { filterAt, valuesAt } from "../../spec/field-path.js";
-import type { KubeObject } from "../../spec/object.js";
+import { filterAt, valuesAt } from "../../base/field-path.js";
+import type { KubeObject } from "../../base/object.js";
 import type { RestoreItemAction } from "../../spec/plugin.js";
 import type { RestoreRules } from "../../spec/restore.js";
 import { actionFor } from "./action.js";

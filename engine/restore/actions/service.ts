@@ -1,8 +1,8 @@
-import { filterAt, removeAt, valueAt, valuesAt } from "../../spec/field-path.js";
-import { marks } from "../../spec/names.js";
-import type { Fields, KubeObject } from "../../spec/object.js";
+import { filterAt, removeAt, valueAt, valuesAt } from "../../base/field-path.js";
+import type { Fields, KubeObject } from "../../base/object.js";
+import { marks } from "../../format/marks.js";
 import type { RestoreItemAction } from "../../spec/plugin.js";
-import { isCopied, type RestoreJob } from "../job.js";
+import { isCopied, type RestoreRun } from "../run.js";
 import { actionFor } from "./action.js";
 
 interface Port extends Fields {
@@ -29,7 +29,7 @@ function authorship(saved: KubeObject): { chose(field: string): boolean; chosePo
   };
 }
 
-export function serviceAction(job: RestoreJob): RestoreItemAction {
+export function serviceAction(run: RestoreRun): RestoreItemAction {
   return actionFor("services", {
     execute(item, context) {
       const author = authorship(context.saved);
@@ -41,12 +41,12 @@ export function serviceAction(job: RestoreJob): RestoreItemAction {
         "metadata.finalizers",
         (finalizer) => finalizer !== "service.kubernetes.io/load-balancer-cleanup",
       );
-      if (job.rules.preserveNodePorts) return;
+      if (run.rules.preserveNodePorts) return;
 
-      const copied = isCopied(job, context.ref.namespace);
+      const copied = isCopied(run, context.ref.namespace);
       const ports = valuesAt<Port>(item, "spec.ports[]").filter(({ nodePort }) => nodePort);
       const chosen = ports.filter((port) => author.chosePort(port));
-      if (copied && chosen.length > 0 && !job.copy) {
+      if (copied && chosen.length > 0 && !run.copy) {
         const message = `as a copy it gets new node ports in place of ${chosen.map(({ nodePort }) => nodePort).join(", ")}`;
         context.warn({ code: "node-port-changed", message, remedy: "If the original is gone, set preserveNodePorts." });
       }

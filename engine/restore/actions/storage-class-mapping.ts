@@ -1,9 +1,9 @@
-import { valuesAt } from "../../spec/field-path.js";
-import { type KubeObject, own } from "../../spec/object.js";
+import { valuesAt } from "../../base/field-path.js";
+import { type KubeObject, own } from "../../base/object.js";
+import { LifeboatError } from "../../base/problem.js";
+import { podSpecPaths } from "../../kube/builtin-kinds.js";
 import type { RestoreItemAction } from "../../spec/plugin.js";
-import { LifeboatError } from "../../spec/problem.js";
 import { actionFor } from "./action.js";
-import { podSpecPaths } from "../../spec/kinds.js";
 
 const oldAnnotation = "volume.beta.kubernetes.io/storage-class";
 const storageClasses = "storageclasses.storage.k8s.io";

@@ -1,7 +1,8 @@
 // A user's own snapshots come back as pointers to the same data. Created as they were saved, they would take new ones.
-import { valueAt } from "../../spec/field-path.js";
-import { marks, sha256 } from "../../spec/names.js";
-import { type Fields, type KubeObject, removeMarks } from "../../spec/object.js";
+import { sha256 } from "../../base/digest.js";
+import { valueAt } from "../../base/field-path.js";
+import { type Fields, type KubeObject, removeMarks } from "../../base/object.js";
+import { marks } from "../../format/marks.js";
 import type { RestoreActionContext, RestoreItemAction } from "../../spec/plugin.js";
 import { actionFor } from "./action.js";
 

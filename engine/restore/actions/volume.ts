@@ -1,9 +1,9 @@
-import { filterAt, removeAt } from "../../spec/field-path.js";
-import type { Volume } from "../../spec/kinds.js";
-import { type KubeObject, removeMarks } from "../../spec/object.js";
+import { filterAt, removeAt } from "../../base/field-path.js";
+import { type KubeObject, removeMarks } from "../../base/object.js";
+import type { Volume } from "../../kube/builtin-kinds.js";
 import type { RestoreActionContext, RestoreItemAction } from "../../spec/plugin.js";
-import type { Fates } from "../claim-fate.js";
-import { isCopied, type RestoreJob } from "../job.js";
+import type { Fates } from "../plan/claim-fate.js";
+import { isCopied, type RestoreRun } from "../run.js";
 import { actionFor } from "./action.js";
 
 function forgetBinding(volume: KubeObject): void {
@@ -12,11 +12,11 @@ function forgetBinding(volume: KubeObject): void {
   filterAt<string>(volume, "metadata.finalizers", (finalizer) => !finalizer.startsWith("external-attacher/"));
 }
 
-function reasonToSkip(job: RestoreJob, fates: Fates, { spec }: Volume): string | undefined {
+function reasonToSkip(run: RestoreRun, fates: Fates, { spec }: Volume): string | undefined {
   const { claimRef } = spec;
   const way = claimRef && fates.ofClaim(claimRef)?.way;
   if (way === "fill") return "its claim gets a volume with the saved data";
-  if (isCopied(job, claimRef?.namespace)) return "a copy must not use the original's disk";
+  if (isCopied(run, claimRef?.namespace)) return "a copy must not use the original's disk";
   const wasDeleted = claimRef?.uid && spec.persistentVolumeReclaimPolicy === "Delete";
   return way === "empty" || wasDeleted ? "its disk goes when its claim does, under the Delete policy" : undefined;
 }
@@ -31,10 +31,10 @@ async function checkStillOurs({ spec, metadata }: Volume, context: RestoreAction
   context.error({ code: "volume-taken", message });
 }
 
-export function volumeAction(job: RestoreJob, fates: Fates): RestoreItemAction {
+export function volumeAction(run: RestoreRun, fates: Fates): RestoreItemAction {
   return actionFor("persistentvolumes", {
     async execute(item, context) {
-      const skip = reasonToSkip(job, fates, item as Volume);
+      const skip = reasonToSkip(run, fates, item as Volume);
       if (skip) return { skip };
       await checkStillOurs(item as Volume, context);
       return forgetBinding(item);

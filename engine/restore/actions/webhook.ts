@@ -1,4 +1,4 @@
-import { valuesAt } from "../../spec/field-path.js";
+import { valuesAt } from "../../base/field-path.js";
 import { actionFor } from "./action.js";
 
 const resources = ["mutating", "validating"].map((type) => `${type}webhookconfigurations.admissionregistration.k8s.io`);

@@ -1,6 +1,6 @@
-import { valueAt } from "../../spec/field-path.js";
-import { podSpecPaths } from "../../spec/kinds.js";
-import { removeMarks } from "../../spec/object.js";
+import { valueAt } from "../../base/field-path.js";
+import { removeMarks } from "../../base/object.js";
+import { podSpecPaths } from "../../kube/builtin-kinds.js";
 import { actionFor } from "./action.js";
 
 export const workloadAction = actionFor(Object.keys(podSpecPaths), {

@@ -1,12 +1,13 @@
-import { Components, groupBy, remember } from "../../spec/collections.js";
-import { valuesAt } from "../../spec/field-path.js";
-import { type Claim, type PodSpec, podSpecPaths } from "../../spec/kinds.js";
-import { itemKey, type KubeObject, qualifiedName } from "../../spec/object.js";
-import { LifeboatError, problemOf } from "../../spec/problem.js";
+import { Components, groupBy, remember } from "../../base/collections.js";
+import { valuesAt } from "../../base/field-path.js";
+import { itemKey, type KubeObject, qualifiedName } from "../../base/object.js";
+import { LifeboatError, problemOf } from "../../base/problem.js";
+import { type Claim, type PodSpec, podSpecPaths } from "../../kube/builtin-kinds.js";
 import { fillGroup } from "../../volumes/fill/group.js";
 import type { Filled, FillGroup, FillRequest, FillRun } from "../../volumes/fill/request.js";
-import { Fates } from "../claim-fate.js";
-import { isCopied, type Plan, type RestoreJob, type Step, wantedOf } from "../job.js";
+import { Fates } from "../plan/claim-fate.js";
+import { type Plan, type Step, wantedOf } from "../plan/plan.js";
+import { isCopied, type RestoreRun } from "../run.js";
 import { isFatal, NotYet } from "./failure.js";
 
 const claims = "persistentvolumeclaims";
@@ -19,23 +20,23 @@ export class ClaimFiller {
   private readonly fills = new Map<FillGroup, Promise<Map<FillRequest, Filled>>>();
 
   constructor(
-    private readonly job: RestoreJob,
+    private readonly run: RestoreRun,
     private readonly plan: Plan,
-    private readonly run: FillRun,
+    private readonly fill: FillRun,
   ) {
-    const fates = new Fates(job);
+    const fates = new Fates(run);
     this.steps = [...plan.steps.values()].filter(
       ({ source, action }) => source.resource === claims && action !== "skip",
     );
     for (const step of this.steps.filter(({ action }) => action === "create")) {
       const fate = fates.ofClaim(step.source);
       if (fate?.way !== "fill") continue;
-      const savedVolume = fates.volumeOf(job.source.items.read(step.source) as Claim);
+      const savedVolume = fates.volumeOf(run.source.items.read(step.source) as Claim);
       this.requests.set(step, {
         saved: fate.saved,
         claim: wantedOf(plan, step).object as Claim,
         savedVolume,
-        inPlace: !isCopied(job, step.source.namespace),
+        inPlace: !isCopied(run, step.source.namespace),
       });
     }
     if (this.requests.size > 0) this.group();
@@ -46,10 +47,10 @@ export class ClaimFiller {
     const [request, group] = [this.requests.get(step), this.groups.get(step)];
     if (!request || !group) return;
     try {
-      const filled = await remember(this.fills, group, () => fillGroup(this.run, group));
+      const filled = await remember(this.fills, group, () => fillGroup(this.fill, group));
       Object.assign((claim as Claim).spec, filled.get(request));
     } catch (error) {
-      this.job.signal.throwIfAborted();
+      this.run.signal.throwIfAborted();
       if (isFatal(error)) throw error;
       const { message, remedy } = problemOf(error, "volume-failed");
       const result = this.plan.volumes.find(
@@ -68,7 +69,7 @@ export class ClaimFiller {
   checkNotOvertaken(step: Step): void {
     if (!this.requests.has(step) || step.outcome === "created") return;
     const message = "something created it during the restore, so it does not have the backup's data";
-    this.job.journal.error({
+    this.run.journal.error({
       code: "volume-not-filled",
       object: step.target,
       message,
@@ -95,7 +96,7 @@ export class ClaimFiller {
   private group(): void {
     const components = new Components();
     const byKey = new Map([...this.requests.keys()].map((step) => [itemKey(step.source), step]));
-    for (const block of this.job.source.blocks)
+    for (const block of this.run.source.blocks)
       for (const ref of block) components.link(itemKey(block[0] ?? ref), itemKey(ref));
     const consumers = this.consumers().map(({ keys, spec }) => ({ keys: keys.filter((key) => byKey.has(key)), spec }));
     for (const { keys } of consumers) for (const key of keys) components.link(keys[0] ?? key, key);

@@ -1,14 +1,15 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { remember } from "../../base/collections.js";
+import { forEachConcurrently, pollUntil } from "../../base/concurrency.js";
+import { milliseconds } from "../../base/duration.js";
+import { crdResource, itemKey } from "../../base/object.js";
+import { LifeboatError } from "../../base/problem.js";
 import { endpoints } from "../../kube/api-kind.js";
+import { conditionOf, holds } from "../../kube/builtin-kinds.js";
 import { Throttle } from "../../kube/throttle.js";
-import { remember } from "../../spec/collections.js";
-import { forEachConcurrently, pollUntil } from "../../spec/concurrency.js";
-import { milliseconds } from "../../spec/duration.js";
-import { conditionOf, holds } from "../../spec/kinds.js";
-import { crdResource, itemKey } from "../../spec/object.js";
-import { LifeboatError } from "../../spec/problem.js";
-import { controllerRef, ownerRef, supersede } from "../controlled.js";
-import { type Followup, type Plan, type RestoreJob, type Step, type Wanted, wantedOf, writes } from "../job.js";
+import { controllerRef, ownerRef, supersede } from "../plan/controlled.js";
+import { type Followup, type Plan, type Step, type Wanted, wantedOf, writes } from "../plan/plan.js";
+import type { RestoreRun } from "../run.js";
 import type { ClaimFiller } from "./claims.js";
 import { failureOf, isFatal, NotYet, outlookOf } from "./failure.js";
 import { Owners } from "./owners.js";
@@ -31,12 +32,12 @@ export class Executor {
   private done = 0;
 
   constructor(
-    private readonly job: RestoreJob,
+    private readonly run: RestoreRun,
     private readonly plan: Plan,
     private readonly claims: ClaimFiller,
   ) {
-    this.owners = new Owners(job, plan);
-    this.writer = new Writer(job, plan, this.owners);
+    this.owners = new Owners(run, plan);
+    this.writer = new Writer(run, plan, this.owners);
     for (const step of plan.steps.values()) {
       if (!writes(step)) step.outcome = step.action === "refuse" ? "failed" : "skipped";
       if (step.unfinished) this.followups.set(step, step.unfinished);
@@ -44,7 +45,7 @@ export class Executor {
     this.total = [...plan.steps.values()].filter(writes).length;
   }
 
-  async run(): Promise<void> {
+  async execute(): Promise<void> {
     for (const wave of this.plan.waves) {
       const due = wave.filter(writes);
       // The API server holds back writes to a new CRD's kind for a moment, so the others go first.
@@ -62,7 +63,7 @@ export class Executor {
 
   /** One deadline serves all, so a hundred objects that wait for one webhook take no longer than one. */
   private async retry(): Promise<void> {
-    const { rules, journal, signal } = this.job;
+    const { rules, journal, signal } = this.run;
     const deadline = Date.now() + milliseconds(rules.resourceTimeout);
     if (this.deferred.size > 0)
       journal.note(`retrying ${this.deferred.size} objects for up to ${rules.resourceTimeout}`);
@@ -78,7 +79,7 @@ export class Executor {
 
   /** Also links whatever was waiting for one of these as its owner. */
   private async attemptAll(steps: Step[]): Promise<void> {
-    const { concurrency } = this.job.rules;
+    const { concurrency } = this.run.rules;
     const attempt = (step: Step): Promise<void> =>
       (step.slot?.length ?? 0) > largeBytes ? this.large.run(() => this.attempt(step)) : this.attempt(step);
     await forEachConcurrently(steps, concurrency, attempt);
@@ -99,7 +100,7 @@ export class Executor {
       }
       this.deferred.delete(step);
     } catch (error) {
-      this.job.signal.throwIfAborted();
+      this.run.signal.throwIfAborted();
       if (isFatal(error)) throw error;
       if (outlookOf(error) === "fail") this.fail(step, error);
       else this.deferred.set(step, error);
@@ -116,8 +117,8 @@ export class Executor {
       this.deferred.has(step) && this.leaveToController(step) ? undefined : await this.writer.write(step, wanted);
     if (followup && (followup.owners || followup.managers || followup.status)) this.followups.set(step, followup);
     this.claims.checkNotOvertaken(step);
-    this.job.journal.log(`${step.outcome} ${itemKey(step.target)}`);
-    this.job.journal.progress("restoring objects", ++this.done, this.total);
+    this.run.journal.log(`${step.outcome} ${itemKey(step.target)}`);
+    this.run.journal.progress("restoring objects", ++this.done, this.total);
   }
 
   /** While it waited, its controller came and made another. */
@@ -138,7 +139,7 @@ export class Executor {
   private async established(crd: Step): Promise<void> {
     if (!crd.outcome) throw new NotYet("its CRD is not there yet");
     if (!crd.uid) throw new LifeboatError({ code: "kind-not-served", message: "its CRD could not be restored" });
-    const { cluster, rules, signal } = this.job;
+    const { cluster, rules, signal } = this.run;
     await remember(this.establishing, crd, async () => {
       const isEstablished = async (): Promise<boolean> => {
         const live = await cluster.get(endpoints.crds, crd.target);
@@ -155,7 +156,7 @@ export class Executor {
     const problem = failureOf(
       error,
       step.target,
-      step.target.resource === "secrets" || Boolean(this.job.source.encrypted),
+      step.target.resource === "secrets" || Boolean(this.run.source.encrypted),
     );
     const written = step.outcome !== undefined;
     const lead = written
@@ -165,9 +166,9 @@ export class Executor {
         : "";
     if (!written) {
       Object.assign(step, { outcome: "failed", reason: problem.message });
-      this.job.journal.progress("restoring objects", ++this.done, this.total);
+      this.run.journal.progress("restoring objects", ++this.done, this.total);
     }
-    this.job.journal.error({ ...problem, message: lead + problem.message });
+    this.run.journal.error({ ...problem, message: lead + problem.message });
     this.followups.delete(step);
     this.deferred.delete(step);
   }

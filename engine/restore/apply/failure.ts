@@ -1,6 +1,6 @@
+import type { ItemRef } from "../../base/object.js";
+import { LifeboatError, type Problem, problemOf } from "../../base/problem.js";
 import { ApiError } from "../../kube/api-error.js";
-import type { ItemRef } from "../../spec/object.js";
-import { LifeboatError, type Problem, problemOf } from "../../spec/problem.js";
 
 /** Thrown by a step that must wait for another. */
 export class NotYet extends Error {}

@@ -2,15 +2,16 @@ import type { CloneResult, Outcome } from "../../spec/result.js";
 import { Movers } from "../../volumes/files/movers.js";
 import type { FillRun } from "../../volumes/fill/request.js";
 import { Ledger } from "../../volumes/ledger.js";
-import type { Plan, RestoreJob } from "../job.js";
+import type { Plan } from "../plan/plan.js";
+import type { RestoreRun } from "../run.js";
 import { ClaimFiller } from "./claims.js";
 import { Executor } from "./executor.js";
 import { finishPods, type HookCounts } from "./pods.js";
 import { awaitReadiness } from "./readiness.js";
 
 /** Does what the plan says. Each step has its outcome afterwards. */
-export async function applyPlan(job: RestoreJob, plan: Plan): Promise<HookCounts> {
-  const { cluster, rules, journal, signal, source } = job;
+export async function applyPlan(run: RestoreRun, plan: Plan): Promise<HookCounts> {
+  const { cluster, rules, journal, signal, source } = run;
   const store = source.repositories?.place.store;
   const hooks = await Ledger.use({ cluster, access: rules, journal, store }, async (ledger) => {
     const base = { cluster, access: rules, journal, signal, ledger };
@@ -18,21 +19,21 @@ export async function applyPlan(job: RestoreJob, plan: Plan): Promise<HookCounts
       sparse: rules.uploaderConfig?.writeSparseFiles ?? true,
       parallel: rules.uploaderConfig?.parallelFilesDownload,
     };
-    const run: FillRun = {
+    const fill: FillRun = {
       ...base,
       movers: new Movers(base),
       repositories: source.repositories,
       download,
-      disposable: job.copy !== undefined,
+      disposable: run.copy !== undefined,
     };
-    await new Executor(job, plan, new ClaimFiller(job, plan, run)).run();
-    return finishPods(job, plan, run);
+    await new Executor(run, plan, new ClaimFiller(run, plan, fill)).execute();
+    return finishPods(run, plan, fill);
   });
-  if (rules.waitForReady) await awaitReadiness(job, plan);
+  if (rules.waitForReady) await awaitReadiness(run, plan);
   return hooks;
 }
 
-export function resultOf(name: string, { cluster, journal }: RestoreJob, plan: Plan): CloneResult {
+export function resultOf(name: string, { cluster, journal }: RestoreRun, plan: Plan): CloneResult {
   const counts: Record<Outcome, number> = { created: 0, updated: 0, recreated: 0, skipped: 0, failed: 0 };
   const items = plan.waves.flat().map(({ target, outcome = "failed", reason }) => {
     counts[outcome]++;

@@ -1,4 +1,4 @@
-import { type Fields, isFields, type ManagedFieldsEntry } from "../../spec/object.js";
+import { type Fields, isFields, type ManagedFieldsEntry } from "../../base/object.js";
 
 /** Writes what no saved manager can be named for, until the saved ones are put back. */
 export const ownManager = "lifeboat";

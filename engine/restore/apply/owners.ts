@@ -1,8 +1,9 @@
+import { remember } from "../../base/collections.js";
+import { itemKey, type OwnerReference } from "../../base/object.js";
 import { unless } from "../../kube/api-error.js";
-import { remember } from "../../spec/collections.js";
-import { itemKey, type OwnerReference } from "../../spec/object.js";
-import { ownerRef } from "../controlled.js";
-import { type Plan, type RestoreJob, type Step, writes } from "../job.js";
+import { ownerRef } from "../plan/controlled.js";
+import { type Plan, type Step, writes } from "../plan/plan.js";
+import type { RestoreRun } from "../run.js";
 
 export interface Links {
   references: OwnerReference[];
@@ -15,7 +16,7 @@ export class Owners {
   private readonly liveUids = new Map<string, Promise<string | undefined>>();
 
   constructor(
-    private readonly job: RestoreJob,
+    private readonly run: RestoreRun,
     private readonly plan: Plan,
   ) {}
 
@@ -37,7 +38,7 @@ export class Owners {
         links.newUids.set(owner.uid, uid);
       } else {
         const message = `its owner, the ${owner.kind} ${owner.name}, is not in the cluster, so it comes back without that owner`;
-        this.job.journal.warn({ code: "owner-missing", object: step.target, message });
+        this.run.journal.warn({ code: "owner-missing", object: step.target, message });
       }
     }
     return links;
@@ -53,7 +54,7 @@ export class Owners {
     const kind = ref && this.plan.kinds.get(ref.resource);
     if (!ref || !kind) return undefined;
     return remember(this.liveUids, itemKey(ref), async () => {
-      const live = await unless([403, 500, 503], this.job.cluster.get(kind, ref));
+      const live = await unless([403, 500, 503], this.run.cluster.get(kind, ref));
       return live?.metadata.deletionTimestamp ? undefined : live?.metadata.uid;
     });
   }

@@ -1,25 +1,26 @@
 // What follows the creation of a pod: the files of its own volumes, then its exec hooks.
+import { forEachConcurrently, pollUntil } from "../../base/concurrency.js";
+import { milliseconds } from "../../base/duration.js";
+import { problemOf } from "../../base/problem.js";
 import { endpoints } from "../../kube/api-kind.js";
+import { hasEnded, type Pod } from "../../kube/builtin-kinds.js";
 import { CommandError, hookContainer, runInPod } from "../../kube/exec.js";
-import { forEachConcurrently, pollUntil } from "../../spec/concurrency.js";
-import { milliseconds } from "../../spec/duration.js";
 import type { RestoreExecHook } from "../../spec/hooks.js";
-import { hasEnded, type Pod } from "../../spec/kinds.js";
-import { problemOf } from "../../spec/problem.js";
 import { fillPodVolumes } from "../../volumes/fill/pod-volume.js";
 import type { FillRun } from "../../volumes/fill/request.js";
 import { fillMarker } from "../actions/init-containers.js";
-import { Fates } from "../claim-fate.js";
-import { type Plan, type RestoreJob, type Step, wantedOf } from "../job.js";
+import { Fates } from "../plan/claim-fate.js";
+import { type Plan, type Step, wantedOf } from "../plan/plan.js";
 import { execHooksOf } from "../pod-hooks.js";
+import type { RestoreRun } from "../run.js";
 
 export interface HookCounts {
   attempted: number;
   failed: number;
 }
 
-export async function finishPods(job: RestoreJob, plan: Plan, run: FillRun): Promise<HookCounts> {
-  const fates = new Fates(job);
+export async function finishPods(run: RestoreRun, plan: Plan, fill: FillRun): Promise<HookCounts> {
+  const fates = new Fates(run);
   const counts = { attempted: 0, failed: 0 };
   const created = [...plan.steps.values()].filter(
     ({ source, outcome }) => source.resource === "pods" && (outcome === "created" || outcome === "recreated"),
@@ -27,51 +28,51 @@ export async function finishPods(job: RestoreJob, plan: Plan, run: FillRun): Pro
   await forEachConcurrently(created, 256, async (step) => {
     const volumes = fates.ofPod(step.source);
     try {
-      if (volumes.length > 0) await fillPodVolumes(run, step.target, volumes, fillMarker(job));
+      if (volumes.length > 0) await fillPodVolumes(fill, step.target, volumes, fillMarker(run));
     } catch (error) {
-      job.signal.throwIfAborted();
+      run.signal.throwIfAborted();
       const { message, remedy } = problemOf(error, "volume-failed");
       const results = plan.volumes.filter(
         ({ namespace, claim }) => namespace === step.target.namespace && volumes.some((saved) => saved.claim === claim),
       );
       for (const result of results) Object.assign(result, { verdict: "unprotected", reason: message });
-      return job.journal.error({
+      return run.journal.error({
         code: "volume-not-filled",
         object: step.target,
         message: `it cannot start, because its files could not be brought back: ${message}`,
         remedy,
       });
     }
-    await runHooks(job, plan, step, counts).catch((error: unknown) => {
-      job.signal.throwIfAborted();
-      job.journal.error(problemOf(error, "hook-failed", step.target));
+    await runHooks(run, plan, step, counts).catch((error: unknown) => {
+      run.signal.throwIfAborted();
+      run.journal.error(problemOf(error, "hook-failed", step.target));
     });
   });
   return counts;
 }
 
-async function runHooks(job: RestoreJob, plan: Plan, step: Step, counts: HookCounts): Promise<void> {
+async function runHooks(run: RestoreRun, plan: Plan, step: Step, counts: HookCounts): Promise<void> {
   const wanted = wantedOf(plan, step).object as Pod;
-  for (const hook of execHooksOf(job.rules.hooks, wanted.metadata)) {
+  for (const hook of execHooksOf(run.rules.hooks, wanted.metadata)) {
     counts.attempted++;
     try {
-      const pod = await awaitContainer(job, step, hookContainer(wanted, hook.container), hook);
-      const output = await runInPod(job.cluster, pod, { ...hook, timeout: hook.execTimeout });
-      job.journal.log(
-        `ran a hook in pod ${step.target.namespace}/${step.target.name}${output && !job.source.encrypted ? `, which printed: ${output}` : ""}`,
+      const pod = await awaitContainer(run, step, hookContainer(wanted, hook.container), hook);
+      const output = await runInPod(run.cluster, pod, { ...hook, timeout: hook.execTimeout });
+      run.journal.log(
+        `ran a hook in pod ${step.target.namespace}/${step.target.name}${output && !run.source.encrypted ? `, which printed: ${output}` : ""}`,
       );
     } catch (error) {
       if (!(error instanceof CommandError)) throw error;
       counts.failed++;
-      if (error.output && !job.source.encrypted) job.journal.log(`the failed hook printed: ${error.output}`);
-      job.journal.error({ code: "hook-failed", object: step.target, message: `its hook failed: ${error.message}` });
+      if (error.output && !run.source.encrypted) run.journal.log(`the failed hook printed: ${error.output}`);
+      run.journal.error({ code: "hook-failed", object: step.target, message: `its hook failed: ${error.message}` });
       if (hook.onError !== "Continue") return;
     }
   }
 }
 
 async function awaitContainer(
-  { cluster, rules, signal }: RestoreJob,
+  { cluster, rules, signal }: RestoreRun,
   step: Step,
   container: string,
   hook: RestoreExecHook,

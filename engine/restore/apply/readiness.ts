@@ -1,10 +1,11 @@
-import { pollUntil } from "../../spec/concurrency.js";
-import { milliseconds } from "../../spec/duration.js";
-import { valueAt, valuesAt } from "../../spec/field-path.js";
-import { conditionOf, holds, type Pod } from "../../spec/kinds.js";
-import type { KubeObject } from "../../spec/object.js";
-import { findExisting } from "../existing.js";
-import type { Plan, RestoreJob, Step } from "../job.js";
+import { pollUntil } from "../../base/concurrency.js";
+import { milliseconds } from "../../base/duration.js";
+import { valueAt, valuesAt } from "../../base/field-path.js";
+import type { KubeObject } from "../../base/object.js";
+import { conditionOf, holds, type Pod } from "../../kube/builtin-kinds.js";
+import { findExisting } from "../plan/find-existing.js";
+import type { Plan, Step } from "../plan/plan.js";
+import type { RestoreRun } from "../run.js";
 
 const workloads = [
   "deployments.apps",
@@ -38,7 +39,7 @@ function whyNotReady(object: KubeObject): string | undefined {
 }
 
 /** Waits for the restored workloads that no other controls, and reports each that never gets ready. */
-export async function awaitReadiness({ cluster, rules, journal, signal }: RestoreJob, plan: Plan): Promise<void> {
+export async function awaitReadiness({ cluster, rules, journal, signal }: RestoreRun, plan: Plan): Promise<void> {
   const isAwaited = (step: Step): boolean =>
     workloads.includes(step.target.resource) &&
     !!step.uid &&

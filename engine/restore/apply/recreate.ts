@@ -1,14 +1,14 @@
+import { remember } from "../../base/collections.js";
+import { forEachConcurrently, pollUntil } from "../../base/concurrency.js";
+import { milliseconds } from "../../base/duration.js";
+import { itemRef, type KubeObject, type ObjectMeta } from "../../base/object.js";
+import { LifeboatError, problemOf } from "../../base/problem.js";
 import { ApiError, hasStatus, unless } from "../../kube/api-error.js";
 import { type ApiKind, hasStatusIn } from "../../kube/api-kind.js";
 import { type Cluster, isGone } from "../../kube/cluster.js";
 import type { KindIndex } from "../../kube/kind-index.js";
-import { remember } from "../../spec/collections.js";
-import { forEachConcurrently, pollUntil } from "../../spec/concurrency.js";
-import { milliseconds } from "../../spec/duration.js";
-import { itemRef, type KubeObject, type ObjectMeta } from "../../spec/object.js";
-import { LifeboatError, problemOf } from "../../spec/problem.js";
-import type { RestoreJob } from "../job.js";
-import { stripServerFields } from "../saved-object.js";
+import { stripServerFields } from "../plan/saved-object.js";
+import type { RestoreRun } from "../run.js";
 import { ownManager } from "./managers.js";
 
 interface Dependent {
@@ -21,12 +21,12 @@ export class Recreator {
   private readonly dependents = new Map<string | undefined, Promise<Dependent[]>>();
 
   constructor(
-    private readonly job: RestoreJob,
+    private readonly run: RestoreRun,
     private readonly kinds: KindIndex,
   ) {}
 
   async replace<T>(kind: ApiKind, live: KubeObject, replacement: KubeObject, create: () => Promise<T>): Promise<T> {
-    const { cluster, rules } = this.job;
+    const { cluster, rules } = this.run;
     const { namespace, uid } = live.metadata;
     await this.checkAcceptable(kind, replacement);
     const all = await remember(this.dependents, namespace, () => this.scan(namespace));
@@ -63,7 +63,7 @@ export class Recreator {
   /** The server validates before it looks at the name, so "exists" means that it would take the object. */
   private async checkAcceptable(kind: ApiKind, replacement: KubeObject): Promise<void> {
     try {
-      await this.job.cluster.create(kind, replacement, { dryRun: true });
+      await this.run.cluster.create(kind, replacement, { dryRun: true });
     } catch (error) {
       const heldByOriginal = error instanceof ApiError && /already allocated|exceeded quota/.test(error.message);
       if (!hasStatus(error, 409) && !heldByOriginal) throw error;
@@ -76,7 +76,7 @@ export class Recreator {
     await forEachConcurrently(kinds, 8, async (kind) => {
       const objects = await unless(
         [403, 404, 405, 500, 503],
-        this.job.cluster.list(kind, { namespace, metadataOnly: true }),
+        this.run.cluster.list(kind, { namespace, metadataOnly: true }),
       );
       for (const { metadata } of objects ?? []) {
         if (metadata.ownerReferences)
@@ -105,7 +105,7 @@ export class Recreator {
         return unless([404, 409], cluster.patch(kind, metadata, patch, { fieldManager: `${ownManager}-owners` }));
       };
       await pollUntil(linked, 30_000).catch((error: unknown) =>
-        this.job.journal.error(problemOf(error, "relink-failed", itemRef(kind.resource, metadata))),
+        this.run.journal.error(problemOf(error, "relink-failed", itemRef(kind.resource, metadata))),
       );
     }
   }

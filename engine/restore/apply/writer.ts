@@ -1,10 +1,11 @@
+import type { Fields, KubeObject } from "../../base/object.js";
+import { listSome, messageOf } from "../../base/problem.js";
 import { hasStatus, unless } from "../../kube/api-error.js";
 import type { ApiKind } from "../../kube/api-kind.js";
 import type { WriteOptions } from "../../kube/cluster.js";
-import type { Fields, KubeObject } from "../../spec/object.js";
-import { listSome, messageOf } from "../../spec/problem.js";
-import { decisionFor, settle } from "../encounters.js";
-import type { Followup, Plan, RestoreJob, Step, Wanted } from "../job.js";
+import { decisionFor, settle } from "../plan/conflicts.js";
+import type { Followup, Plan, Step, Wanted } from "../plan/plan.js";
+import type { RestoreRun } from "../run.js";
 import { stillTerminating } from "../terminating.js";
 import { NotYet } from "./failure.js";
 import { type Authorship, authorshipOf, inTwoWrites, managersFor, ownManager } from "./managers.js";
@@ -16,11 +17,11 @@ export class Writer {
   private readonly recreator: Recreator;
 
   constructor(
-    private readonly job: RestoreJob,
+    private readonly run: RestoreRun,
     private readonly plan: Plan,
     private readonly owners: Owners,
   ) {
-    this.recreator = new Recreator(job, plan.kinds);
+    this.recreator = new Recreator(run, plan.kinds);
   }
 
   /** Brings the object into being, or into line, and sets the step's outcome. */
@@ -32,7 +33,7 @@ export class Writer {
       // A Service's node port is refused as taken before its name is.
       if (
         !hasStatus(error, 409, 422) ||
-        !(await unless([403], this.job.cluster.get(step.kind as ApiKind, step.target)))
+        !(await unless([403], this.run.cluster.get(step.kind as ApiKind, step.target)))
       )
         throw error;
       return this.reconcile(step, wanted);
@@ -41,7 +42,7 @@ export class Writer {
 
   /** The second write, which most objects do not need. */
   async follow(step: Step, wanted: Wanted, followup: Followup): Promise<void> {
-    const { cluster } = this.job;
+    const { cluster } = this.run;
     const kind = step.kind as ApiKind;
     if (followup.status)
       await cluster.patch(
@@ -71,7 +72,7 @@ export class Writer {
 
   private writeOptions({ target: object }: Step, fieldManager: string): WriteOptions {
     const onUnknownFields = (paths: string[]): void =>
-      this.job.journal.warn({
+      this.run.journal.warn({
         code: "fields-dropped",
         object,
         message: `it comes back without ${listSome(paths.sort())}, which the cluster does not know`,
@@ -82,8 +83,8 @@ export class Writer {
 
   private labelled(step: Step, object: KubeObject): KubeObject {
     // As in Velero, a restore does not label namespaces. A clone must, to know its own.
-    if (step.target.resource === "namespaces" && !this.job.copy) return object;
-    return { ...object, metadata: { ...object.metadata, labels: { ...object.metadata.labels, ...this.job.labels } } };
+    if (step.target.resource === "namespaces" && !this.run.copy) return object;
+    return { ...object, metadata: { ...object.metadata, labels: { ...object.metadata.labels, ...this.run.labels } } };
   }
 
   private async create(step: Step, wanted: Wanted, outcome: "created" | "recreated"): Promise<Followup> {
@@ -102,7 +103,7 @@ export class Writer {
     const method = authorship.byApply ? "createByApply" : "create";
     const options = this.writeOptions(step, authorship.fieldManager);
     try {
-      step.uid = (await this.job.cluster[method](step.kind as ApiKind, object, options)).metadata.uid;
+      step.uid = (await this.run.cluster[method](step.kind as ApiKind, object, options)).metadata.uid;
       return authorship;
     } catch (error) {
       // Apply refuses a whole object for one unknown field, which a plain create drops with a warning.
@@ -112,7 +113,7 @@ export class Writer {
   }
 
   private async reconcile(step: Step, wanted: Wanted): Promise<Followup | undefined> {
-    const { cluster, journal, labels } = this.job;
+    const { cluster, journal, labels } = this.run;
     const kind = step.kind as ApiKind;
     const live = await cluster.get(kind, step.target);
     if (!live) return this.create(step, wanted, "created");
@@ -125,7 +126,7 @@ export class Writer {
       return { owners: true, managers: true, status: wanted.status != null };
     }
 
-    const decision = decisionFor(this.job, this.plan, { step, wanted, live });
+    const decision = decisionFor(this.run, this.plan, { step, wanted, live });
     if (decision.action === "recreate") {
       return this.recreator.replace(kind, live, this.labelled(step, wanted.object), () =>
         this.create(step, wanted, "recreated"),

@@ -1,8 +1,8 @@
 import { gunzipSync, gzipSync } from "node:zlib";
+import { rewriteAt } from "../../base/field-path.js";
+import { parseJson, stringifyJson } from "../../base/json.js";
+import type { Fields, KubeObject } from "../../base/object.js";
 import { limits } from "../../format/limits.js";
-import { rewriteAt } from "../../spec/field-path.js";
-import { parseJson, stringifyJson } from "../../spec/json.js";
-import type { Fields, KubeObject } from "../../spec/object.js";
 
 export function isHelmRelease(object: KubeObject, resource: string): boolean {
   if (resource === "secrets") return object.type === "helm.sh/release.v1";

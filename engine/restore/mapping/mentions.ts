@@ -1,6 +1,6 @@
-import { childPath, stringsIn } from "../../spec/field-path.js";
-import { marks } from "../../spec/names.js";
-import type { ItemRef, KubeObject } from "../../spec/object.js";
+import { childPath, stringsIn } from "../../base/field-path.js";
+import type { ItemRef, KubeObject } from "../../base/object.js";
+import { marks } from "../../format/marks.js";
 import type { Mention } from "../../spec/result.js";
 import { isHelmRelease } from "./helm.js";
 

@@ -1,7 +1,7 @@
-import { rewriteAt, valuesAt } from "../../spec/field-path.js";
-import { parseJson, stringifyJson } from "../../spec/json.js";
-import { marks } from "../../spec/names.js";
-import { isFields, type KubeObject, own } from "../../spec/object.js";
+import { rewriteAt, valuesAt } from "../../base/field-path.js";
+import { parseJson, stringifyJson } from "../../base/json.js";
+import { isFields, type KubeObject, own } from "../../base/object.js";
+import { marks } from "../../format/marks.js";
 import type { LabelSelector } from "../../spec/selector.js";
 import { mapHelmRelease } from "./helm.js";
 import { namespaceReferences } from "./references.js";

@@ -1,5 +1,5 @@
 // The fields in which Kubernetes and the Gateway API define a namespace's name.
-import { podSpecPaths } from "../../spec/kinds.js";
+import { podSpecPaths } from "../../kube/builtin-kinds.js";
 
 export interface References {
   /** Hold a name. */

@@ -1,7 +1,7 @@
+import { remember } from "../../base/collections.js";
+import { type KubeObject, own, splitApiVersion } from "../../base/object.js";
 import { groupPath } from "../../kube/api-kind.js";
 import type { Cluster } from "../../kube/cluster.js";
-import { remember } from "../../spec/collections.js";
-import { type KubeObject, own, splitApiVersion } from "../../spec/object.js";
 import type { PatchSchema } from "./strategic.js";
 
 interface Schema {

@@ -2,11 +2,11 @@ import { isDeepStrictEqual } from "node:util";
 import picomatch from "picomatch";
 import { RE2JS } from "re2js";
 import { applyPatch, type Operation, Pointer } from "rfc6902";
-import { includeExclude } from "../../spec/glob.js";
-import { applyMergePatch } from "../../spec/merge-patch.js";
+import { includeExclude } from "../../base/glob.js";
+import { applyMergePatch } from "../../base/merge-patch.js";
+import { isFields, type ItemRef, type KubeObject } from "../../base/object.js";
+import { LifeboatError, messageOf } from "../../base/problem.js";
 import { coercePatchValue, type ModifierRule } from "../../spec/modifiers.js";
-import { isFields, type ItemRef, type KubeObject } from "../../spec/object.js";
-import { LifeboatError, messageOf } from "../../spec/problem.js";
 import { matchesSelector } from "../../spec/selector.js";
 import { applyStrategicPatch, type PatchSchema } from "./strategic.js";
 

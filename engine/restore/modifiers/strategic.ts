@@ -1,6 +1,6 @@
 // Kubernetes' strategic merge patch, which merges the elements of some lists by a key.
 import { isDeepStrictEqual } from "node:util";
-import { type Fields, isFields, own } from "../../spec/object.js";
+import { type Fields, isFields, own } from "../../base/object.js";
 
 /** What a kind's schema says of one field. */
 export interface PatchSchema {

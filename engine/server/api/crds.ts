@@ -1,9 +1,9 @@
 import * as z from "zod";
+import { type Fields, isFields, type KubeObject } from "../../base/object.js";
+import { marks } from "../../format/marks.js";
 import { veleroBackupOptions } from "../../format/record.js";
 import { veleroRestoreOptions } from "../../format/restore-record.js";
 import { backupFields } from "../../spec/backup.js";
-import { marks } from "../../spec/names.js";
-import { type Fields, isFields, type KubeObject } from "../../spec/object.js";
 import { restoreFields } from "../../spec/restore.js";
 import { kinds, type VeleroKind } from "./resources.js";
 

@@ -1,7 +1,7 @@
 // AWS's shared credentials file, which is what a location's `credential` Secret holds.
-import { OptionsError } from "../../spec/problem.js";
+import { OptionsError } from "../../base/problem.js";
+import { cleanText } from "../../base/text-file.js";
 import type { AwsAccess } from "../../spec/store.js";
-import { cleanText } from "../../spec/text-file.js";
 
 export function formatCredentialsFile({ credentials, roleArn }: AwsAccess): string {
   const entries = Object.entries({

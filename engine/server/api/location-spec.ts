@@ -1,5 +1,5 @@
 // Translates between our stores and the BackupStorageLocations of Velero's AWS plugin.
-import { OptionsError } from "../../spec/problem.js";
+import { OptionsError } from "../../base/problem.js";
 import { parseStoreUrl, type StoreSpec } from "../../spec/store.js";
 import type { LocationSpec } from "./resources.js";
 

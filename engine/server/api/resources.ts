@@ -1,6 +1,6 @@
 // The `velero.io/v1` resources, as far as the server reads and writes them.
+import type { Fields, KubeObject } from "../../base/object.js";
 import type { Endpoint } from "../../kube/api-kind.js";
-import type { Fields, KubeObject } from "../../spec/object.js";
 
 export const apiVersion = "velero.io/v1";
 

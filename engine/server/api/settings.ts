@@ -1,6 +1,7 @@
 import * as z from "zod";
+import { milliseconds } from "../../base/duration.js";
 import { connectionFields } from "../../spec/connection.js";
-import { durationSchema, milliseconds } from "../../spec/duration.js";
+import { durationSchema } from "../../spec/duration.js";
 import { checkCanEncrypt, encryptionSchema } from "../../spec/encryption.js";
 import { defaultEngineNamespace, namespaceSchema } from "../../spec/names.js";
 import { storeSchema } from "../../spec/store.js";

@@ -1,11 +1,12 @@
 import { backup } from "../../backup/backup.js";
+import { formatDuration, milliseconds } from "../../base/duration.js";
+import type { RunControl } from "../../base/journal.js";
+import { kubeTime } from "../../base/kube-time.js";
+import { parseOptions } from "../../base/validation.js";
 import { StoredBackup } from "../../format/stored-backup.js";
 import { type BackupOptions, backupSchema } from "../../spec/backup.js";
-import { formatDuration, milliseconds } from "../../spec/duration.js";
-import type { RunControl } from "../../spec/journal.js";
-import { kubeTime, labelValue } from "../../spec/names.js";
+import { labelValue } from "../../spec/names.js";
 import { retentionMark, retentionSchema } from "../../spec/retention.js";
-import { parseOptions } from "../../spec/validation.js";
 import { type BackupObject, kinds, serverMarks } from "../api/resources.js";
 import { scheduleOf, showCopiedVolumes, storedMarksOf } from "../backup-objects.js";
 import type { Context } from "../context.js";
@@ -14,14 +15,14 @@ import { type Changes, subjectOf } from "../objects.js";
 import { backupOptionNames, readAnnotation, requestedOptions } from "../requested-options.js";
 import { type Runner, RunQueue } from "../run-queue.js";
 import { type Controller, reportFailure } from "../runtime/controller.js";
-import type { Lane } from "../runtime/lane.js";
+import type { Worker } from "../runtime/worker.js";
 
 // With counts, the TTL only has to keep Velero, and whoever reads the date, from taking the backup for expired.
 const countedTtl = "87600h";
 
 /** Runs Backups, one at a time. */
-export function backupController(context: Context, lane: Lane): Controller {
-  const queue = new RunQueue<BackupObject>(context, lane, {
+export function backupController(context: Context, worker: Worker): Controller {
+  const queue = new RunQueue<BackupObject>(context, worker, {
     kind: kinds.backups,
     doneField: "itemsBackedUp",
     prepare: (object) => prepare(context, object),
@@ -35,7 +36,7 @@ export function backupController(context: Context, lane: Lane): Controller {
   return {
     name: "backups",
     watches: [kinds.backups],
-    bell: lane.newBell(),
+    notifier: worker.newNotifier(),
     reconcile: async () => void (await queue.advance()),
   };
 }

@@ -1,5 +1,5 @@
+import { formatProblem, hasCode, LifeboatError, problemOf } from "../../base/problem.js";
 import { deleteBackup } from "../../catalog/delete.js";
-import { formatProblem, hasCode, LifeboatError, problemOf } from "../../spec/problem.js";
 import {
   type BackupObject,
   hasFailed,

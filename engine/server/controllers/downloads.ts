@@ -1,7 +1,7 @@
+import { kubeTime } from "../../base/kube-time.js";
+import { own } from "../../base/object.js";
+import { OptionsError } from "../../base/problem.js";
 import { backupKeys, restoreKeys } from "../../format/layout.js";
-import { kubeTime } from "../../spec/names.js";
-import { own } from "../../spec/object.js";
-import { OptionsError } from "../../spec/problem.js";
 import {
   type BackupObject,
   kinds,

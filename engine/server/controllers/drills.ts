@@ -1,7 +1,8 @@
+import { milliseconds } from "../../base/duration.js";
+import { hasCode, problemOf } from "../../base/problem.js";
 import { verifyBackup } from "../../catalog/verify.js";
-import { milliseconds } from "../../spec/duration.js";
-import { labelValue, marks } from "../../spec/names.js";
-import { hasCode, problemOf } from "../../spec/problem.js";
+import { marks } from "../../format/marks.js";
+import { labelValue } from "../../spec/names.js";
 import { drillSchema, type DrillSettings } from "../../spec/schedule.js";
 import { type BackupObject, kinds, phaseOf, type ScheduleObject, serverMarks } from "../api/resources.js";
 import { type Context, controlFor } from "../context.js";
@@ -10,13 +11,13 @@ import { findLocation, runOptionsOf } from "../locations.js";
 import { subjectOf } from "../objects.js";
 import { readAnnotation } from "../requested-options.js";
 import { type Controller, forEachObject } from "../runtime/controller.js";
-import type { Lane } from "../runtime/lane.js";
+import type { Worker } from "../runtime/worker.js";
 
-/** Drills the newest Completed backup of each Schedule that asks. In the backups' lane, so none saves a scratch namespace. */
-export function drillController(context: Context, lane: Lane): Controller {
+/** Drills the newest Completed backup of each Schedule that asks. On the backups' worker, so none saves a scratch namespace. */
+export function drillController(context: Context, worker: Worker): Controller {
   const reconcile = async (): Promise<void> => {
-    const jobsSeen = lane.jobsEnded;
-    if (lane.owner) return;
+    const tasksSeen = worker.tasksEnded;
+    if (worker.owner) return;
     const schedules = await context.objects.list<ScheduleObject>(kinds.schedules);
     await forEachObject(
       context,
@@ -24,13 +25,13 @@ export function drillController(context: Context, lane: Lane): Controller {
       async (schedule) => {
         const settings = readAnnotation(schedule, serverMarks.drill, drillSchema);
         const backup = settings && (await backupToDrill(context, schedule, settings));
-        // A job that has ended since the list was read may have been this very drill.
-        if (backup && jobsSeen === lane.jobsEnded)
-          lane.start(schedule, (signal) => drill(context, { schedule, backup, settings }, signal));
+        // A task that has ended since the list was read may have been this very drill.
+        if (backup && tasksSeen === worker.tasksEnded)
+          worker.start(schedule, (signal) => drill(context, { schedule, backup, settings }, signal));
       },
     );
   };
-  return { name: "drills", watches: [kinds.schedules], bell: lane.newBell(), reconcile };
+  return { name: "drills", watches: [kinds.schedules], notifier: worker.newNotifier(), reconcile };
 }
 
 async function backupToDrill(

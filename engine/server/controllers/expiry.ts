@@ -1,21 +1,21 @@
+import { milliseconds } from "../../base/duration.js";
 import { prune } from "../../catalog/prune.js";
-import { milliseconds } from "../../spec/duration.js";
 import { type BackupObject, hasFailed, kinds, type LocationObject, phaseOf, serverMarks } from "../api/resources.js";
 import { forgetBackup, scheduleOf } from "../backup-objects.js";
 import { type Context, controlFor } from "../context.js";
 import { isReadOnly, runOptionsOf } from "../locations.js";
 import { subjectOf } from "../objects.js";
 import { type Controller, forEachObject } from "../runtime/controller.js";
-import type { Lane } from "../runtime/lane.js";
 import { Periods } from "../runtime/periods.js";
+import type { Worker } from "../runtime/worker.js";
 
-/** Applies retention to every location that may be written: by the clock, and after each job of the backups' lane. */
-export function expiryController(context: Context, lane: Lane): Controller {
+/** Applies retention to every location that may be written: by the clock, and after each task of the backups' worker. */
+export function expiryController(context: Context, worker: Worker): Controller {
   const periods = new Periods();
-  let jobsSeen = 0;
+  let tasksSeen = 0;
   const reconcile = async (): Promise<number> => {
-    const followsJob = jobsSeen !== lane.jobsEnded;
-    jobsSeen = lane.jobsEnded;
+    const followsJob = tasksSeen !== worker.tasksEnded;
+    tasksSeen = worker.tasksEnded;
     const isDue = (key: string): boolean =>
       periods.isDue(key, milliseconds(context.settings.garbageCollectionFrequency)) || followsJob;
     const due = (await writableLocations(context)).filter(({ metadata }) => isDue(metadata.name));
@@ -23,7 +23,7 @@ export function expiryController(context: Context, lane: Lane): Controller {
     if (isDue("")) await removeFailures(context);
     return periods.takeRest();
   };
-  return { name: "expiry", watches: [kinds.locations], bell: lane.newBell(), reconcile };
+  return { name: "expiry", watches: [kinds.locations], notifier: worker.newNotifier(), reconcile };
 }
 
 export async function writableLocations({ objects }: Context): Promise<LocationObject[]> {

@@ -1,4 +1,4 @@
-import { groupBy } from "../../spec/collections.js";
+import { groupBy } from "../../base/collections.js";
 import { labelValue } from "../../spec/names.js";
 import {
   type BackupObject,

@@ -1,6 +1,6 @@
-import { milliseconds } from "../../spec/duration.js";
-import { kubeTime } from "../../spec/names.js";
-import { formatProblem, problemOf } from "../../spec/problem.js";
+import { milliseconds } from "../../base/duration.js";
+import { kubeTime } from "../../base/kube-time.js";
+import { formatProblem, problemOf } from "../../base/problem.js";
 import { kinds, type LocationObject } from "../api/resources.js";
 import type { Context } from "../context.js";
 import { useLocation } from "../locations.js";

@@ -1,5 +1,5 @@
+import { milliseconds } from "../../base/duration.js";
 import { maintainStore } from "../../catalog/maintain.js";
-import { milliseconds } from "../../spec/duration.js";
 import { type Context, controlFor } from "../context.js";
 import { runOptionsOf } from "../locations.js";
 import { subjectOf } from "../objects.js";

@@ -1,7 +1,7 @@
 import * as z from "zod";
+import { Journal } from "../../base/journal.js";
+import { parseOptions } from "../../base/validation.js";
 import { Cluster } from "../../kube/cluster.js";
-import { Journal } from "../../spec/journal.js";
-import { parseOptions } from "../../spec/validation.js";
 import { volumeAccessFields } from "../../spec/volumes.js";
 import { openStore } from "../../store/open.js";
 import { recoverDeadRuns } from "../../volumes/recovery.js";

@@ -1,15 +1,16 @@
+import type { RunControl } from "../../base/journal.js";
+import { kubeTime } from "../../base/kube-time.js";
+import { OptionsError } from "../../base/problem.js";
+import { parseOptions } from "../../base/validation.js";
 import { deleteFolder } from "../../catalog/delete.js";
 import { chooseBackup } from "../../format/backup-finder.js";
 import { parseStoredJson } from "../../format/gzip-json.js";
 import { restoreKeys } from "../../format/layout.js";
+import { marks } from "../../format/marks.js";
 import { recordSchema, type StoredRecord } from "../../format/record.js";
 import { restore } from "../../restore/restore.js";
-import type { RunControl } from "../../spec/journal.js";
-import { kubeTime, marks } from "../../spec/names.js";
-import { OptionsError } from "../../spec/problem.js";
 import { type RestoreOptions, restoreSchema } from "../../spec/restore.js";
 import type { RestoreResult } from "../../spec/result.js";
-import { parseOptions } from "../../spec/validation.js";
 import { readWhole, type Store } from "../../store/store.js";
 import {
   type BackupObject,
@@ -27,14 +28,14 @@ import type { Changes } from "../objects.js";
 import { requestedOptions, restoreOptionNames } from "../requested-options.js";
 import { type Runner, RunQueue } from "../run-queue.js";
 import { type Controller, forEachObject } from "../runtime/controller.js";
-import type { Lane } from "../runtime/lane.js";
+import type { Worker } from "../runtime/worker.js";
 
 // We add no finalizer: it would hold the namespace and the CRDs for ever once the server is gone.
 const veleroFinalizer = "restores.velero.io/external-resources-finalizer";
 
 /** Runs Restores, one at a time, and removes the stored records of deleted ones. */
-export function restoreController(context: Context, lane: Lane): Controller {
-  const queue = new RunQueue<RestoreObject>(context, lane, {
+export function restoreController(context: Context, worker: Worker): Controller {
+  const queue = new RunQueue<RestoreObject>(context, worker, {
     kind: kinds.restores,
     doneField: "itemsRestored",
     prepare: (object) => prepare(context, object),
@@ -50,7 +51,7 @@ export function restoreController(context: Context, lane: Lane): Controller {
     await forEachObject(context, deleted, (object) => removeRecord(context, object));
     await forEachObject(context, current, (object) => releaseFromVelero(context, object));
   };
-  return { name: "restores", watches: [kinds.restores], bell: lane.newBell(), reconcile };
+  return { name: "restores", watches: [kinds.restores], notifier: worker.newNotifier(), reconcile };
 }
 
 /** That of its backup, or else of its schedule, or else the default one. */

@@ -1,10 +1,12 @@
+import { kubeTime } from "../../base/kube-time.js";
+import type { Fields, ObjectMeta } from "../../base/object.js";
+import { formatProblem, OptionsError, problemOf } from "../../base/problem.js";
+import { parseOptions } from "../../base/validation.js";
+import { marks } from "../../format/marks.js";
 import { backupSchema } from "../../spec/backup.js";
-import { kubeTime, labelValue, marks, timestamped } from "../../spec/names.js";
-import type { Fields, ObjectMeta } from "../../spec/object.js";
-import { formatProblem, OptionsError, problemOf } from "../../spec/problem.js";
+import { labelValue, timestamped } from "../../spec/names.js";
 import { type Retention, retentionMark, retentionSchema } from "../../spec/retention.js";
 import { cronSchema, drillSchema, parseSchedule, type Timetable } from "../../spec/schedule.js";
-import { parseOptions } from "../../spec/validation.js";
 import {
   type BackupObject,
   isUnderWay,
@@ -17,11 +19,11 @@ import {
 import type { Context } from "../context.js";
 import { ownedBy, subjectOf } from "../objects.js";
 import { backupOptionNames, readAnnotation, statedOptions } from "../requested-options.js";
-import type { Bell } from "../runtime/bell.js";
 import { type Controller, forEachObject } from "../runtime/controller.js";
+import type { Notifier } from "../runtime/notifier.js";
 
-/** Creates each Schedule's Backups. `backupEnded` rings when one that was in the way may have ended. */
-export function scheduleController(context: Context, backupEnded: Bell): Controller {
+/** Creates each Schedule's Backups. `backupEnded` fires when one that was in the way may have ended. */
+export function scheduleController(context: Context, backupEnded: Notifier): Controller {
   const reconcile = async (): Promise<number> => {
     let soonest = Infinity;
     await forEachObject(context, await context.objects.list<ScheduleObject>(kinds.schedules), async (schedule) => {
@@ -29,7 +31,7 @@ export function scheduleController(context: Context, backupEnded: Bell): Control
     });
     return soonest - Date.now();
   };
-  return { name: "schedules", watches: [kinds.schedules], bell: backupEnded, reconcile };
+  return { name: "schedules", watches: [kinds.schedules], notifier: backupEnded, reconcile };
 }
 
 /** Returns the time at which it is next due, if it is waiting for that. Any change to it leads to another call. */

@@ -1,5 +1,5 @@
-import { kubeTime } from "../../spec/names.js";
-import { packageVersion } from "../../spec/version.js";
+import { kubeTime } from "../../base/kube-time.js";
+import { packageVersion } from "../../base/version.js";
 import { kinds, phaseOf, type VeleroObject } from "../api/resources.js";
 import type { Context } from "../context.js";
 import { type Controller, forEachObject } from "../runtime/controller.js";

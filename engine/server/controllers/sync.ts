@@ -1,8 +1,9 @@
+import { forEachConcurrently } from "../../base/concurrency.js";
+import { milliseconds } from "../../base/duration.js";
+import { kubeTime } from "../../base/kube-time.js";
+import { problemOf } from "../../base/problem.js";
 import { StoredBackup } from "../../format/stored-backup.js";
-import { forEachConcurrently } from "../../spec/concurrency.js";
-import { milliseconds } from "../../spec/duration.js";
-import { kubeTime, labelValue, subdomainPattern } from "../../spec/names.js";
-import { problemOf } from "../../spec/problem.js";
+import { labelValue, subdomainPattern } from "../../spec/names.js";
 import type { Store } from "../../store/store.js";
 import { type BackupObject, isRestorable, kinds, type LocationObject, phaseOf, serverMarks } from "../api/resources.js";
 import { showCopiedVolumes, storedMarksOf } from "../backup-objects.js";

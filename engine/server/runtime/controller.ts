@@ -1,10 +1,10 @@
-import { unique } from "../../spec/collections.js";
-import type { KubeObject } from "../../spec/object.js";
-import { problemOf } from "../../spec/problem.js";
+import { unique } from "../../base/collections.js";
+import type { KubeObject } from "../../base/object.js";
+import { problemOf } from "../../base/problem.js";
 import type { VeleroKind } from "../api/resources.js";
 import type { Context } from "../context.js";
 import { subjectOf } from "../objects.js";
-import { Bell, pause } from "./bell.js";
+import { Notifier, pause } from "./notifier.js";
 import { watchChanges } from "./watch.js";
 
 /** Brings one part of the world in line with its objects. It never runs beside itself. */
@@ -12,8 +12,8 @@ export interface Controller {
   name: string;
   /** A change to any of these runs it at once. */
   watches: VeleroKind[];
-  /** So does a ring of this. */
-  bell?: Bell;
+  /** So does a notification from this. */
+  notifier?: Notifier;
   /** May give the milliseconds after which it wants to run again. */
   reconcile(): Promise<number | void>;
 }
@@ -25,20 +25,20 @@ const settleMs = 50;
 
 /** Resolves once the context's signal has aborted and every controller has come to rest. */
 export async function runControllers(context: Context, controllers: Controller[]): Promise<void> {
-  const running = controllers.map((controller) => ({ controller, bell: controller.bell ?? new Bell() }));
+  const running = controllers.map((controller) => ({ controller, notifier: controller.notifier ?? new Notifier() }));
   const watches = unique(controllers.flatMap(({ watches }) => watches)).map((kind) =>
     watchChanges(context, kind, () => {
-      for (const { controller, bell } of running) if (controller.watches.includes(kind)) bell.ring();
+      for (const { controller, notifier } of running) if (controller.watches.includes(kind)) notifier.notify();
     }),
   );
-  await Promise.all([...watches, ...running.map(({ controller, bell }) => loop(context, controller, bell))]);
+  await Promise.all([...watches, ...running.map(({ controller, notifier }) => loop(context, controller, notifier))]);
 }
 
-async function loop(context: Context, controller: Controller, bell: Bell): Promise<void> {
+async function loop(context: Context, controller: Controller, notifier: Notifier): Promise<void> {
   const { signal } = context;
   while (!signal.aborted) {
     try {
-      await bell.wait(Math.min((await controller.reconcile()) ?? Infinity, longestRestMs), signal);
+      await notifier.wait(Math.min((await controller.reconcile()) ?? Infinity, longestRestMs), signal);
       await pause(settleMs, signal);
     } catch (error) {
       reportFailure(context, controller.name, error);

@@ -1,13 +1,13 @@
 import { randomBytes } from "node:crypto";
 import { setMaxListeners } from "node:events";
 import { hostname } from "node:os";
+import type { Fields, KubeObject } from "../../base/object.js";
+import { marks } from "../../format/marks.js";
 import { unless } from "../../kube/api-error.js";
 import type { Cluster } from "../../kube/cluster.js";
-import { marks } from "../../spec/names.js";
-import type { Fields, KubeObject } from "../../spec/object.js";
 import type { Context } from "../context.js";
-import { pause } from "./bell.js";
 import { reportFailure } from "./controller.js";
+import { pause } from "./notifier.js";
 
 const leases = { apiVersion: "coordination.k8s.io/v1", plural: "leases" };
 const subject = "Lease lifeboat-server";

@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { createServer, type ServerResponse } from "node:http";
 import type { Registry } from "prom-client";
-import { LifeboatError, messageOf } from "../../spec/problem.js";
+import { LifeboatError, messageOf } from "../../base/problem.js";
 
 /** Serves `/metrics` and `/healthz`, and returns the function that stops it. */
 export async function listenForScrapes(address: string, registry: Registry): Promise<() => void> {

@@ -1,7 +1,7 @@
 import { Watch } from "@kubernetes/client-node";
 import { type Endpoint, objectPath } from "../../kube/api-kind.js";
 import type { Context } from "../context.js";
-import { Bell, pause } from "./bell.js";
+import { Notifier, pause } from "./notifier.js";
 
 const watchSeconds = 240;
 
@@ -16,11 +16,11 @@ export async function watchChanges(
   onChange: () => void,
 ): Promise<void> {
   while (!signal.aborted) {
-    const ended = new Bell();
+    const ended = new Notifier();
     let isOpen = true;
     const end = (): void => {
       isOpen = false;
-      ended.ring();
+      ended.notify();
     };
     const path = objectPath(kind, settings.namespace);
     const request = cluster.api.transport

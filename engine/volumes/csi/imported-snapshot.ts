@@ -1,10 +1,10 @@
+import { pollUntil } from "../../base/concurrency.js";
+import { milliseconds } from "../../base/duration.js";
+import type { Fields } from "../../base/object.js";
 import type { CsiData } from "../../format/manifest.js";
 import { hasStatus } from "../../kube/api-error.js";
 import { endpoints } from "../../kube/api-kind.js";
 import { isGone } from "../../kube/cluster.js";
-import { pollUntil } from "../../spec/concurrency.js";
-import { milliseconds } from "../../spec/duration.js";
-import type { Fields } from "../../spec/object.js";
 import { volumeFailure, type VolumeRun } from "../run.js";
 import type { Undo } from "../undo.js";
 import { awaitSnapshot, saysAbsent, SnapshotError } from "./snapshot-status.js";

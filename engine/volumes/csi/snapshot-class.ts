@@ -1,6 +1,6 @@
-import type { Claim } from "../../spec/kinds.js";
-import type { KubeObject } from "../../spec/object.js";
-import { listSome } from "../../spec/problem.js";
+import type { KubeObject } from "../../base/object.js";
+import { listSome } from "../../base/problem.js";
+import type { Claim } from "../../kube/builtin-kinds.js";
 import { volumeFailure } from "../run.js";
 
 const classKey = "velero.io/csi-volumesnapshot-class";

@@ -1,8 +1,8 @@
+import { pollUntil } from "../../base/concurrency.js";
+import { milliseconds } from "../../base/duration.js";
+import type { KubeObject } from "../../base/object.js";
 import type { Endpoint } from "../../kube/api-kind.js";
 import type { Name } from "../../kube/cluster.js";
-import { pollUntil } from "../../spec/concurrency.js";
-import { milliseconds } from "../../spec/duration.js";
-import type { KubeObject } from "../../spec/object.js";
 import { volumeFailure, type VolumeRun } from "../run.js";
 
 /** A VolumeSnapshot or its content. */

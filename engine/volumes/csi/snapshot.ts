@@ -1,8 +1,9 @@
+import { type KubeObject, removeMarks } from "../../base/object.js";
 import type { CsiData } from "../../format/manifest.js";
+import { marks } from "../../format/marks.js";
 import { endpoints } from "../../kube/api-kind.js";
-import type { Claim } from "../../spec/kinds.js";
-import { labelValue, marks } from "../../spec/names.js";
-import { type KubeObject, removeMarks } from "../../spec/object.js";
+import type { Claim } from "../../kube/builtin-kinds.js";
+import { labelValue } from "../../spec/names.js";
 import { volumeFailure, type VolumeRun } from "../run.js";
 import { awaitSnapshot, type SnapshotObject } from "./snapshot-status.js";
 

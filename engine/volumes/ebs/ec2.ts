@@ -1,7 +1,7 @@
 import { EC2Client } from "@aws-sdk/client-ec2";
 import { setTimeout as sleep } from "node:timers/promises";
+import { LifeboatError, messageOf } from "../../base/problem.js";
 import type { EbsData } from "../../format/manifest.js";
-import { LifeboatError, messageOf } from "../../spec/problem.js";
 import type { VolumeAccess } from "../../spec/volumes.js";
 import { awsCredentials, awsTimeouts } from "../../store/aws-credentials.js";
 import { volumeFailure } from "../run.js";

@@ -7,8 +7,8 @@ import {
   type EC2Client,
   type VolumeType,
 } from "@aws-sdk/client-ec2";
+import { milliseconds } from "../../base/duration.js";
 import type { EbsData } from "../../format/manifest.js";
-import { milliseconds } from "../../spec/duration.js";
 import { volumeFailure, type VolumeRun } from "../run.js";
 import type { Undo } from "../undo.js";
 import {

@@ -1,6 +1,6 @@
 import { DescribeSnapshotsCommand, type EC2Client, type Snapshot } from "@aws-sdk/client-ec2";
+import { milliseconds } from "../../base/duration.js";
 import type { EbsData } from "../../format/manifest.js";
-import { milliseconds } from "../../spec/duration.js";
 import type { VolumeAccess } from "../../spec/volumes.js";
 import { volumeFailure, type VolumeRun } from "../run.js";
 import { consistencyMs, pollEc2, snapshotRegion, unlessNotFound, withEc2 } from "./ec2.js";

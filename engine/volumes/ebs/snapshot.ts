@@ -1,6 +1,6 @@
 import { CreateSnapshotCommand, type CreateSnapshotRequest, DescribeVolumesCommand } from "@aws-sdk/client-ec2";
+import { milliseconds } from "../../base/duration.js";
 import type { EbsData } from "../../format/manifest.js";
-import { milliseconds } from "../../spec/duration.js";
 import type { BackupIdentity } from "../protector.js";
 import { volumeFailure, type VolumeRun } from "../run.js";
 import type { Undo } from "../undo.js";

@@ -1,5 +1,5 @@
-import { valueAt, valuesAt } from "../../spec/field-path.js";
-import type { NodeRequirement, Volume } from "../../spec/kinds.js";
+import { valueAt, valuesAt } from "../../base/field-path.js";
+import type { NodeRequirement, Volume } from "../../kube/builtin-kinds.js";
 
 export const ebsDrivers = { addon: "ebs.csi.aws.com", autoMode: "ebs.csi.eks.amazonaws.com" };
 export const zoneLabel = "topology.kubernetes.io/zone";

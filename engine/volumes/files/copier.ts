@@ -1,10 +1,10 @@
+import { remember } from "../../base/collections.js";
+import { parseQuantity } from "../../base/quantity.js";
 import type { CsiData, FileData, SavedVolume } from "../../format/manifest.js";
 import { endpoints } from "../../kube/api-kind.js";
-import { remember } from "../../spec/collections.js";
-import { type Claim, hasEnded, type Pod, type Volume } from "../../spec/kinds.js";
-import { parseQuantity } from "../../spec/quantity.js";
+import { type Claim, hasEnded, type Pod, type Volume } from "../../kube/builtin-kinds.js";
 import { importSnapshot } from "../csi/imported-snapshot.js";
-import { isMounting, type VolumeSubject } from "../policy.js";
+import { isMounting, type SourceVolume } from "../policy.js";
 import { volumeFailure, type VolumeRun } from "../run.js";
 import { awaitBound, bindsLate, createStagingClaim, expectStagingClaim, mountOf } from "../staging.js";
 import { withHolder } from "./holder.js";
@@ -30,7 +30,7 @@ interface KopiaSnapshot {
   rootEntry?: { summ?: { size?: number; numFailed?: number; numIgnoredErrors?: number } };
 }
 
-type User = VolumeSubject["users"][number];
+type User = SourceVolume["users"][number];
 const dataPath = "/data";
 
 /** Copies the files of volumes into the store. */
@@ -44,7 +44,7 @@ export class FileCopier {
   ) {}
 
   /** Reads a volume where it is mounted, or has it mounted first. */
-  async copyLive(subject: VolumeSubject): Promise<Pick<SavedVolume, "files" | "mount">> {
+  async copyLive(subject: SourceVolume): Promise<Pick<SavedVolume, "files" | "mount">> {
     const reader = await this.liveReader(subject);
     if ("user" in reader) {
       const { pod, volume } = reader.user;
@@ -56,7 +56,7 @@ export class FileCopier {
     return { files: await withHolder(this.run, claim, holding, (holder) => this.copyMounted(subject, holder)) };
   }
 
-  async checkCanCopyLive(subject: VolumeSubject): Promise<void> {
+  async checkCanCopyLive(subject: SourceVolume): Promise<void> {
     await this.liveReader(subject);
   }
 
@@ -98,7 +98,7 @@ export class FileCopier {
   }
 
   /** The pod through which the volume can be read, or else where a holder must mount its claim. */
-  private async liveReader(subject: VolumeSubject): Promise<{ user: User } | { claim: Claim; placement: Placement }> {
+  private async liveReader(subject: SourceVolume): Promise<{ user: User } | { claim: Claim; placement: Placement }> {
     const { claim, volume, users } = subject;
     const user = users.find(isMounting);
     // A volume that one node holds can be mounted only there.
@@ -153,7 +153,7 @@ export class FileCopier {
   }
 
   private async copyMounted(
-    { namespace, name, volume }: VolumeSubject,
+    { namespace, name, volume }: SourceVolume,
     { pod, volume: entry }: User,
   ): Promise<FileData> {
     // The exact folder and no mount propagation: if the pod goes, the mover keeps seeing its files, not an empty folder.

@@ -1,6 +1,6 @@
+import { milliseconds } from "../../base/duration.js";
 import { endpoints } from "../../kube/api-kind.js";
-import { milliseconds } from "../../spec/duration.js";
-import type { Claim, Pod, PodVolume } from "../../spec/kinds.js";
+import type { Claim, Pod, PodVolume } from "../../kube/builtin-kinds.js";
 import type { MoverSettings } from "../../spec/movers.js";
 import { volumeFailure, type VolumeRun } from "../run.js";
 import { moverImage, schedulingOf, undisturbed } from "./job.js";

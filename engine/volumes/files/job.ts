@@ -1,7 +1,7 @@
-import type { PodVolume } from "../../spec/kinds.js";
+import type { Fields, KubeObject } from "../../base/object.js";
+import { parseQuantity } from "../../base/quantity.js";
+import type { PodVolume } from "../../kube/builtin-kinds.js";
 import type { MoverSettings } from "../../spec/movers.js";
-import type { Fields, KubeObject } from "../../spec/object.js";
-import { parseQuantity } from "../../spec/quantity.js";
 import { both, bySelector, type Placement } from "./placement.js";
 
 export const moverContainer = "kopia";

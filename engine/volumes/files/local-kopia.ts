@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { mkdtemp, open, readFile, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { lazy } from "../../spec/collections.js";
+import { lazy } from "../../base/collections.js";
 import { volumeFailure } from "../run.js";
 import { kopiaEnvironment } from "./kopia-environment.js";
 import { complaintIn } from "./output.js";

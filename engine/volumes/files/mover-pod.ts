@@ -1,9 +1,9 @@
 // Follows the pod of a mover's Job to its end.
 import { setTimeout as sleep } from "node:timers/promises";
+import { milliseconds } from "../../base/duration.js";
 import { endpoints, objectPath } from "../../kube/api-kind.js";
+import { conditionOf, hasEnded, type Pod } from "../../kube/builtin-kinds.js";
 import type { Cluster, Name } from "../../kube/cluster.js";
-import { milliseconds } from "../../spec/duration.js";
-import { conditionOf, hasEnded, type Pod } from "../../spec/kinds.js";
 import { moverUnavailable, volumeFailure, type VolumeRun } from "../run.js";
 import { moverContainer } from "./job.js";
 import { complaintIn, progressIn } from "./output.js";

@@ -1,12 +1,11 @@
+import { lazy } from "../../base/collections.js";
+import { milliseconds } from "../../base/duration.js";
+import type { KubeObject } from "../../base/object.js";
 import { unless } from "../../kube/api-error.js";
 import { endpoints } from "../../kube/api-kind.js";
-import { lazy } from "../../spec/collections.js";
-import { milliseconds } from "../../spec/duration.js";
-import type { StorageClass } from "../../spec/kinds.js";
+import type { StorageClass } from "../../kube/builtin-kinds.js";
 import { moverServiceAccount, type MoverSettings } from "../../spec/movers.js";
-import type { KubeObject } from "../../spec/object.js";
 import { parseStoreUrl, type StoreSpec } from "../../spec/store.js";
-import { readMoverSettings } from "./settings.js";
 import { moverUnavailable, type VolumeRun } from "../run.js";
 import { type JobPlan, moverJob } from "./job.js";
 import { kopiaEnvironment } from "./kopia-environment.js";
@@ -14,6 +13,7 @@ import { followMover } from "./mover-pod.js";
 import { anywhere, avoiding, both, deadAffinities, fittingNodes, type Placement } from "./placement.js";
 import type { Repository } from "./repositories.js";
 import { s3Endpoint } from "./script.js";
+import { readMoverSettings } from "./settings.js";
 import { Slots } from "./slots.js";
 
 export interface MoverTask extends Pick<

@@ -1,6 +1,6 @@
 import { posix } from "node:path";
-import { valueAt } from "../../spec/field-path.js";
-import type { Pod, PodVolume, Volume } from "../../spec/kinds.js";
+import { valueAt } from "../../base/field-path.js";
+import type { Pod, PodVolume, Volume } from "../../kube/builtin-kinds.js";
 import type { MoverSettings } from "../../spec/movers.js";
 import { typeOf } from "../policy.js";
 import { volumeFailure } from "../run.js";

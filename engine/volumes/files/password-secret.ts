@@ -1,8 +1,9 @@
 import { randomBytes } from "node:crypto";
+import { sha256 } from "../../base/digest.js";
+import { marks } from "../../format/marks.js";
 import { unless } from "../../kube/api-error.js";
 import { endpoints } from "../../kube/api-kind.js";
 import type { Cluster } from "../../kube/cluster.js";
-import { marks, sha256 } from "../../spec/names.js";
 import { ensureEngineNamespace } from "../engine-namespace.js";
 
 export const passwordSecretName = "velero-repo-credentials";

@@ -1,7 +1,7 @@
-import { valueAt, valuesAt } from "../../spec/field-path.js";
-import { holds, type NodeRequirement, type NodeTerm, type PodSpec, type Volume } from "../../spec/kinds.js";
+import { valueAt, valuesAt } from "../../base/field-path.js";
+import { type KubeObject, own } from "../../base/object.js";
+import { holds, type NodeRequirement, type NodeTerm, type PodSpec, type Volume } from "../../kube/builtin-kinds.js";
 import type { MoverSettings, Toleration } from "../../spec/movers.js";
-import { type KubeObject, own } from "../../spec/object.js";
 import { type LabelSelector, matchesSelector } from "../../spec/selector.js";
 
 /** Where a pod may run: on a node that meets one of the terms, and whose taints it tolerates. */

@@ -1,10 +1,10 @@
+import { pollUntil } from "../../base/concurrency.js";
+import { milliseconds } from "../../base/duration.js";
+import { valueAt } from "../../base/field-path.js";
 import { unless } from "../../kube/api-error.js";
 import { endpoints } from "../../kube/api-kind.js";
+import { conditionOf, type Pod } from "../../kube/builtin-kinds.js";
 import type { Cluster, Name } from "../../kube/cluster.js";
-import { pollUntil } from "../../spec/concurrency.js";
-import { milliseconds } from "../../spec/duration.js";
-import { valueAt } from "../../spec/field-path.js";
-import { conditionOf, type Pod } from "../../spec/kinds.js";
 import { moverUnavailable, type VolumeRun } from "../run.js";
 
 const hopeless =

@@ -1,11 +1,11 @@
+import { remember } from "../../base/collections.js";
+import { pollUntil } from "../../base/concurrency.js";
+import { LifeboatError } from "../../base/problem.js";
 import { allBackups } from "../../format/backup-finder.js";
 import { ownFolder, repositoryFolder } from "../../format/layout.js";
 import { Lease } from "../../format/lease.js";
 import type { StoredBackup } from "../../format/stored-backup.js";
-import { remember } from "../../spec/collections.js";
-import { pollUntil } from "../../spec/concurrency.js";
 import type { Encryption } from "../../spec/encryption.js";
-import { LifeboatError } from "../../spec/problem.js";
 import { readWhole } from "../../store/store.js";
 import { type OpenStore, volumeFailure } from "../run.js";
 import { opensRepository } from "./password-check.js";
@@ -18,7 +18,7 @@ export interface Repository extends OpenStore {
 }
 
 /** Who keeps a repository's password: plain backups, encrypted ones, the user, or Velero's source code. */
-export type Custody = Secrecy | "given" | "default";
+export type VolumeDataAccess = Secrecy | "given" | "default";
 
 export interface PasswordSources {
   given?: string;
@@ -32,11 +32,11 @@ export interface PasswordSources {
 }
 
 /** Why a backup of this secrecy must not use such a repository, if so. */
-export function custodyConflict(custody: Custody, secrecy: Secrecy): string | undefined {
-  if (custody === "given" || custody === secrecy) return undefined;
-  if (custody === "sealed") return "belongs to encrypted backups, whose password this plain backup would give away";
+export function custodyConflict(dataAccess: VolumeDataAccess, secrecy: Secrecy): string | undefined {
+  if (dataAccess === "given" || dataAccess === secrecy) return undefined;
+  if (dataAccess === "sealed") return "belongs to encrypted backups, whose password this plain backup would give away";
   if (secrecy === "plain") return undefined;
-  return `would leave an encrypted backup's files readable: its password is ${custody === "default" ? "Velero's published default" : "stored with plain backups"}`;
+  return `would leave an encrypted backup's files readable: its password is ${dataAccess === "default" ? "Velero's published default" : "stored with plain backups"}`;
 }
 
 /** Finds the passwords of a store's repositories, and creates those that are missing. */
@@ -80,8 +80,8 @@ export class Repositories {
   ): Promise<Repository> {
     return remember(this.writable, namespace, async () => {
       if (!(await this.formatFile(namespace))) await this.create(namespace, secrecy, initialize);
-      const { repository, custody } = await this.openFor(namespace, secrecy);
-      if (custody === secrecy) {
+      const { repository, dataAccess } = await this.openFor(namespace, secrecy);
+      if (dataAccess === secrecy) {
         this.passwordsToStore[namespace] = repository.password;
         if (!(await this.sources.secret?.all())?.includes(repository.password))
           await this.sources.secret?.adopt(repository.password);
@@ -95,11 +95,14 @@ export class Repositories {
     if (await this.formatFile(namespace)) await this.openFor(namespace, secrecy);
   }
 
-  private async openFor(namespace: string, secrecy: Secrecy): Promise<{ repository: Repository; custody: Custody }> {
+  private async openFor(
+    namespace: string,
+    secrecy: Secrecy,
+  ): Promise<{ repository: Repository; dataAccess: VolumeDataAccess }> {
     const recorded = (await readWhole(this.place.store, custodyKey(namespace)))?.toString().trim() as
-      Custody | undefined;
-    const refuse = (custody: Custody): void => {
-      const conflict = custodyConflict(custody, secrecy);
+      VolumeDataAccess | undefined;
+    const refuse = (dataAccess: VolumeDataAccess): void => {
+      const conflict = custodyConflict(dataAccess, secrecy);
       if (!conflict) return;
       const remedy = "Use another prefix in the store's URL.";
       throw new LifeboatError({
@@ -111,10 +114,10 @@ export class Repositories {
     if (recorded && !this.sources.given) refuse(recorded);
     const repository = await this.open(namespace);
     const isGiven = repository.password === this.sources.given;
-    const custody =
+    const dataAccess =
       repository.password === veleroDefaultPassword ? "default" : isGiven ? "given" : (recorded ?? "given");
-    refuse(custody);
-    return { repository, custody };
+    refuse(dataAccess);
+    return { repository, dataAccess };
   }
 
   private async create(

@@ -1,8 +1,8 @@
+import { formatComplaint, validate } from "../../base/validation.js";
 import { unless } from "../../kube/api-error.js";
 import type { Cluster } from "../../kube/cluster.js";
 import { readConfigText } from "../../kube/config-text.js";
 import { moverConfigMap, type MoverSettings, moverSettingsSchema } from "../../spec/movers.js";
-import { formatComplaint, validate } from "../../spec/validation.js";
 import type { VolumeAccess } from "../../spec/volumes.js";
 import { volumeFailure } from "../run.js";
 

@@ -1,5 +1,5 @@
+import type { KubeObject } from "../../base/object.js";
 import type { MoverSettings } from "../../spec/movers.js";
-import type { KubeObject } from "../../spec/object.js";
 import { matchesSelector } from "../../spec/selector.js";
 
 export interface Slot {

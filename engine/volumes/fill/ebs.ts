@@ -1,5 +1,5 @@
+import { unique } from "../../base/collections.js";
 import { endpoints } from "../../kube/api-kind.js";
-import { unique } from "../../spec/collections.js";
 import { pointedAt, regionOfZone, zoneOfLabels } from "../ebs/volume-source.js";
 import { fittingNodes, type Placement } from "../files/placement.js";
 import { volumeFailure } from "../run.js";

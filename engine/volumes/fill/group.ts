@@ -1,5 +1,5 @@
-import { groupBy } from "../../spec/collections.js";
-import { itemRef } from "../../spec/object.js";
+import { groupBy } from "../../base/collections.js";
+import { itemRef } from "../../base/object.js";
 import { zoneLabel } from "../ebs/volume-source.js";
 import { outOfMoversReach } from "../files/movers.js";
 import { resultsIn } from "../files/output.js";

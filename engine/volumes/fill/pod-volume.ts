@@ -1,10 +1,10 @@
 // A volume without a claim exists only once its pod does, so an init container holds the pod until it is filled.
+import { pollUntil } from "../../base/concurrency.js";
+import { milliseconds } from "../../base/duration.js";
+import { itemRef } from "../../base/object.js";
 import type { SavedVolume } from "../../format/manifest.js";
 import { endpoints } from "../../kube/api-kind.js";
-import { pollUntil } from "../../spec/concurrency.js";
-import { milliseconds } from "../../spec/duration.js";
-import type { Container, Pod } from "../../spec/kinds.js";
-import { itemRef } from "../../spec/object.js";
+import type { Container, Pod } from "../../kube/builtin-kinds.js";
 import { nodePathOf } from "../files/node-path.js";
 import { resultsIn } from "../files/output.js";
 import { onNode } from "../files/placement.js";

@@ -1,5 +1,5 @@
 import type { SavedVolume } from "../../format/manifest.js";
-import type { Claim, PodSpec, Volume } from "../../spec/kinds.js";
+import type { Claim, PodSpec, Volume } from "../../kube/builtin-kinds.js";
 import type { Movers } from "../files/movers.js";
 import type { Repositories } from "../files/repositories.js";
 import type { VolumeRun } from "../run.js";

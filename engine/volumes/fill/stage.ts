@@ -1,10 +1,10 @@
+import { itemRef, removeMarks } from "../../base/object.js";
 import { endpoints } from "../../kube/api-kind.js";
-import type { Volume } from "../../spec/kinds.js";
-import { itemRef, removeMarks } from "../../spec/object.js";
+import type { Volume } from "../../kube/builtin-kinds.js";
 import { importSnapshot } from "../csi/imported-snapshot.js";
 import { volumeFailure } from "../run.js";
-import { reservedFor } from "../staging-disposal.js";
 import { awaitBound, bindsLate, createStagingClaim, expectStagingClaim, type StagingClaim } from "../staging.js";
+import { reservedFor } from "../staging-disposal.js";
 import type { Undo } from "../undo.js";
 import { claimAddress, type Filled, type FillRequest, type FillRun } from "./request.js";
 import { type FillTarget, sizeFor } from "./target.js";

@@ -1,5 +1,5 @@
-import type { StorageClass, Volume } from "../../spec/kinds.js";
-import { parseQuantity } from "../../spec/quantity.js";
+import { parseQuantity } from "../../base/quantity.js";
+import type { StorageClass, Volume } from "../../kube/builtin-kinds.js";
 import { volumeFailure } from "../run.js";
 import type { FillRequest } from "./request.js";
 

@@ -39,7 +39,7 @@ export async function stockKopia(store, namespace, password, verb = "connect") {
   return kopia;
 }
 
-export async function kopiaSnapshots(site, namespace) {
-  const kopia = await stockKopia(site.access.store, namespace, await generatedPassword(site));
+export async function kopiaSnapshots(sandbox, namespace) {
+  const kopia = await stockKopia(sandbox.access.store, namespace, await generatedPassword(sandbox));
   return JSON.parse(await kopia("snapshot", "list", "--all", "--json"));
 }

@@ -1,10 +1,10 @@
 import { describe, expect } from "vitest";
 import { claim } from "../../support/objects.js";
 import { app, hook, onClaim, podWhen, shell } from "../support/apps.js";
-import { expectCompleted, siteTests } from "../support/site.js";
+import { expectCompleted, sandboxTests } from "../support/sandbox.js";
 import { until } from "../support/wait.js";
 
-const test = siteTests();
+const test = sandboxTests();
 
 describe.concurrent("a SQLite database under writes", () => {
   const sql = (text) => `sqlite3 -cmd '.timeout 100000' /data/data/bank.db "${text}"`;
@@ -42,17 +42,17 @@ describe.concurrent("a SQLite database under writes", () => {
   test.for([
     ["a snapshot", {}],
     ["files", byFiles],
-  ])("comes back consistent from %s", async ([, options], { site }) => {
-    const namespace = await site.namespace(bank());
-    await podWhen(site.kube, namespace, "bank");
+  ])("comes back consistent from %s", async ([, options], { sandbox }) => {
+    const namespace = await sandbox.namespace(bank());
+    await podWhen(sandbox.kube, namespace, "bank");
     const count = async () => Number(await shell(namespace, "bank", sql("select count(*) from transfers")));
     const before = await until(count);
-    const backup = expectCompleted(await site.backUp(namespace, options));
+    const backup = expectCompleted(await sandbox.backUp(namespace, options));
     const after = await count();
     await until(async () => (await count()) > after, "the writes go on");
 
     const copy = expectCompleted(await backup.copy()).namespace;
-    await podWhen(site.kube, copy, "bank");
+    await podWhen(sandbox.kube, copy, "bank");
     const found = await shell(copy, "bank", "until cat /scratch/audit 2>/dev/null; do sleep 0.2; done");
     const [integrity, total, balanced, transfers] = found.split("\n");
     expect([integrity, total, balanced]).toEqual(["ok", "1000000", "1"]);

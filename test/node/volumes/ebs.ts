@@ -19,7 +19,7 @@ import { codesOf } from "../../support/runs.js";
 import { claimWhenBound } from "../support/apps.js";
 import { asArkBackup } from "../support/ark.js";
 import { addNodes } from "../support/nodes.js";
-import { expectCompleted, saidBy, siteTests, verdictsOf } from "../support/site.js";
+import { expectCompleted, saidBy, sandboxTests, verdictsOf } from "../support/sandbox.js";
 import { veleroBackup } from "../support/velero.js";
 
 const zone = "topology.kubernetes.io/zone";
@@ -34,7 +34,7 @@ async function clusterIn(...zones) {
   return kube;
 }
 
-const test = siteTests(async () => ({
+const test = sandboxTests(async () => ({
   kube: await connect(home.kubeconfig),
   defaults: { kubeconfig: home.kubeconfig, ebs: { endpoint: moto.endpoint } },
 }));
@@ -56,8 +56,8 @@ const affinity = (place) => ({
 const key = "arn:aws:kms:us-east-1:123456789012:key/00000000-0000-0000-0000-000000000001";
 const fast = { VolumeType: "gp3", Iops: 5000, Throughput: 400, Encrypted: true, KmsKeyId: key };
 
-async function withDisk(site, { place = "us-east-1c", source = sources["ebs.csi.aws.com"], disk = fast } = {}) {
-  const namespace = await site.namespace();
+async function withDisk(sandbox, { place = "us-east-1c", source = sources["ebs.csi.aws.com"], disk = fast } = {}) {
+  const namespace = await sandbox.namespace();
   const TagSpecifications = [{ ResourceType: "volume", Tags: [{ Key: "owner", Value: namespace }] }];
   const { VolumeId } = await ec2().send(
     new CreateVolumeCommand({ AvailabilityZone: place, Size: 10, ...disk, TagSpecifications }),
@@ -108,9 +108,9 @@ describe.concurrent("an EBS snapshot", () => {
 
   test.for(Object.keys(sources))(
     "of a volume of %s restores as it was, and goes with its backup",
-    async (name, { site }) => {
-      const { namespace, VolumeId } = await withDisk(site, { source: sources[name] });
-      const backup = expectCompleted(await site.backUp(namespace));
+    async (name, { sandbox }) => {
+      const { namespace, VolumeId } = await withDisk(sandbox, { source: sources[name] });
+      const backup = expectCompleted(await sandbox.backUp(namespace));
       expect(backup.volumes).toMatchObject([{ verdict: "ebs-snapshot", moved: false }]);
       const [snapshot] = await snapshotsOf(namespace);
       expect(snapshot.Tags).toContainEqual({ Key: "velero.io/backup", Value: backup.name });
@@ -127,9 +127,9 @@ describe.concurrent("an EBS snapshot", () => {
     },
   );
 
-  test("from a zone without nodes restores in place, into one that has them", async ({ site }) => {
-    const { namespace } = await withDisk(site, { place: "us-east-1a", disk: { VolumeType: "gp2" } });
-    const backup = expectCompleted(await site.backUp(namespace));
+  test("from a zone without nodes restores in place, into one that has them", async ({ sandbox }) => {
+    const { namespace } = await withDisk(sandbox, { place: "us-east-1a", disk: { VolumeType: "gp2" } });
+    const backup = expectCompleted(await sandbox.backUp(namespace));
     await home.delete("pvc", namespace, "data");
     expectCompleted(await backup.restore());
     const { volume, disk } = await diskOf(home, namespace);
@@ -137,9 +137,9 @@ describe.concurrent("an EBS snapshot", () => {
     expect(volume.spec.nodeAffinity).toEqual(affinity("us-east-1b"));
   });
 
-  test("restores into a cluster in another region, and leaves no copy there", async ({ site }) => {
-    const { namespace } = await withDisk(site);
-    const backup = expectCompleted(await site.backUp(namespace, { snapshotMoveData: true }));
+  test("restores into a cluster in another region, and leaves no copy there", async ({ sandbox }) => {
+    const { namespace } = await withDisk(sandbox);
+    const backup = expectCompleted(await sandbox.backUp(namespace, { snapshotMoveData: true }));
     expect(codesOf(backup.warnings)).toEqual(["volume-not-moved"]);
     const ebs = { endpoint: moto.endpoint, clusterName: "standby" };
     expectCompleted(await backup.restore({ kubeconfig: abroad.kubeconfig, ebs }));
@@ -149,10 +149,10 @@ describe.concurrent("an EBS snapshot", () => {
     expect((await ec2("eu-west-1").send(new DescribeSnapshotsCommand({}))).Snapshots).toEqual([]);
   });
 
-  test("fills a clone with a disk that goes with its claim, and is not kept", async ({ site }) => {
-    const { namespace, VolumeId } = await withDisk(site);
-    const { store, ...access } = site.access;
-    const copy = site.newName();
+  test("fills a clone with a disk that goes with its claim, and is not kept", async ({ sandbox }) => {
+    const { namespace, VolumeId } = await withDisk(sandbox);
+    const { store, ...access } = sandbox.access;
+    const copy = sandbox.newName();
     expectCompleted(await clone({ name: copy, ...access, namespaceMapping: { [namespace]: copy } }));
     const { volume, disk } = await diskOf(home, copy);
     expect(disk.VolumeId).not.toBe(VolumeId);
@@ -160,21 +160,21 @@ describe.concurrent("an EBS snapshot", () => {
     expect(await snapshotsOf(namespace)).toEqual([]);
   });
 
-  test("that stays pending and then errors is named, and removed", async ({ site }) => {
-    const { namespace } = await withDisk(site);
+  test("that stays pending and then errors is named, and removed", async ({ sandbox }) => {
+    const { namespace } = await withDisk(sandbox);
     let asked = 0;
     const failing = await rewriting("DescribeSnapshots", (xml) =>
       xml.replace("completed", ++asked < 4 ? "pending" : "error"),
     );
-    const backup = await site.backUp(namespace, failing);
+    const backup = await sandbox.backUp(namespace, failing);
     expect([backup.phase, verdictsOf(backup)]).toEqual(["PartiallyFailed", { data: "unprotected" }]);
     expect(saidBy(backup.errors)).toMatch(/snapshot snap-\w+ failed/);
     expect(await snapshotsOf(namespace)).toEqual([]);
   });
 
-  test("whose new volume vanishes names the key and the permission", async ({ site }) => {
-    const { namespace } = await withDisk(site);
-    const backup = expectCompleted(await site.backUp(namespace));
+  test("whose new volume vanishes names the key and the permission", async ({ sandbox }) => {
+    const { namespace } = await withDisk(sandbox);
+    const backup = expectCompleted(await sandbox.backUp(namespace));
     let asked = 0;
     const vanish = (xml) => (++asked < 3 ? xml.replace("available", "creating") : xml.replace(/<item>.*<\/item>/s, ""));
     const copy = await backup.copy(await rewriting("DescribeVolumes", vanish));
@@ -184,33 +184,35 @@ describe.concurrent("an EBS snapshot", () => {
     expect(await disksOf(namespace)).toHaveLength(1);
   });
 
-  test("that the stock Velero server took restores, and is deleted", async ({ site, onTestFinished }) => {
+  test("that the stock Velero server took restores, and is deleted", async ({ sandbox, onTestFinished }) => {
     const workspace = new Workspace({ ...process.env, AWS_ENDPOINT_URL_EC2: moto.endpoint });
     onTestFinished(() => workspace.stop());
-    await startVelero(workspace, home.kubeconfig, site.access.store);
+    await startVelero(workspace, home.kubeconfig, sandbox.access.store);
     const location = { metadata: { name: "default" }, spec: { provider: "aws", config: { region: "us-east-1" } } };
     await home.create("velero", { apiVersion: "velero.io/v1", kind: "VolumeSnapshotLocation", ...location });
-    const { namespace } = await withDisk(site, { disk: { VolumeType: "io1", Iops: 300 } });
+    const { namespace } = await withDisk(sandbox, { disk: { VolumeType: "io1", Iops: 300 } });
     await veleroBackup(home, namespace);
     const [{ SnapshotId }] = await snapshotsOf(namespace);
 
-    const copy = site.newName();
-    expectCompleted(await restore({ ...site.access, backupName: namespace, namespaceMapping: { [namespace]: copy } }));
+    const copy = sandbox.newName();
+    expectCompleted(
+      await restore({ ...sandbox.access, backupName: namespace, namespaceMapping: { [namespace]: copy } }),
+    );
     expect((await diskOf(home, copy)).disk).toMatchObject({ SnapshotId, VolumeType: "io1", Iops: 300 });
-    expectCompleted(await deleteBackup({ ...site.access, name: namespace }));
+    expectCompleted(await deleteBackup({ ...sandbox.access, name: namespace }));
     expect(await snapshotsOf(namespace)).toEqual([]);
   });
 
-  test("in Ark's status.volumeBackups restores", async ({ site }) => {
-    const { namespace, VolumeId } = await withDisk(site, { disk: { VolumeType: "io1", Iops: 300 } });
+  test("in Ark's status.volumeBackups restores", async ({ sandbox }) => {
+    const { namespace, VolumeId } = await withDisk(sandbox, { disk: { VolumeType: "io1", Iops: 300 } });
     const { SnapshotId } = await ec2().send(new CreateSnapshotCommand({ VolumeId }));
     const saved = { snapshotID: SnapshotId, type: "io1", availabilityZone: "us-east-1c", iops: 300 };
     const store = asArkBackup("old", [await home.get("pvc", namespace, "data"), await volumeOf(home, namespace)], {
       [`${namespace}-data`]: saved,
     });
-    const copy = site.newName();
+    const copy = sandbox.newName();
     expectCompleted(
-      await restore({ ...site.access, store, backupName: "old", namespaceMapping: { [namespace]: copy } }),
+      await restore({ ...sandbox.access, store, backupName: "old", namespaceMapping: { [namespace]: copy } }),
     );
     expect((await diskOf(home, copy)).disk).toMatchObject({ SnapshotId, VolumeType: "io1", Iops: 300 });
   });

@@ -6,10 +6,10 @@ import { claim, configMap } from "../../support/objects.js";
 import { codesOf } from "../../support/runs.js";
 import { app, appWithClaim, filesAtFirstStart, onClaim, writeFiles } from "../support/apps.js";
 import { addNodes } from "../support/nodes.js";
-import { expectCompleted, newSite, siteTests } from "../support/site.js";
+import { expectCompleted, newSandbox, sandboxTests } from "../support/sandbox.js";
 import { until } from "../support/wait.js";
 
-const test = siteTests();
+const test = sandboxTests();
 const zone = "topology.kubernetes.io/zone";
 const taint = { key: "lab/no-kubelet", effect: "NoSchedule" };
 const tolerations = [{ key: taint.key, operator: "Exists" }];
@@ -51,15 +51,15 @@ async function backupOptions({ access }, { namespace }) {
   return { ...access, ...where, repositoryPassword, snapshotMoveData: true };
 }
 
-async function backupMovers(site, what, movers, count) {
-  const options = { ...(await backupOptions(site, what)), movers: movers && { tolerations, ...movers } };
-  return scheduled(site, (control) => runBackup(options, control), count);
+async function backupMovers(sandbox, what, movers, count) {
+  const options = { ...(await backupOptions(sandbox, what)), movers: movers && { tolerations, ...movers } };
+  return scheduled(sandbox, (control) => runBackup(options, control), count);
 }
 
-function restoreOptions(site, { namespace, backup }, movers) {
-  const namespaceMapping = { [namespace]: site.newName() };
+function restoreOptions(sandbox, { namespace, backup }, movers) {
+  const namespaceMapping = { [namespace]: sandbox.newName() };
   const from = { store: backup.store, backupName: backup.name };
-  return { ...site.access, ...from, namespaceMapping, movers: { tolerations, ...movers } };
+  return { ...sandbox.access, ...from, namespaceMapping, movers: { tolerations, ...movers } };
 }
 
 describe.concurrent("placement", () => {
@@ -71,7 +71,7 @@ describe.concurrent("placement", () => {
       far: { pool: "far", [zone]: "zone-b" },
     };
     removeNodes = await addNodes(kube, nodes, { taints: [taint] });
-    source = newSite(kube);
+    source = newSandbox(kube);
     const make = async (objects) => {
       const namespace = await source.namespace(objects);
       await writeFiles(kube, namespace);
@@ -109,15 +109,15 @@ describe.concurrent("placement", () => {
         "red",
       ],
       ["the entry for its class, before the general one", [pool("red"), pool("blue", { storageClass: "lab" })], "blue"],
-    ])("is placed by %s", async ([, loadAffinity, node], { site }) => {
-      expect((await backupMovers(site, saved.immediate, { loadAffinity })).nodes).toEqual([node]);
+    ])("is placed by %s", async ([, loadAffinity, node], { sandbox }) => {
+      expect((await backupMovers(sandbox, saved.immediate, { loadAffinity })).nodes).toEqual([node]);
     });
 
-    test("takes the affinity of its temporary claim's class, and the other settings", async ({ site }) => {
+    test("takes the affinity of its temporary claim's class, and the other settings", async ({ sandbox }) => {
       const priorityClassName = uniqueName("movers");
       const priority = { apiVersion: "scheduling.k8s.io/v1", kind: "PriorityClass", value: 7 };
       await kube.create(undefined, { ...priority, metadata: { name: priorityClassName } });
-      const { pods, warnings } = await backupMovers(site, saved.immediate, {
+      const { pods, warnings } = await backupMovers(sandbox, saved.immediate, {
         backupPVC: { lab: { storageClass: "lab-wait" } },
         loadAffinity: [
           pool("red", { storageClass: "lab" }),
@@ -139,20 +139,20 @@ describe.concurrent("placement", () => {
       expect(codesOf(warnings)).toEqual(["affinity-unused"]);
     });
 
-    test("follows the cluster's ConfigMap as it is on each run", async ({ site }) => {
-      const name = site.access.engineNamespace;
+    test("follows the cluster's ConfigMap as it is on each run", async ({ sandbox }) => {
+      const name = sandbox.access.engineNamespace;
       const settings = (node) => ({ "settings.json": JSON.stringify({ tolerations, loadAffinity: [pool(node)] }) });
       const namespace = { apiVersion: "v1", kind: "Namespace", metadata: { name } };
       await kube.create(name, [namespace, configMap("lifeboat-movers", settings("red"))]);
-      expect((await backupMovers(site, saved.immediate)).nodes).toEqual(["red"]);
+      expect((await backupMovers(sandbox, saved.immediate)).nodes).toEqual(["red"]);
       await kube.patch("configmaps", name, "lifeboat-movers", { data: settings("blue") });
-      expect((await backupMovers(site, saved.immediate)).nodes).toEqual(["blue"]);
+      expect((await backupMovers(sandbox, saved.immediate)).nodes).toEqual(["blue"]);
     });
 
-    test("shares a node with no more others than that node's limit", async ({ site }) => {
+    test("shares a node with no more others than that node's limit", async ({ sandbox }) => {
       const loadAffinity = [{ nodeSelector: { matchExpressions: [expression("pool", "In", ["red", "blue"])] } }];
       const loadConcurrency = { globalConfig: 1, perNodeConfig: [pool("blue", { number: 2 })] };
-      const { nodes } = await backupMovers(site, saved.three, { loadAffinity, loadConcurrency }, 3);
+      const { nodes } = await backupMovers(sandbox, saved.three, { loadAffinity, loadConcurrency }, 3);
       expect(nodes).toEqual(["blue", "blue", "red"]);
     });
   });
@@ -161,18 +161,18 @@ describe.concurrent("placement", () => {
     test.for([
       ["Immediate", "immediate", false, "red"],
       ["WaitForFirstConsumer and ignoreDelayBinding", "late", true, "far"],
-    ])("keeps to the affinity with %s", async ([, what, ignoreDelayBinding, node], { site }) => {
-      const options = restoreOptions(site, saved[what], {
+    ])("keeps to the affinity with %s", async ([, what, ignoreDelayBinding, node], { sandbox }) => {
+      const options = restoreOptions(sandbox, saved[what], {
         loadAffinity: [pool(node)],
         restorePVC: { ignoreDelayBinding },
       });
-      expect((await scheduled(site, (control) => restore(options, control))).nodes).toEqual([node]);
+      expect((await scheduled(sandbox, (control) => restore(options, control))).nodes).toEqual([node]);
     });
 
     test.for(["late", "three"])(
       "otherwise puts late-binding volumes where their pod can run, whatever the movers' affinity and tolerations (%s)",
-      async (what, { site }) => {
-        const options = restoreOptions(site, saved[what], { loadAffinity: [pool("far")] });
+      async (what, { sandbox }) => {
+        const options = restoreOptions(sandbox, saved[what], { loadAffinity: [pool("far")] });
         expectCompleted(await restore(options));
         const [copy] = Object.values(options.namespaceMapping);
         expect(await filesAtFirstStart(kube, copy)).toContain("random");

@@ -8,10 +8,10 @@ import { Workspace } from "../../../lab/workspace.js";
 import { newS3Store } from "../../support/runs.js";
 import { appWithClaim, filesAtFirstStart, writeFiles } from "../support/apps.js";
 import { stockKopia } from "../support/kopia.js";
-import { driverFolders, expectCompleted, methods, siteTests } from "../support/site.js";
+import { driverFolders, expectCompleted, methods, sandboxTests } from "../support/sandbox.js";
 import { veleroBackup } from "../support/velero.js";
 
-const test = siteTests();
+const test = sandboxTests();
 const [workspace, store] = [new Workspace(), newS3Store()];
 let madeCrds;
 
@@ -32,22 +32,25 @@ describe.concurrent("Velero's backup", () => {
   // Another test is waiting to run its own Velero.
   afterAll(() => workspace.stop());
 
-  test.for(methods)("of $method is restored, verified and deleted", async ({ options, verdict, moved }, { site }) => {
-    const namespace = await site.namespace(appWithClaim());
-    const written = await writeFiles(site.kube, namespace);
-    await veleroBackup(site.kube, namespace, options);
+  test.for(methods)(
+    "of $method is restored, verified and deleted",
+    async ({ options, verdict, moved }, { sandbox }) => {
+      const namespace = await sandbox.namespace(appWithClaim());
+      const written = await writeFiles(sandbox.kube, namespace);
+      await veleroBackup(sandbox.kube, namespace, options);
 
-    const [access, copy] = [{ ...site.access, store }, site.newName()];
-    const restored = await restore({ ...access, backupName: namespace, namespaceMapping: { [namespace]: copy } });
-    expect(expectCompleted(restored).volumes).toMatchObject([{ claim: "data", verdict, moved }]);
-    expect(await filesAtFirstStart(site.kube, copy)).toBe(written);
+      const [access, copy] = [{ ...sandbox.access, store }, sandbox.newName()];
+      const restored = await restore({ ...access, backupName: namespace, namespaceMapping: { [namespace]: copy } });
+      expect(expectCompleted(restored).volumes).toMatchObject([{ claim: "data", verdict, moved }]);
+      expect(await filesAtFirstStart(sandbox.kube, copy)).toBe(written);
 
-    expectCompleted(await verifyBackup({ ...access, name: namespace, readData: true }));
-    expect(expectCompleted(await deleteBackup({ ...access, name: namespace })).warnings).toEqual([]);
-    const kopia = moved && (await stockKopia(store, namespace, "static-passw0rd"));
-    const rest = kopia
-      ? JSON.parse(await kopia("snapshot", "list", "--all", "--json"))
-      : driverFolders("snapshots", namespace);
-    expect(rest).toEqual([]);
-  });
+      expectCompleted(await verifyBackup({ ...access, name: namespace, readData: true }));
+      expect(expectCompleted(await deleteBackup({ ...access, name: namespace })).warnings).toEqual([]);
+      const kopia = moved && (await stockKopia(store, namespace, "static-passw0rd"));
+      const rest = kopia
+        ? JSON.parse(await kopia("snapshot", "list", "--all", "--json"))
+        : driverFolders("snapshots", namespace);
+      expect(rest).toEqual([]);
+    },
+  );
 });

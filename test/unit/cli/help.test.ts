@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { commandFor } from "../../../engine/cli/arguments.js";
 import { buildProgram } from "../../../engine/cli/program.js";
-import { codeBlocks } from "../surface/pages.js";
+import { codeBlocks } from "../project/pages.js";
 
 const program = buildProgram();
 const withDescendants = (command) => [command, ...command.commands.flatMap(withDescendants)];

@@ -4,7 +4,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { afterAll, beforeAll, expect, test } from "vitest";
-import { sha256 } from "../../../engine/spec/names.js";
+import { sha256 } from "../../../engine/base/digest.js";
 import { projectRoot } from "../../../lab/paths.js";
 import { arrange } from "./setting.js";
 

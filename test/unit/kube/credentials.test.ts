@@ -9,7 +9,7 @@ import { join } from "node:path";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { ApiClient } from "../../../engine/kube/client.js";
 import { loadKubeconfig } from "../../../engine/kube/kubeconfig.js";
-import { fileWith, scratchFolder } from "../trust/scratch.js";
+import { fileWith, scratchFolder } from "../../support/scratch.js";
 
 function selfSigned(name) {
   const [key, cert] = ["key", "cert"].map((file) => join(scratchFolder(), file));

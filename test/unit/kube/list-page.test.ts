@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { parseJson } from "../../../engine/base/json.js";
 import { parsedPage, rawPage } from "../../../engine/kube/list-page.js";
-import { parseJson } from "../../../engine/spec/json.js";
 
 const trickyText = fc.string({ unit: fc.constantFrom(...'"\\{}[]:,é😀 a', "items", "metadata", "labels") });
 const anything = fc.oneof(fc.jsonValue(), fc.dictionary(trickyText, fc.array(trickyText)), trickyText);

@@ -1,7 +1,7 @@
 // The throttle against simulated servers, on a simulated clock.
 import { afterEach, beforeEach, expect, test, vi } from "vitest";
+import { forEachConcurrently } from "../../../engine/base/concurrency.js";
 import { Throttle } from "../../../engine/kube/throttle.js";
-import { forEachConcurrently } from "../../../engine/spec/concurrency.js";
 
 beforeEach(() => vi.useFakeTimers());
 afterEach(() => vi.useRealTimers());

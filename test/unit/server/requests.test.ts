@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
+import type { Fields } from "../../../engine/base/object.js";
 import { formatCredentialsFile, parseCredentialsFile } from "../../../engine/server/api/credentials-file.js";
 import { locationSpecOf, storeSpecOf } from "../../../engine/server/api/location-spec.js";
 import { backupOptionNames, statedOptions } from "../../../engine/server/requested-options.js";
-import type { Fields } from "../../../engine/spec/object.js";
 import { parseStoreUrl } from "../../../engine/spec/store.js";
 
 function optionsOf(spec: Fields, extra?: string): Fields {

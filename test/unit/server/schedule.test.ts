@@ -1,9 +1,9 @@
 import { expect, test } from "vitest";
+import { parseOptions } from "../../../engine/base/validation.js";
 import type { ScheduleObject } from "../../../engine/server/api/resources.js";
 import { backupOf, dueTime } from "../../../engine/server/controllers/schedules.js";
 import { labelsSchema, runNameSchema } from "../../../engine/spec/names.js";
 import { cronSchema, parseSchedule } from "../../../engine/spec/schedule.js";
-import { parseOptions } from "../../../engine/spec/validation.js";
 
 function firings(schedule: string, from: string, count: number): Date[] {
   const timetable = parseSchedule(schedule);

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { chooseMethod } from "../../../engine/volumes/method.js";
-import { claimed } from "./subjects.js";
+import { claimed } from "./source-volumes.js";
 
 const withClass = claimed();
 const withoutClass = claimed({ csi: { driver: "plain.example.com" } });
@@ -24,8 +24,8 @@ test.each([
   ["custom", "custom", withClass],
   ["snapshot-or-skip", "csi-snapshot", withClass],
   ["snapshot-or-skip", "skipped", withoutClass],
-])("the wish %s gives %s (%#)", async (wish, verdict, subject) => {
-  expect((await choose(subject, wish)).verdict).toBe(verdict);
+])("the requested %s gives %s (%#)", async (requested, verdict, subject) => {
+  expect((await choose(subject, requested)).verdict).toBe(verdict);
 });
 
 test("data that would be lost is an error", async () => {

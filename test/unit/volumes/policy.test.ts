@@ -1,10 +1,10 @@
 import { describe, expect, test } from "vitest";
+import { parseQuantity } from "../../../engine/base/quantity.js";
 import { backup } from "../../../engine/index.js";
 import { resourcePolicySchema } from "../../../engine/spec/policy.js";
-import { parseQuantity } from "../../../engine/spec/quantity.js";
 import { matchesPolicy } from "../../../engine/volumes/policy.js";
-import { wishFor } from "../../../engine/volumes/wish.js";
-import { claimed, inline } from "./subjects.js";
+import { requestedMethodOf } from "../../../engine/volumes/requested-method.js";
+import { claimed, inline } from "./source-volumes.js";
 
 const csi = (driver, volumeAttributes) => claimed({ csi: { driver, volumeAttributes } });
 const nfs = claimed({ nfs: { server: "filer", path: "/a" } });
@@ -92,8 +92,8 @@ test.for([
     undefined,
   ],
   ["a node's folder, by annotation", inline({ hostPath: { path: "/a" } }, optIn), {}, "files"],
-])("the wish for %s", ([, subject, settings, method]) => {
-  expect(wishFor(subject, { snapshotVolumes: true, ...settings })?.method).toBe(method);
+])("the requested for %s", ([, subject, settings, method]) => {
+  expect(requestedMethodOf(subject, { snapshotVolumes: true, ...settings })?.method).toBe(method);
 });
 
 test("quantities have Kubernetes' values", () => {

@@ -1,0 +1,62 @@
+// The steps that decide whether an item is saved at all.
+import { itemKey } from "../../base/object.js";
+import { marks } from "../../format/marks.js";
+import { passwordSecretName } from "../../volumes/files/password-secret.js";
+import type { Item } from "../item.js";
+import type { BackupRun, ItemStep } from "../run.js";
+
+/** `reasonToDrop` gives a reason worth recording, or `true` for one that goes without saying. */
+function exclusion(name: string, reasonToDrop: (item: Item, run: BackupRun) => string | boolean): ItemStep {
+  return {
+    name,
+    run(items, _block, run): void {
+      for (const item of items) {
+        const reason = reasonToDrop(item, run);
+        item.dropped = reason !== false;
+        if (typeof reason !== "string" || !item.preferred || run.taken.has(itemKey(item.ref))) continue;
+        run.taken.add(itemKey(item.ref));
+        run.findings.leftOut.push({ object: item.ref, reason });
+        run.journal.log(`left out ${itemKey(item.ref)}: ${reason}`);
+      }
+    },
+  };
+}
+
+export const excludedNamespace = exclusion("excluded namespace", ({ ref }, { survey }) => {
+  const namespace = ref.resource === "namespaces" ? ref.name : ref.namespace;
+  return namespace !== undefined && !survey.scope.includesNamespace(namespace) && "its namespace is excluded";
+});
+
+export const excludedScope = exclusion(
+  "excluded scope",
+  ({ ref }, { survey }) =>
+    !ref.namespace &&
+    ref.resource !== "namespaces" &&
+    !survey.scope.allowsClusterScoped &&
+    "cluster-scoped objects are excluded",
+);
+
+export const excludedResource = exclusion(
+  "excluded resource",
+  ({ kind }, { survey }) => !survey.scope.allows(kind) && "its resource is excluded",
+);
+
+export const excludeLabel = exclusion("exclude label", (item) => {
+  const { ref } = item;
+  if (ref.resource === "secrets" && ref.name === passwordSecretName)
+    return "it holds the password of the volume repositories";
+  // Without the key's prefix, since JSON may escape a slash.
+  const isExcluded = item.mayHold("exclude-from-backup") && item.labels?.[marks.excludeFromBackup] === "true";
+  return isExcluded && `it is labelled ${marks.excludeFromBackup}`;
+});
+
+export const terminating = exclusion(
+  "terminating",
+  (item) =>
+    item.mayHold("deletionTimestamp") && item.object.metadata.deletionTimestamp != null && "it is being deleted",
+);
+
+export const alreadySaved = exclusion("already saved", ({ ref, kind, preferred }, { taken }) => {
+  const key = preferred ? itemKey(ref) : `${itemKey(ref)} ${kind.apiVersion}`;
+  return taken.has(key) || !taken.add(key);
+});

@@ -1,0 +1,89 @@
+import { lazy } from "../base/collections.js";
+import { milliseconds } from "../base/duration.js";
+import { Journal, type RunControl, withDeadline } from "../base/journal.js";
+import { StoredBackup } from "../format/stored-backup.js";
+import { Cluster } from "../kube/cluster.js";
+import type { MaintenanceSpec } from "../spec/catalog.js";
+import type { RunResult } from "../spec/result.js";
+import { useStore } from "../store/open.js";
+import type { Store } from "../store/store.js";
+import { PasswordSecret } from "../volumes/files/password-secret.js";
+import { Repositories } from "../volumes/files/repositories.js";
+import { dropGarbage, listGarbage, recordGarbage } from "../volumes/garbage-list.js";
+import { Ledger } from "../volumes/ledger.js";
+import type { VolumeRun } from "../volumes/run.js";
+import { StoredVolumeData } from "../volumes/stored-data.js";
+
+/** An open store, and a way to its volume data that connects to the cluster only if it has to. */
+export interface StoreSession {
+  store: Store;
+  journal: Journal;
+  signal: AbortSignal;
+  /** `backup` is the first place to look for repository passwords. */
+  volumeData(backup?: StoredBackup): StoredVolumeData;
+}
+
+export function withStoreSession<T>(
+  spec: MaintenanceSpec,
+  control: RunControl,
+  work: (session: StoreSession) => Promise<T>,
+): Promise<T> {
+  const journal = new Journal(control.onProgress);
+  return withDeadline(control, milliseconds(spec.timeout), (signal) =>
+    useStore(spec.store, { signal }, async (store) => {
+      let run: VolumeRun | undefined;
+      const inCluster = lazy(async () => {
+        const scope = { cluster: await Cluster.connect(spec, signal), access: spec, journal };
+        return (run = { ...scope, signal, ledger: new Ledger(scope) });
+      });
+      const clusterPasswords = (): Promise<string[]> =>
+        inCluster().then(
+          ({ cluster }) => new PasswordSecret(cluster, spec.engineNamespace).all(),
+          () => [],
+        );
+      const volumeData = (backup?: StoredBackup): StoredVolumeData => {
+        const sources = {
+          given: spec.repositoryPassword,
+          encryption: spec.encryption,
+          backup,
+          others: clusterPasswords,
+        };
+        return new StoredVolumeData({
+          access: spec,
+          signal,
+          inCluster,
+          repositories: new Repositories({ store, spec: spec.store }, sources),
+        });
+      };
+      try {
+        return await work({ store, journal, signal, volumeData });
+      } finally {
+        await run?.ledger.close();
+        run?.cluster.api.transport.close();
+      }
+    }),
+  );
+}
+
+/** Deletes the listed volume data that `wanted` chooses. What has to wait stays listed, with a warning. */
+export async function collectGarbage(
+  { store, journal }: StoreSession,
+  volumeData: StoredVolumeData,
+  wanted: (backupName?: string) => boolean,
+): Promise<void> {
+  for (const [id, garbage] of await listGarbage(store)) {
+    if (!wanted(garbage.backupName)) continue;
+    const survivor = garbage.backupName ? await StoredBackup.find(store, garbage.backupName) : undefined;
+    if (survivor && (survivor.record.metadata.uid ?? "") === garbage.backupUid) continue;
+    const { rest, reasons } = await volumeData.collect(garbage);
+    await (reasons.length === 0 ? dropGarbage(store, id) : recordGarbage(store, id, rest));
+    for (const reason of reasons) {
+      const message = `volume data of ${garbage.backupName ? `backup ${garbage.backupName}` : "a failed run"} waits for the next maintenance: ${reason}`;
+      journal.warn({ code: "volume-data-waits", message, remedy: "`lifeboat prune` and the server try again." });
+    }
+  }
+}
+
+export function resultOf(name: string, { phase, warnings, errors }: Journal): RunResult {
+  return { name, phase, warnings, errors, volumes: [] };
+}

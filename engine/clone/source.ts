@@ -1,0 +1,153 @@
+import { randomUUID } from "node:crypto";
+import { captureInto } from "../backup/capture.js";
+import { prepareVolumeWork } from "../backup/volume-work.js";
+import type { Journal } from "../base/journal.js";
+import { chooseBackup } from "../format/backup-finder.js";
+import type { ItemSet } from "../format/item-set.js";
+import { holdForReading } from "../format/reading-lease.js";
+import { endpoints } from "../kube/api-kind.js";
+import { Cluster } from "../kube/cluster.js";
+import type { RestoreSource } from "../restore/run.js";
+import { readSource } from "../restore/source.js";
+import type { BackupContent } from "../spec/backup.js";
+import type { CloneSpec } from "../spec/clone.js";
+import type { Plugin } from "../spec/plugin.js";
+import type { RestoreRules } from "../spec/restore.js";
+import type { StoreSpec } from "../spec/store.js";
+import { useStore } from "../store/open.js";
+import { dropGarbage, listGarbage } from "../volumes/garbage-list.js";
+import { Ledger } from "../volumes/ledger.js";
+import { recoverDeadRuns } from "../volumes/recovery.js";
+import type { OpenStore, VolumeRun } from "../volumes/run.js";
+import { StoredVolumeData } from "../volumes/stored-data.js";
+import { refuseSelfClone } from "./rules.js";
+
+export interface CloneRun {
+  spec: CloneSpec;
+  rules: RestoreRules;
+  target: Cluster;
+  plugins: Plugin[];
+  journal: Journal;
+  signal: AbortSignal;
+  items: ItemSet;
+  /** Write nothing, not even a snapshot. */
+  dryRun: boolean;
+}
+
+type Work<T> = (source: RestoreSource, besideSource: boolean) => Promise<T>;
+
+/** Reads the source, and keeps its snapshots for as long as `work` takes. */
+export function withCloneSource<T>(run: CloneRun, work: Work<T>): Promise<T> {
+  const { spec, signal } = run;
+  if (spec.source?.store) return fromBackup(run, spec.source.store, work);
+  const live = (cluster: Cluster): Promise<T> =>
+    spec.store
+      ? useStore(spec.store, { signal, forWriting: true }, (store) =>
+          fromCluster(run, cluster, { store, spec: spec.store as StoreSpec }, work),
+        )
+      : fromCluster(run, cluster, undefined, work);
+  return spec.source ? Cluster.use({ ...spec.source, concurrency: spec.concurrency }, signal, live) : live(run.target);
+}
+
+function fromBackup<T>(
+  { spec, rules, target, journal, signal, items, dryRun }: CloneRun,
+  storeSpec: StoreSpec,
+  work: Work<T>,
+): Promise<T> {
+  return useStore(storeSpec, { signal }, async (store) => {
+    const backup = await chooseBackup(store, spec.source ?? {});
+    const hold = dryRun ? undefined : await holdForReading(store, backup.name, `clone-${randomUUID()}`);
+    try {
+      const source = await readSource(backup, items, { storeSpec, cluster: target, rules, journal });
+      const besideSource = source.clusterId ? source.clusterId === target.id : await sharesNamespace(target, items);
+      if (besideSource) refuseSelfClone(rules, items.namespaces());
+      return await work(source, besideSource);
+    } finally {
+      await hold?.release();
+    }
+  });
+}
+
+async function fromCluster<T>(
+  run: CloneRun,
+  cluster: Cluster,
+  place: OpenStore | undefined,
+  work: Work<T>,
+): Promise<T> {
+  const { spec, rules, items, journal, signal, plugins } = run;
+  const besideSource = cluster.id === run.target.id;
+  if (besideSource)
+    refuseSelfClone(
+      rules,
+      (await cluster.list(endpoints.namespaces, { metadataOnly: true })).map(({ metadata }) => metadata.name),
+    );
+  const content: BackupContent = {
+    ...spec,
+    ...rules,
+    hooks: undefined,
+    uploaderConfig: undefined,
+    // A CRD is needed even where `includedResources` does not name it.
+    includedResources: rules.includedResources?.length
+      ? [...rules.includedResources, "customresourcedefinitions.apiextensions.k8s.io", "persistentvolumes"]
+      : undefined,
+    includeClusterResources: rules.includeClusterResources,
+    snapshotMoveData: spec.snapshotMoveData ?? (place !== undefined && !besideSource),
+    allApiVersions: false,
+    ttl: "0",
+    storageLocation: "default",
+  };
+  const request = { cluster, spec: content, plugins, journal, signal };
+  if (run.dryRun) {
+    await captureInto(items, request);
+    return work(
+      { clusterId: cluster.id, items, volumes: [], blocks: [], previewsData: spec.snapshotVolumes },
+      besideSource,
+    );
+  }
+
+  const scope = { cluster, access: rules, journal, store: place?.store };
+  const uid = randomUUID();
+  await recoverDeadRuns(scope);
+  return Ledger.use(scope, async (ledger) => {
+    const volumeRun: VolumeRun = { ...scope, ledger, signal };
+    const volumeWork = prepareVolumeWork(
+      volumeRun,
+      { ...content, encryption: spec.encryption },
+      { name: spec.name, uid },
+      place,
+    );
+    const { volumes, blocks } = await captureInto(items, { ...request, volumeWork });
+    const { repositories } = volumeWork;
+    const result = await work({ clusterId: cluster.id, items, volumes, blocks, repositories }, besideSource);
+    if (place)
+      await forgetFiles(
+        volumeRun,
+        place,
+        uid,
+        new StoredVolumeData({ access: rules, signal, repositories, inCluster: () => Promise.resolve(volumeRun) }),
+      );
+    return result;
+  });
+}
+
+/** The files were in the store only to travel. What cannot be deleted now waits for the next maintenance. */
+async function forgetFiles(
+  { ledger }: VolumeRun,
+  { store }: OpenStore,
+  uid: string,
+  volumeData: StoredVolumeData,
+): Promise<void> {
+  await ledger.settleAll("files");
+  for (const [id, garbage] of await listGarbage(store)) {
+    if (garbage.backupUid === uid && (await volumeData.collect(garbage)).reasons.length === 0)
+      await dropGarbage(store, id);
+  }
+}
+
+/** Velero's backups do not say which cluster they are of, but a namespace with the same UID does. */
+async function sharesNamespace(cluster: Cluster, items: ItemSet): Promise<boolean> {
+  const live = new Set(
+    (await cluster.list(endpoints.namespaces, { metadataOnly: true })).map(({ metadata }) => metadata.uid),
+  );
+  return items.objects("namespaces").some(({ metadata }) => live.has(metadata.uid));
+}

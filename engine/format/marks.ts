@@ -1,0 +1,24 @@
+/** The labels and annotations that the engine writes on objects and records. */
+export const marks = {
+  backupName: "velero.io/backup-name",
+  restoreName: "velero.io/restore-name",
+  scheduleName: "velero.io/schedule-name",
+  excludeFromBackup: "velero.io/exclude-from-backup",
+  /** On a backup's record: says that we wrote it, and in which format. */
+  format: "pulumi-lifeboat/format",
+  /** On a record: the `kube-system` UID of the cluster. */
+  cluster: "pulumi-lifeboat/cluster",
+  /** On a record: the start to the millisecond, which orders backups made within one second. */
+  startedAt: "pulumi-lifeboat/started-at",
+  /** On a temporary object: the id of the run that made it and will remove it. */
+  run: "pulumi-lifeboat/run",
+  /** On a record: the options that Velero's spec has no field for. */
+  options: "pulumi-lifeboat/options",
+  /** On a backup's record: the Pulumi resource that made it. */
+  resource: "pulumi-lifeboat/resource",
+  /** On an object that a clone made: that clone's id. */
+  clone: "pulumi-lifeboat/clone",
+  /** On the engine's own objects, which clones leave out. */
+  engine: "pulumi-lifeboat/engine",
+  lastApplied: "kubectl.kubernetes.io/last-applied-configuration",
+} as const;

@@ -1,0 +1,129 @@
+// The few fields of built-in kinds that the engine reasons about. All others pass through untouched.
+import type { Fields, KubeObject } from "../base/object.js";
+import type { Toleration } from "../spec/movers.js";
+
+export interface Container extends Fields {
+  name: string;
+  image?: string;
+  volumeMounts?: { name: string; mountPath: string; readOnly?: boolean }[];
+}
+
+export interface PodVolume extends Fields {
+  name: string;
+  persistentVolumeClaim?: { claimName: string; readOnly?: boolean };
+}
+
+export interface NodeRequirement {
+  key: string;
+  operator: string;
+  values?: string[];
+}
+
+export interface NodeTerm {
+  matchExpressions?: NodeRequirement[];
+  matchFields?: NodeRequirement[];
+}
+
+export interface PodSpec extends Fields {
+  containers: Container[];
+  initContainers?: Container[];
+  volumes?: PodVolume[];
+  nodeName?: string;
+  nodeSelector?: Record<string, string>;
+  tolerations?: Toleration[];
+}
+
+export interface Condition {
+  type: string;
+  status: string;
+  reason?: string;
+  message?: string;
+}
+
+export interface ContainerStatus {
+  name: string;
+  ready?: boolean;
+  state?: {
+    running?: object;
+    waiting?: { reason?: string; message?: string };
+    terminated?: { exitCode: number; reason?: string };
+  };
+}
+
+export interface Pod extends KubeObject {
+  spec: PodSpec;
+  status?: {
+    phase?: string;
+    message?: string;
+    containerStatuses?: ContainerStatus[];
+    initContainerStatuses?: ContainerStatus[];
+  };
+}
+
+export interface Claim extends KubeObject {
+  spec: Fields & {
+    volumeName?: string;
+    storageClassName?: string;
+    volumeMode?: string;
+    accessModes?: string[];
+    resources?: { requests?: { storage?: string } };
+  };
+  status?: { phase?: string; capacity?: { storage?: string } };
+}
+
+export interface Volume extends KubeObject {
+  spec: Fields & {
+    capacity?: { storage?: string };
+    claimRef?: { namespace: string; name: string; uid?: string };
+    storageClassName?: string;
+    persistentVolumeReclaimPolicy?: string;
+    csi?: { driver: string; volumeHandle: string; volumeAttributes?: Record<string, string>; fsType?: string };
+    nodeAffinity?: { required?: { nodeSelectorTerms: NodeTerm[] } };
+  };
+  status?: { phase?: string };
+}
+
+export interface StorageClass extends KubeObject {
+  provisioner: string;
+  volumeBindingMode?: string;
+}
+
+export function conditionOf(object: KubeObject, type: string): Condition | undefined {
+  const conditions = (object.status as { conditions?: Condition[] } | undefined)?.conditions;
+  return Array.isArray(conditions) ? conditions.find((condition) => condition.type === type) : undefined;
+}
+
+export function holds(object: KubeObject, condition: string): boolean {
+  return conditionOf(object, condition)?.status === "True";
+}
+
+export function hasEnded(pod: Pod): boolean {
+  return pod.status?.phase === "Succeeded" || pod.status?.phase === "Failed";
+}
+
+/** The claim behind a pod's volume, if it has one. */
+export function claimNameOf(pod: Pick<Pod, "metadata">, volume: PodVolume): string | undefined {
+  return volume.ephemeral ? `${pod.metadata.name}-${volume.name}` : volume.persistentVolumeClaim?.claimName;
+}
+
+export function claimNamesOf(pod: Pod): string[] {
+  return (pod.spec.volumes ?? []).flatMap((volume) => claimNameOf(pod, volume) ?? []);
+}
+
+export function containersOf(spec: PodSpec): Container[] {
+  return [...(spec.initContainers ?? []), ...(spec.containers ?? [])];
+}
+
+/** Where each built-in workload keeps its pod spec. */
+export const podSpecPaths: Record<string, string> = {
+  pods: "spec",
+  podtemplates: "template.spec",
+  replicationcontrollers: "spec.template.spec",
+  "deployments.apps": "spec.template.spec",
+  "replicasets.apps": "spec.template.spec",
+  "statefulsets.apps": "spec.template.spec",
+  "daemonsets.apps": "spec.template.spec",
+  "controllerrevisions.apps": "data.spec.template.spec",
+  "jobs.batch": "spec.template.spec",
+  "cronjobs.batch": "spec.jobTemplate.spec.template.spec",
+};

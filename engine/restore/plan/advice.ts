@@ -1,0 +1,123 @@
+// What the user should know of a plan, beyond what happens to each object.
+import { valuesAt } from "../../base/field-path.js";
+import { itemKey, type KubeObject } from "../../base/object.js";
+import { listSome } from "../../base/problem.js";
+import { unless } from "../../kube/api-error.js";
+import type { ObjectReader } from "../../spec/plugin.js";
+import type { VolumeResult } from "../../spec/result.js";
+import { type RestoreRun, targetNamespace } from "../run.js";
+import type { ClaimFate, Fates } from "./claim-fate.js";
+import { type Plan, type Step, writes } from "./plan.js";
+import { readable } from "./target-kinds.js";
+
+const bindings = "clusterrolebindings.rbac.authorization.k8s.io";
+
+/** Names the restored ServiceAccounts that lack cluster-wide rights which they had. */
+export async function adviseOnRights(run: RestoreRun, plan: Plan, live: ObjectReader): Promise<void> {
+  const accountsIn = (binding?: KubeObject): { namespace: string; name: string }[] =>
+    valuesAt<{ kind: string; namespace: string; name: string }>(binding, "subjects[]").filter(
+      ({ kind }) => kind === "ServiceAccount",
+    );
+  for (const binding of readable(run.source.items, bindings)) {
+    const ref = { resource: bindings, name: binding.metadata.name };
+    const step = plan.steps.get(itemKey(ref));
+    if (step && writes(step)) continue;
+    for (const { namespace, name } of accountsIn(binding).filter((account) =>
+      plan.steps.has(itemKey({ resource: "serviceaccounts", ...account })),
+    )) {
+      const object = { resource: "serviceaccounts", namespace: targetNamespace(run.rules, namespace), name };
+      const liveBinding = (await unless([403], live.list(bindings)))?.find(
+        ({ metadata }) => metadata.name === ref.name,
+      );
+      const granted = accountsIn(liveBinding).some(
+        (other) => other.namespace === object.namespace && other.name === name,
+      );
+      if (granted) continue;
+      const message = `it lacks the cluster-wide rights that the ClusterRoleBinding ${ref.name} gave ${namespace}/${name}`;
+      plan.problems.warn({
+        code: "rights-missing",
+        object,
+        message,
+        remedy: "If it needs them, add it to that binding or make another.",
+      });
+    }
+  }
+}
+
+export function adviseOnMentions({ mentions, problems }: Plan): void {
+  if (mentions.length === 0) return;
+  const places = listSome(
+    mentions.map(({ object, path }) => `${itemKey(object)} ${path}`),
+    3,
+  );
+  const remedy = "The result's `mentions` lists them all; change those that matter with a modifier.";
+  problems.warn({ code: "old-name-mentioned", message: `an old namespace or host name is left in ${places}`, remedy });
+}
+
+/** Says, for each claim and each saved pod volume, whether its data comes back. */
+export function adviseOnVolumes(run: RestoreRun, plan: Plan, fates: Fates): VolumeResult[] {
+  return [...plan.steps.values()].flatMap((step) => {
+    if (step.source.resource === "pods") return podVolumes(step, plan, fates);
+    const fate =
+      step.source.resource === "persistentvolumeclaims" && step.kind && !run.source.previewsData
+        ? fates.ofClaim(step.source)
+        : undefined;
+    return fate
+      ? {
+          namespace: step.target.namespace ?? "",
+          claim: step.target.name,
+          moved: false,
+          ...claimData(run, plan, step, fate),
+        }
+      : [];
+  });
+}
+
+function claimData(
+  run: RestoreRun,
+  { problems }: Plan,
+  step: Step,
+  fate: ClaimFate,
+): Pick<VolumeResult, "verdict" | "reason"> & { moved?: boolean } {
+  const object = step.target;
+  if (step.action !== "create") {
+    if (step.uid && fate.way === "fill")
+      problems.warn({
+        code: "volume-kept",
+        object,
+        message: "it exists, so it keeps its data",
+        remedy: "For the backup's, delete the claim first.",
+      });
+    return {
+      verdict: "skipped",
+      reason: step.uid ? "the claim exists, and keeps its data" : "the claim is not restored",
+    };
+  }
+  if (fate.way === "fill")
+    return { verdict: fate.saved.verdict, moved: fate.saved.moved, reason: "filled before it binds" };
+  if (fate.way === "rebind") return { verdict: "skipped", reason: "it binds to its old volume again" };
+  if (!fate.wasBound) return { verdict: "skipped", reason: "it had no data" };
+  if (!run.rules.restorePVs) return { verdict: "skipped", reason: "it starts empty, by restorePVs: false" };
+  if (fate.saved?.verdict === "custom")
+    return { verdict: "custom", reason: `its data is left to a plugin: ${fate.saved.reason}` };
+
+  const reason = `it starts empty, because its data was not saved (${fate.saved?.reason ?? "the source does not say why"})`;
+  const lost = fate.saved?.verdict === "unprotected";
+  problems[lost ? "error" : "warn"]({
+    code: "volume-empty",
+    object,
+    message: reason,
+    remedy: lost ? "To accept that, set restorePVs to false." : undefined,
+  });
+  return { verdict: lost ? "unprotected" : "skipped", reason };
+}
+
+function podVolumes(step: Step, { problems }: Plan, fates: Fates): VolumeResult[] {
+  return fates.ofPod(step.source).map(({ claim, mount }) => {
+    const names = { namespace: step.target.namespace ?? "", claim, moved: true };
+    if (step.action === "create") return { ...names, verdict: "files", reason: "filled before the pod starts" };
+    const reason = `the files of its volume ${mount?.volume} do not come back, because the pod is not created`;
+    problems.warn({ code: "volume-empty", object: step.target, message: reason });
+    return { ...names, verdict: "skipped", reason };
+  });
+}

@@ -1,0 +1,119 @@
+import { lazy } from "../../base/collections.js";
+import { Journal } from "../../base/journal.js";
+import { crdResource } from "../../base/object.js";
+import { Spool } from "../../format/spool.js";
+import { cachedReader } from "../../kube/cached-reader.js";
+import { actionMatcher } from "../../plugins/action-match.js";
+import type { RestorePlan } from "../../spec/result.js";
+import { moverImage } from "../../volumes/files/job.js";
+import { readMoverSettings } from "../../volumes/files/settings.js";
+import { restoreActions } from "../actions/index.js";
+import { namePattern } from "../mapping/mentions.js";
+import { patchSchemas } from "../modifiers/openapi.js";
+import { Modifiers } from "../modifiers/rules.js";
+import type { RestoreRun } from "../run.js";
+import { awaitTermination } from "../terminating.js";
+import { addSteps } from "./add-steps.js";
+import { adviseOnMentions, adviseOnRights, adviseOnVolumes } from "./advice.js";
+import { Fates } from "./claim-fate.js";
+import { withClusterSettings } from "./cluster-settings.js";
+import { decideOnExisting } from "./conflicts.js";
+import { leaveToControllers } from "./controlled.js";
+import { inWaves } from "./order.js";
+import type { Plan } from "./plan.js";
+import type { Preparation } from "./prepare.js";
+import { select } from "./select.js";
+import { targetKinds } from "./target-kinds.js";
+
+/** Works out everything that a restore will do, by reading alone. Close the plan's spool afterwards. */
+export async function makePlan(given: RestoreRun): Promise<Plan> {
+  const { cluster, source } = given;
+  const [rules, target] = await Promise.all([
+    withClusterSettings(cluster, given.rules, given.journal),
+    targetKinds(cluster, source.items, given.rules.existingResourcePolicy === "update"),
+  ]);
+  const run = { ...given, rules };
+  const { kinds } = target;
+  const problems = new Journal();
+  const selection = select(source.items, rules, kinds, problems);
+  const fates = new Fates(run, (volume) => selection.mayComeAlong(volume));
+  const image = lazy(async () => moverImage(await readMoverSettings(cluster, rules)));
+  const actionsFor = actionMatcher(restoreActions(run, fates, image), kinds);
+  const renamed = Object.entries(rules.namespaceMapping ?? {}).flatMap(([from, to]) => (from === to ? [] : from));
+  const preparation: Preparation = {
+    run,
+    target,
+    actionsFor,
+    problems,
+    modifiers: new Modifiers(rules.resourceModifier?.resourceModifierRules ?? [], patchSchemas(cluster)),
+    readers: { cluster: cachedReader(cluster, target.served), backup: source.items.reader() },
+    restoresStatus: rules.restoreStatus
+      ? kinds.filter(rules.restoreStatus.includedResources, rules.restoreStatus.excludedResources)
+      : () => false,
+    oldNames: namePattern([...renamed, ...(run.copy?.hostNames ?? [])]),
+  };
+
+  const plan: Plan = {
+    waves: [],
+    steps: new Map(),
+    spool: new Spool(),
+    kinds,
+    actionsFor,
+    mentions: [],
+    volumes: [],
+    terminating: [],
+    problems,
+  };
+  try {
+    await addSteps(preparation, selection, plan);
+    await decideOnExisting(run, plan, target.served);
+    await leaveToControllers(run, plan, preparation.readers.cluster);
+    await adviseOnRights(run, plan, preparation.readers.cluster);
+  } catch (error) {
+    plan.spool.close();
+    throw error;
+  }
+  plan.volumes = adviseOnVolumes(run, plan, fates);
+  plan.mentions = plan.mentions.filter(({ object }) => object.resource !== crdResource);
+  adviseOnMentions(plan);
+  plan.waves = inWaves(
+    plan.steps.values(),
+    (step) => step.target.resource,
+    rules.resourcePriorities && kinds.canonical(rules.resourcePriorities),
+  );
+  return plan;
+}
+
+/** Plans, and if anything in the way is still being deleted, waits for that once and plans again. */
+export async function withPlan<T>(run: RestoreRun, waits: boolean, work: (plan: Plan) => T | Promise<T>): Promise<T> {
+  let plan = await makePlan(run);
+  if (waits && plan.terminating.length > 0) {
+    plan.spool.close();
+    await awaitTermination(run, plan.terminating);
+    plan = await makePlan(run);
+  }
+  try {
+    for (const problem of plan.problems.warnings) run.journal.warn(problem);
+    for (const problem of plan.problems.errors) run.journal.error(problem);
+    return await work(plan);
+  } finally {
+    plan.spool.close();
+  }
+}
+
+export function publicPlan({ source, journal }: RestoreRun, plan: Plan): RestorePlan {
+  const items = plan.waves.flat().map(({ source: saved, target, action, reason }) => ({
+    ...target,
+    ...(saved.namespace !== target.namespace && { sourceNamespace: saved.namespace }),
+    action,
+    ...(reason && { reason }),
+  }));
+  return {
+    backupName: source.backupName,
+    items,
+    mentions: plan.mentions,
+    volumes: plan.volumes,
+    warnings: journal.warnings,
+    errors: journal.errors,
+  };
+}

@@ -1,0 +1,73 @@
+import type { Journal } from "../../base/journal.js";
+import { parseJson } from "../../base/json.js";
+import type { ItemRef, KubeObject, ManagedFieldsEntry, OwnerReference } from "../../base/object.js";
+import type { Slot, Spool } from "../../format/spool.js";
+import type { ApiKind } from "../../kube/api-kind.js";
+import type { KindIndex } from "../../kube/kind-index.js";
+import type { ActionMatcher } from "../../plugins/action-match.js";
+import type { RestoreItemAction } from "../../spec/plugin.js";
+import type { Mention, Outcome, PlannedAction, VolumeResult } from "../../spec/result.js";
+
+/** One object of a plan, and later what became of it. */
+export interface Step {
+  source: ItemRef;
+  target: ItemRef;
+  action: PlannedAction;
+  reason?: string;
+  /** In the version that is written. Absent, like `slot`, for a step that ended before its object was shaped. */
+  kind?: ApiKind;
+  slot?: Slot;
+  savedUid?: string;
+  owners?: OwnerReference[];
+  /** A modifier changed it, so what its controller once made from it no longer fits. */
+  modified?: boolean;
+  /** It is here only because others need it, so one that exists is left as it is. */
+  onlyIfMissing?: boolean;
+  /** Left to its controller, which makes its own. */
+  superseded?: boolean;
+  /** What an interrupted restore, which created it, did not get to. */
+  unfinished?: Followup;
+  /** Of the object in the target, once known. */
+  uid?: string;
+  outcome?: Outcome;
+}
+
+/** What remains to do for an object once it exists. */
+export interface Followup {
+  owners: boolean;
+  managers: boolean;
+  status: boolean;
+}
+
+/** What a step writes. */
+export interface Wanted {
+  object: KubeObject;
+  managers?: ManagedFieldsEntry[];
+  /** Only if it is to be restored. */
+  status?: unknown;
+}
+
+/** A restore as a value. Its objects wait on disk. */
+export interface Plan {
+  /** In the order of execution; the steps of one wave do not depend on each other. */
+  waves: Step[][];
+  /** By the key of their source. */
+  steps: Map<string, Step>;
+  spool: Spool;
+  kinds: KindIndex;
+  actionsFor: ActionMatcher<RestoreItemAction>;
+  mentions: Mention[];
+  volumes: VolumeResult[];
+  /** Objects in the way that are still being deleted. */
+  terminating: Step[];
+  problems: Journal;
+}
+
+export function wantedOf(plan: Pick<Plan, "spool">, step: Step): Wanted {
+  if (!step.slot) throw new Error(`nothing was prepared for ${step.source.name}`);
+  return parseJson<Wanted>(plan.spool.read(step.slot));
+}
+
+export function writes({ action }: Step): boolean {
+  return action === "create" || action === "update" || action === "recreate";
+}

@@ -1,0 +1,74 @@
+import { includeExclude, includesEverything, isGlob } from "../../base/glob.js";
+import type { Journal } from "../../base/journal.js";
+import { crdResource, type ItemRef, splitResource } from "../../base/object.js";
+import type { ItemSet } from "../../format/item-set.js";
+import type { KindIndex } from "../../kube/kind-index.js";
+import { type Filters, labelsPass, selectorsOf } from "../../spec/filters.js";
+
+export interface Selection {
+  /** What the filters choose by themselves. */
+  refs: ItemRef[];
+  /** Whether an object may be added because a chosen one needs it. */
+  mayComeAlong(ref: ItemRef): boolean;
+}
+
+// Nobody who names the resources to restore expects to have to name these too.
+const prerequisites = ["namespaces", crdResource, "persistentvolumes"];
+
+export function select(items: ItemSet, filters: Filters, kinds: KindIndex, journal: Journal): Selection {
+  // The target may not serve a kind that the backup holds.
+  const named = (names: string[] = []): string[] =>
+    kinds
+      .canonical(names)
+      .map((name) =>
+        kinds.get(name) ? name : (items.resources().find((held) => splitResource(held).plural === name) ?? name),
+      );
+  const inNamespaces = includeExclude(filters.includedNamespaces, filters.excludedNamespaces);
+  const included = includeExclude(named(filters.includedResources), named(filters.excludedResources));
+  const notExcluded = includeExclude([], named(filters.excludedResources));
+  const takesClusterScoped =
+    filters.includeClusterResources ??
+    (includesEverything(filters.includedNamespaces) && !filters.excludedNamespaces?.length);
+  const placed = (ref: ItemRef, clusterScoped: boolean): boolean => {
+    const namespace = ref.resource === "namespaces" ? ref.name : ref.namespace;
+    return namespace === undefined ? clusterScoped : inNamespaces(namespace);
+  };
+
+  const held = new Set(items.namespaces());
+  for (const name of (filters.includedNamespaces ?? []).filter((each) => !isGlob(each) && !held.has(each))) {
+    const remedy = "Filters use the names that namespaces had when they were saved.";
+    journal.error({
+      code: "namespace-missing",
+      object: { resource: "namespaces", name },
+      message: "the source holds no such namespace",
+      remedy,
+    });
+  }
+  for (const name of named(filters.includedResources).filter(
+    (each) => !isGlob(each) && !items.resources().includes(each),
+  )) {
+    const problem = { code: "resource-unknown", message: `the source holds no resource named ${name}` };
+    if (kinds.get(name)) journal.warn(problem);
+    else journal.error({ ...problem, remedy: "Correct includedResources." });
+  }
+
+  const refs = items
+    .resources()
+    .filter(included)
+    .flatMap((resource) => items.refs(resource))
+    .filter((ref) => placed(ref, takesClusterScoped));
+  return {
+    refs: selectorsOf(filters).length > 0 ? refs.filter((ref) => labelsPass(filters, labelsOf(items, ref))) : refs,
+    mayComeAlong: (ref) =>
+      placed(ref, filters.includeClusterResources !== false) &&
+      (prerequisites.includes(ref.resource) ? notExcluded : included)(ref.resource),
+  };
+}
+
+function labelsOf(items: ItemSet, ref: ItemRef): Record<string, string> | undefined {
+  try {
+    return items.read(ref)?.metadata.labels;
+  } catch {
+    return undefined;
+  }
+}

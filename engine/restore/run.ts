@@ -1,0 +1,49 @@
+import type { Journal } from "../base/journal.js";
+import { type ItemRef, type ObjectMeta, own } from "../base/object.js";
+import type { ItemSet } from "../format/item-set.js";
+import type { SavedVolume } from "../format/manifest.js";
+import type { Cluster } from "../kube/cluster.js";
+import type { Plugin, RestoreItemAction } from "../spec/plugin.js";
+import type { RestoreRules } from "../spec/restore.js";
+import type { Repositories } from "../volumes/files/repositories.js";
+
+/** The objects and data to bring back: a stored backup's, or those just read from a live cluster. */
+export interface RestoreSource {
+  /** Absent for a live cluster. */
+  backupName?: string;
+  clusterId?: string;
+  encrypted?: boolean;
+  items: ItemSet;
+  volumes: SavedVolume[];
+  blocks: ItemRef[][];
+  repositories?: Repositories;
+  /** A preview of a live clone: the claims' data would be copied, but no snapshot was taken to say how. */
+  previewsData?: boolean;
+}
+
+export interface RestoreRun {
+  rules: RestoreRules;
+  source: RestoreSource;
+  cluster: Cluster;
+  plugins: Plugin[];
+  journal: Journal;
+  signal: AbortSignal;
+  /** Put on what is written. They also tell our own object from another's when an answer was lost. */
+  labels: Record<string, string>;
+  /** For a preview: objects that will be gone by the time the plan runs. */
+  isReplaced?(live: ObjectMeta): boolean;
+  /** Set for a clone, which changes no object that is not its own and takes nothing that is the source's. */
+  copy?: { actions: RestoreItemAction[]; hostNames: string[] };
+}
+
+export function targetNamespace(
+  { namespaceMapping }: Pick<RestoreRules, "namespaceMapping">,
+  namespace: string,
+): string {
+  return own(namespaceMapping, namespace) ?? namespace;
+}
+
+/** Whether objects of this namespace come back as copies, beside an original that may still exist. */
+export function isCopied(run: Pick<RestoreRun, "rules" | "copy">, namespace: string | undefined): boolean {
+  return run.copy !== undefined || (namespace !== undefined && targetNamespace(run.rules, namespace) !== namespace);
+}

@@ -1,0 +1,64 @@
+import type { Fields } from "../base/object.js";
+import { hasEnded } from "../kube/builtin-kinds.js";
+import type { VolumeCapture } from "../spec/volumes.js";
+import { isMounting, matchesPolicy, sourceOf, typeOf, type SourceVolume } from "./policy.js";
+
+/** What the user's settings ask for a volume, before looking at what the cluster can do. */
+export interface RequestedMethod {
+  /** `best`: a snapshot, or else files. `snapshot-or-skip`: the same where an annotation rules out files. */
+  method: "skip" | "files" | "snapshot" | "custom" | "best" | "snapshot-or-skip";
+  because: string;
+  parameters?: Fields;
+}
+
+const optIn = "backup.velero.io/backup-volumes";
+const optOut = "backup.velero.io/backup-volumes-excludes";
+// Kubernetes fills these from objects or images.
+const derivedTypes = ["secret", "configMap", "projected", "downwardAPI", "image", "gitRepo"];
+
+/** Undefined for a pod's own volume that nothing asks for: it gets no verdict. */
+export function requestedMethodOf(subject: SourceVolume, capture: VolumeCapture): RequestedMethod | undefined {
+  const type = typeOf(sourceOf(subject)) ?? "";
+  if (!subject.claim && derivedTypes.includes(type)) return undefined;
+  if (!subject.claim && isVoid(subject, type)) return undefined;
+  const requested = requestedByPolicy(subject, capture) ?? requestedBySettings(subject, capture, type);
+  return subject.claim || requested.method === "files" ? requested : undefined;
+}
+
+/** A pod that has ended is never restored, and an `emptyDir` has files only while it is mounted. */
+function isVoid({ users }: SourceVolume, type: string): boolean {
+  return users.every((user) => hasEnded(user.pod) || (type === "emptyDir" && !isMounting(user)));
+}
+
+function requestedByPolicy(subject: SourceVolume, capture: VolumeCapture): RequestedMethod | undefined {
+  const policies = capture.resourcePolicy?.volumePolicies ?? [];
+  const index = policies.findIndex((policy) => matchesPolicy(policy, subject));
+  const action = policies[index]?.action;
+  // A pod's hostPath is the node's data, so a policy takes it only if it names that type.
+  const isNodeData =
+    !subject.claim && sourceOf(subject).hostPath && !policies[index]?.conditions.volumeTypes?.includes("hostPath");
+  if (!action || (isNodeData && action.type === "fs-backup")) return undefined;
+  return {
+    method: action.type === "fs-backup" ? "files" : action.type,
+    because: `volume policy ${index + 1}`,
+    parameters: action.parameters,
+  };
+}
+
+function requestedBySettings(subject: SourceVolume, capture: VolumeCapture, type: string): RequestedMethod {
+  const names = (annotation: string): boolean =>
+    subject.users.some(({ pod, volume }) =>
+      pod.metadata.annotations?.[annotation]?.split(",").some((name) => name.trim() === volume.name),
+    );
+  if (names(optIn)) return { method: "files", because: `the annotation ${optIn}` };
+  if (names(optOut))
+    return { method: capture.snapshotVolumes ? "snapshot-or-skip" : "skip", because: `the annotation ${optOut}` };
+  const isDefaultCandidate = subject.claim
+    ? subject.claim.spec.volumeMode !== "Block"
+    : type !== "hostPath" && subject.users.some(isMounting);
+  if (capture.defaultVolumesToFsBackup && isDefaultCandidate)
+    return { method: "files", because: "defaultVolumesToFsBackup" };
+  return capture.snapshotVolumes
+    ? { method: "best", because: "default" }
+    : { method: "skip", because: "snapshotVolumes: false" };
+}

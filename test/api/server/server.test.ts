@@ -1,0 +1,453 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { generateIdentity, identityToRecipient } from "age-encryption";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { valueAt } from "../../../engine/base/field-path.js";
+import type { Fields, KubeObject } from "../../../engine/base/object.js";
+import { backupKeys } from "../../../engine/format/layout.js";
+import { describeBackup, deleteBackup, listBackups, listRestores } from "../../../engine/index.js";
+import { customResourceDefinitions } from "../../../engine/server/api/crds.js";
+import { locationSpecOf } from "../../../engine/server/api/location-spec.js";
+import type { ServerOptions } from "../../../engine/server/api/settings.js";
+import { serve } from "../../../engine/server/serve.js";
+import { labelValue } from "../../../engine/spec/names.js";
+import { useStore } from "../../../engine/store/open.js";
+import { encodeLedger, ledgerLabel } from "../../../engine/volumes/ledger.js";
+import { freePorts } from "../../../lab/workspace.js";
+import { connect, eventually, uniqueName } from "../../support/kube.js";
+import { boundClaim, configMap, secret } from "../../support/objects.js";
+import { kubeRefusal, proxyCluster, proxyStore } from "../../support/proxy.js";
+import { backUp, lifeboat, newS3Store, run, scratchFolder } from "../../support/runs.js";
+import { untar } from "../../support/tarball.js";
+
+const kube = await connect();
+afterAll(() => kube.close());
+
+/** One server's namespace and store, and the ways in which a user looks at them. */
+class Site {
+  readonly namespace = uniqueName("engine");
+  readonly store: string = newS3Store();
+  private metricsAddress = "";
+
+  async serve(options: ServerOptions = {}): Promise<void> {
+    const [stop, log] = [new AbortController(), [] as string[]];
+    this.metricsAddress = `127.0.0.1:${(await freePorts(1))[0]}`;
+    const { namespace, store, metricsAddress } = this;
+    const serving = serve(
+      { namespace, store, metricsAddress, backupSyncPeriod: "1s", ...options },
+      { signal: stop.signal, onEvent: (event) => log.push(JSON.stringify(event)) },
+    );
+    onTestFinished(async ({ task }) => {
+      stop.abort();
+      await serving;
+      if (task.result?.state === "fail") console.log(log.join("\n"));
+    });
+    await Promise.race([serving, this.reaches("bsl", "default", "Available")]);
+  }
+
+  /** Runs the stock command, which must succeed. Words are split at spaces; `more` are not. */
+  async velero(words: string, ...more: string[]): Promise<string> {
+    const { code, stdout, stderr } = await run("velero", [...words.split(" "), ...more, "-n", this.namespace]);
+    expect({ code, stderr: stderr.replace(/^time=\S+ level=info .*\n/gm, "") }).toEqual({ code: 0, stderr: "" });
+    return stdout;
+  }
+
+  async create(
+    kind: string,
+    name: string,
+    spec: Fields,
+    more: { annotations?: Fields; status?: Fields } = {},
+  ): Promise<KubeObject> {
+    const metadata = { name, annotations: more.annotations };
+    const [created] = await kube.create(this.namespace, {
+      apiVersion: "velero.io/v1",
+      kind,
+      metadata,
+      spec,
+      status: more.status,
+    } as KubeObject);
+    return created as KubeObject;
+  }
+
+  get(resource: string, name: string): Promise<KubeObject | undefined> {
+    return kube.get(resource === "bsl" ? resource : `${resource}.velero.io`, this.namespace, name);
+  }
+
+  names(resource: string): Promise<string[]> {
+    return kube.names(`${resource}.velero.io`, this.namespace);
+  }
+
+  /** Waits for a phase, and returns the status. */
+  async reaches(resource: string, name: string, phase: string): Promise<Fields> {
+    const status = async (): Promise<Fields | undefined> => (await this.get(resource, name))?.status as Fields;
+    await expect.poll(status, { timeout: 45_000, interval: 100 }).toMatchObject({ phase });
+    return (await status()) ?? {};
+  }
+
+  async stored(): Promise<string[]> {
+    return (await listBackups({ store: this.store })).map(({ name }) => name);
+  }
+
+  async shows(metric: string): Promise<void> {
+    const lines = async (): Promise<string[]> =>
+      (await (await fetch(`http://${this.metricsAddress}/metrics`)).text()).split("\n");
+    await soon(async () => (await lines()).filter((line) => /^(velero|lifeboat)_/.test(line))).toContain(metric);
+  }
+
+  /** Adds the location `slow`, in which the upload, or else the download, of any archive named `stuck…` never ends. */
+  async addSlowLocation(direction: "up" | "down" = "up"): Promise<{ isStuck(): boolean }> {
+    let isStuck = false;
+    const proxy = await proxyStore(newS3Store(), ({ method, path }: { method: string; path: string }) =>
+      (method === "GET") === (direction === "down") && /stuck[^/]*\.tar\.gz$/.test(path)
+        ? ((isStuck = true), "handled" as const)
+        : undefined,
+    );
+    onTestFinished(proxy.stop);
+    await this.create("BackupStorageLocation", "slow", { ...locationSpecOf({ url: proxy.store }), default: false });
+    return { isStuck: () => isStuck };
+  }
+}
+
+function soon<T>(probe: () => T | Promise<T>): ReturnType<typeof expect.poll<T>> {
+  return expect.poll(probe as () => T, { timeout: 45_000, interval: 100 });
+}
+
+/** In place, since other tests' objects may hold finalizers that would keep a deleted CRD. */
+async function installCrds(crds: KubeObject[]): Promise<void> {
+  for (const crd of crds) {
+    const { name } = crd.metadata;
+    if (await kube.get("crd", undefined, name)) await kube.patch("crd", undefined, name, { spec: crd.spec });
+    else await kube.create(undefined, crd);
+  }
+}
+
+async function veleroCrds(): Promise<KubeObject[]> {
+  const { stdout } = await run("velero", ["install", "--crds-only", "--dry-run", "-o", "json"]);
+  return (JSON.parse(stdout) as { items: KubeObject[] }).items;
+}
+
+async function servesTheStockCommand(): Promise<void> {
+  const site = new Site();
+  await site.serve();
+  const shop = await kube.namespace("shop", [configMap("menu", { soup: "leek" })]);
+  expect(await site.velero("version")).toMatch(/Server:\s+Version: v\d.*lifeboat/);
+  expect(await site.velero("backup-location get")).toMatch(/default +aws +lifeboat\/store-\w+ +Available/);
+
+  expect(await site.velero(`backup create first --include-namespaces ${shop} --ttl 48h --wait`)).toContain(
+    "status: Completed",
+  );
+  expect(await site.velero("backup get")).toMatch(/first +Completed +0 +0 .* (1d|2d) +default/);
+  const described = await site.velero("backup describe first --details");
+  expect(described).toContain(`- ${shop}/menu`);
+  expect(described).not.toMatch(/<error/);
+  expect(await site.velero("backup logs first")).toContain(`saved configmaps ${shop}/menu`);
+  const file = join(scratchFolder(), "first.tar.gz");
+  await site.velero("backup download first -o", file);
+  expect((await untar(readFileSync(file))).get(`resources/configmaps/namespaces/${shop}/menu.json`)).toContain("leek");
+
+  const restoring = `restore create back --from-backup first --namespace-mappings ${shop}:${shop}-copy --wait`;
+  expect(await site.velero(restoring)).toContain("status: Completed");
+  expect(await kube.get("cm", `${shop}-copy`, "menu")).toMatchObject({ data: { soup: "leek" } });
+  expect(await site.velero("restore get")).toMatch(/back +first +Completed/);
+  const restored = await site.velero("restore describe back --details");
+  expect(restored).toContain(`- ${shop}-copy/menu(created)`);
+  expect(restored).not.toMatch(/<error/);
+  expect(await site.velero("restore logs back")).toContain("level=info");
+  await site.shows('velero_backup_success_total{schedule=""} 1');
+  await site.shows('velero_restore_success_total{schedule=""} 1');
+
+  await site.velero("restore delete back --confirm");
+  await soon(() => listRestores({ store: site.store })).toEqual([]);
+  await site.velero("backup delete first --confirm");
+  await soon(async () => [
+    await site.names("backups"),
+    await site.names("deletebackuprequests"),
+    await site.stored(),
+  ]).toEqual([[], [], []]);
+}
+
+async function servesTheStockSchedule(): Promise<void> {
+  const site = new Site();
+  await site.serve();
+  const shop = await kube.namespace("shop", [configMap("menu")]);
+  await site.velero(`schedule create often --include-namespaces ${shop} --ttl 48h --schedule`, "@every 2s");
+  await soon(() => site.stored()).not.toEqual([]);
+  await site.velero("schedule pause often");
+  expect(await site.velero("backup create extra --from-schedule often --wait")).toContain("status: Completed");
+  for (const name of await site.stored())
+    expect(await describeBackup({ store: site.store, name })).toMatchObject({
+      scheduleName: "often",
+      spec: { includedNamespaces: [shop], ttl: "48h0m0s" },
+    });
+}
+
+/** Lets a schedule run until it has had a drill and pruned a backup, and leaves it paused with one. */
+async function runSchedule(name: string): Promise<{ site: Site; shop: string }> {
+  const site = new Site();
+  await site.serve();
+  const shop = await kube.namespace("shop", [configMap("menu")]);
+  const annotations = { "pulumi-lifeboat/retention": "last: 1", "pulumi-lifeboat/drill": '{"every":"1h"}' };
+  await site.create(
+    "Schedule",
+    name,
+    { schedule: "@every 2s", template: { includedNamespaces: [shop] } },
+    { annotations },
+  );
+  await site.shows(`lifeboat_drill_last_status{schedule="${labelValue(name)}"} 1`);
+  const [drilled = ""] = (await site.stored()).slice(-1);
+  await soon(() => site.stored()).not.toContain(drilled);
+  await site.velero(`schedule pause ${name}`);
+  expect(await site.velero("schedule get")).toMatch(/Enabled .*@every 2s .* true/);
+  await soon(async () => [(await site.names("backups")).length, (await site.stored()).length]).toEqual([1, 1]);
+  await site.shows(`velero_backup_last_status{schedule="${labelValue(name)}"} 1`);
+  return { site, shop };
+}
+
+describe("on our CRDs", () => {
+  beforeAll(() => installCrds(customResourceDefinitions()));
+
+  test("the stock velero command backs up, inspects, restores and deletes", servesTheStockCommand);
+  test("the stock velero command makes a schedule, and a backup from it", servesTheStockSchedule);
+
+  test("a schedule with a 64-character name makes backups, drills one and keeps the last", async () => {
+    const { site } = await runSchedule("n".repeat(64));
+    expect(await site.stored()).toEqual([expect.stringMatching(/^n{64}-\d{14}$/)]);
+  });
+
+  test("what cannot be done is refused with the reason, and harms nothing", async () => {
+    const site = new Site();
+    await site.serve({ backupSyncPeriod: "1h" });
+    const shop = await kube.namespace("shop", [configMap("menu")]);
+    const reasonOf = async (resource: string, name: string): Promise<string> =>
+      String((await site.reaches(resource, name, "FailedValidation")).validationErrors);
+    await site.create("Backup", "nowhere", { storageLocation: "missing" });
+    await site.create("Backup", "plugin", {}, { annotations: { "pulumi-lifeboat/spec": "plugins: [./x.js]" } });
+    await site.create("Restore", "absent", { backupName: "never" });
+    await site.create("Schedule", "odd", { schedule: "CRON_TZ=Mars/Olympus 0 3 * * *", template: {} });
+    expect(await reasonOf("backups", "nowhere")).toContain("no storage location named missing");
+    expect(await reasonOf("backups", "plugin")).toContain("plugins: is not an option");
+    expect(await reasonOf("restores", "absent")).toContain("no backup named never");
+    expect(await reasonOf("schedules", "odd")).toContain('"Mars/Olympus" is not a time zone');
+
+    await backUp(shop, { store: site.store, name: "taken" });
+    await site.create("Backup", "taken", { includedNamespaces: [shop] });
+    expect((await site.reaches("backups", "taken", "Failed")).failureReason).toContain("already exists");
+    await site.velero("backup delete taken --confirm");
+    await soon(() => site.names("deletebackuprequests")).toEqual([]);
+    expect(await site.stored()).toEqual(["taken"]);
+
+    await kube.patch("bsl", site.namespace, "default", { spec: { accessMode: "ReadOnly" } });
+    await site.reaches("backups", "taken", "Completed");
+    await site.velero("backup delete taken --confirm");
+    await soon(() => site.velero("backup describe taken")).toContain("is read-only");
+    expect(await site.stored()).toEqual(["taken"]);
+  });
+
+  test("it follows the store, expires its own backups, and leaves a dead cluster's alone", async () => {
+    const site = new Site();
+    const shop = await kube.namespace("shop", [configMap("menu")]);
+    await useStore({ url: site.store }, {}, async (store) => {
+      for (const [name, day] of [
+        ["dead-1", "01"],
+        ["dead-2", "02"],
+      ]) {
+        const metadata = { name, annotations: { "pulumi-lifeboat/cluster": "lost" } };
+        const status = {
+          phase: "Completed",
+          startTimestamp: `2020-01-${day}T00:00:00Z`,
+          expiration: "2020-02-01T00:00:00Z",
+        };
+        await store.create(
+          `backups/${name}/velero-backup.json`,
+          Buffer.from(JSON.stringify({ metadata, spec: {}, status })),
+        );
+      }
+    });
+    for (const name of ["own-1", "own-2"]) await backUp(shop, { store: site.store, name, ttl: "1s" });
+    await site.serve({ garbageCollectionFrequency: "1s" });
+    await soon(() => site.stored()).toEqual(["own-2", "dead-2", "dead-1"]);
+    await soon(() => site.names("backups")).toEqual(["dead-1", "dead-2", "own-2"]);
+    await deleteBackup({ store: site.store, name: "own-2" });
+    await soon(() => site.names("backups")).toEqual(["dead-1", "dead-2"]);
+
+    expect((await lifeboat(["prune", "--dry-run", "--store", site.store])).stdout).toMatch(
+      /keep +dead-2 .*\ndelete +dead-1/,
+    );
+    expect(await site.stored()).toEqual(["dead-2", "dead-1"]);
+    expect(JSON.parse((await lifeboat(["prune", "-o", "json", "--store", site.store])).stdout)).toMatchObject({
+      phase: "Completed",
+      deleted: ["dead-1"],
+    });
+  });
+
+  test("it encrypts with a location's own credentials, and counts unprotected volumes", async () => {
+    const site = new Site();
+    const identity = await generateIdentity();
+    await site.serve({
+      encryption: { recipients: [await identityToRecipient(identity)], identities: [identity] },
+      storeValidationFrequency: "1s",
+    });
+    const shop = await kube.namespace("shop", (name: string) => [secret("key"), ...boundClaim(name, "data")]);
+    await eventually(async () => valueAt<string>(await kube.get("pvc", shop, "data"), "status.phase") === "Bound");
+    const keys = (secretKey?: string): Fields => ({
+      cloud: `[default]\naws_access_key_id=${process.env.AWS_ACCESS_KEY_ID}\naws_secret_access_key=${secretKey}\n`,
+    });
+    await kube.create(site.namespace, secret("keys", keys("wrong") as never));
+    await site.velero("backup-location set default --credential keys=cloud");
+    await site.reaches("bsl", "default", "Unavailable");
+    await site.shows('velero_backup_location_status_gauge{backup_location_name="default"} 0');
+    await kube.patch("secrets", site.namespace, "keys", { stringData: keys(process.env.AWS_SECRET_ACCESS_KEY) });
+    await site.reaches("bsl", "default", "Available");
+
+    expect(await site.velero(`backup create sealed --include-namespaces ${shop} --wait`)).toContain(
+      "status: PartiallyFailed",
+    );
+    await site.shows('lifeboat_unprotected_volumes{schedule=""} 1');
+    expect(await describeBackup({ store: site.store, name: "sealed" })).toMatchObject({ encrypted: true });
+    const file = join(scratchFolder(), "sealed.age");
+    await site.velero("backup download sealed -o", file);
+    expect(readFileSync(file, "latin1")).toMatch(/^age-encryption.org\/v1/);
+    await site.velero(
+      `restore create back --from-backup sealed --include-resources secrets --namespace-mappings ${shop}:${shop}-copy --wait`,
+    );
+    expect(await kube.names("secrets", `${shop}-copy`)).toEqual(["key"]);
+  });
+
+  test("a running backup can be cancelled, and the one behind it then runs", async () => {
+    const site = new Site();
+    await site.serve();
+    const slow = await site.addSlowLocation();
+    const includedNamespaces = [await kube.namespace("shop")];
+    await site.create("Backup", "stuck", { includedNamespaces, storageLocation: "slow" });
+    await soon(slow.isStuck).toBe(true);
+    await site.create("Backup", "behind", { includedNamespaces });
+    expect(await site.reaches("backups", "behind", "Queued")).toMatchObject({ queuePosition: 1 });
+    await site.velero("backup delete stuck --confirm");
+    await soon(() => site.velero("backup describe stuck")).toContain("has not ended");
+    await kube.patch("backups.velero.io", site.namespace, "stuck", {
+      metadata: { annotations: { "pulumi-lifeboat/cancel": "true" } },
+    });
+    expect(await site.reaches("backups", "stuck", "Failed")).toMatchObject({ failureReason: "it was cancelled" });
+    await site.reaches("backups", "behind", "Completed");
+  });
+
+  test("a running restore can be cancelled, and the one behind it then runs", async () => {
+    const site = new Site();
+    await site.serve();
+    const slow = await site.addSlowLocation("down");
+    const shop = await kube.namespace("shop", [configMap("menu")]);
+    await site.velero(`backup create stuck --include-namespaces ${shop} --storage-location slow --wait`);
+    await site.velero(`backup create whole --include-namespaces ${shop} --wait`);
+    await site.create("Restore", "first", { backupName: "stuck", namespaceMapping: { [shop]: `${shop}-1` } });
+    await soon(slow.isStuck).toBe(true);
+    await site.create("Restore", "second", { backupName: "whole", namespaceMapping: { [shop]: `${shop}-2` } });
+    await kube.patch("restores.velero.io", site.namespace, "first", {
+      metadata: { annotations: { "pulumi-lifeboat/cancel": "true" } },
+    });
+    expect(await site.reaches("restores", "first", "Failed")).toMatchObject({ failureReason: "it was cancelled" });
+    await site.reaches("restores", "second", "Completed");
+    expect(await kube.get("ns", undefined, `${shop}-1`)).toBeUndefined();
+    // Its hold on the backup has ended too.
+    await site.velero("backup delete stuck --confirm");
+    await soon(() => site.names("backups")).toEqual(["whole"]);
+  });
+
+  test("a server that loses the Lease stops its run, and works again once it has it back", async () => {
+    const site = new Site();
+    await site.serve();
+    const slow = await site.addSlowLocation();
+    const includedNamespaces = [await kube.namespace("shop")];
+    await site.create("Backup", "stuck", { includedNamespaces, storageLocation: "slow" });
+    await soon(slow.isStuck).toBe(true);
+    const setLease = (spec: Fields): Promise<unknown> =>
+      kube.patch("leases", site.namespace, "lifeboat-server", { spec });
+    await setLease({ holderIdentity: "another", leaseDurationSeconds: 3600 });
+    expect((await site.reaches("backups", "stuck", "Failed")).failureReason).toBe("the server stopped");
+    await site.shows("lifeboat_leader 0");
+    await site.create("Backup", "later", { includedNamespaces });
+    await site.shows("lifeboat_leader 0");
+    expect(await site.get("backups", "later")).not.toHaveProperty("status.phase");
+
+    await setLease({ leaseDurationSeconds: 1 });
+    await site.reaches("backups", "later", "Completed");
+    expect(await kube.get("leases", site.namespace, "lifeboat-server")).toMatchObject({
+      spec: { leaseDurationSeconds: 15, leaseTransitions: 1 },
+    });
+  });
+
+  test("what a killed run left is undone although the first try fails, and maintenance clears the store", async () => {
+    const site = new Site();
+    const { namespace } = site;
+    const state = encodeLedger({
+      process: { pid: 1 },
+      abandoned: true,
+      pending: [{ type: "job", namespace, name: "mover" }],
+    });
+    await kube.create(undefined, { apiVersion: "v1", kind: "Namespace", metadata: { name: namespace } });
+    await kube.create(namespace, [
+      secret("mover"),
+      {
+        apiVersion: "v1",
+        kind: "Secret",
+        metadata: { name: "run", labels: { [ledgerLabel]: "true" } },
+        data: { state },
+      },
+    ]);
+    let looks = 0;
+    const proxy = await proxyCluster(({ query }: { query: URLSearchParams }) =>
+      query.get("labelSelector") === ledgerLabel && ++looks === 1 ? kubeRefusal(400, "not now") : undefined,
+    );
+    onTestFinished(proxy.stop);
+    await site.serve({ kubeconfig: proxy.kubeconfig, maintenanceFrequency: "1s" });
+    await soon(() => kube.names("secrets", namespace)).toEqual([]);
+
+    await useStore({ url: site.store }, {}, async (store) => {
+      await store.create(backupKeys("unfinished").manifest, Buffer.from("left"));
+      await soon(() => store.keys("backups/")).toEqual([]);
+    });
+  });
+
+  test("when the leader is killed, the server that stood by settles its work", async () => {
+    const site = new Site();
+    const leader = spawn("lifeboat", ["server", "-n", site.namespace, "--store", site.store, "--metrics-address="], {
+      stdio: "ignore",
+    });
+    onTestFinished(() => void leader.kill("SIGKILL"));
+    await site.reaches("bsl", "default", "Available");
+    const slow = await site.addSlowLocation();
+    const includedNamespaces = [await kube.namespace("shop")];
+    await site.create("Backup", "whole", { includedNamespaces });
+    await site.reaches("backups", "whole", "Completed");
+    await site.create("Backup", "stuck", { includedNamespaces, storageLocation: "slow" });
+    await soon(slow.isStuck).toBe(true);
+    await site.serve();
+    await site.shows("lifeboat_leader 0");
+    await site.reaches("backups", "stuck", "InProgress");
+
+    leader.kill("SIGKILL");
+    await once(leader, "exit");
+    // As if it had died between writing the record and updating the object.
+    await kube.patch("backups.velero.io", site.namespace, "whole", { status: { phase: "InProgress" } });
+    expect((await site.reaches("backups", "stuck", "Failed")).failureReason).toContain("the server stopped");
+    await site.reaches("backups", "whole", "Completed");
+    await site.shows("lifeboat_leader 1");
+  });
+});
+
+describe("on Velero's CRDs", () => {
+  beforeAll(async () => installCrds(await veleroCrds()));
+
+  test("the stock velero command backs up, inspects, restores and deletes", servesTheStockCommand);
+  test("the stock velero command makes a schedule, and a backup from it", servesTheStockSchedule);
+
+  test("retention and drills survive in annotations, and a restore takes the schedule's newest backup", async () => {
+    const { site, shop } = await runSchedule("often");
+    await site.velero(`restore create latest --from-schedule often --namespace-mappings ${shop}:${shop}-copy --wait`);
+    expect(await site.get("restores", "latest")).toMatchObject({
+      spec: { backupName: (await site.stored())[0] },
+      status: { phase: "Completed" },
+    });
+  });
+});
