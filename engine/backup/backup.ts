@@ -71,7 +71,7 @@ async function writeBackup(
   const { cluster, journal } = run;
   const { name } = spec;
   const startedAt = new Date();
-  const volumeWork = prepareVolumeWork(run, spec, { name, uid }, { store, spec: spec.store });
+  const volumeWork = prepareVolumeWork(run, spec, { name, uid }, store);
   const saved = new ResourceList();
   let holdsObjects = false;
 

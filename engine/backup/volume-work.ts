@@ -1,12 +1,13 @@
 import type { VolumeOwner } from "../format/velero-volumes-writer.js";
 import type { BackupContent } from "../spec/backup.js";
 import { canEncrypt, type Encryption } from "../spec/encryption.js";
+import type { Store } from "../store/store.js";
 import { FileCopier } from "../volumes/files/copier.js";
 import { Movers } from "../volumes/files/movers.js";
 import { PasswordSecret } from "../volumes/files/password-secret.js";
 import { Repositories } from "../volumes/files/repositories.js";
 import { VolumeProtector } from "../volumes/protector.js";
-import type { OpenStore, VolumeRun } from "../volumes/run.js";
+import type { VolumeRun } from "../volumes/run.js";
 import type { VolumeWork } from "./run.js";
 
 /** Puts together what saves the volumes of one backup, or of one live clone. */
@@ -14,11 +15,11 @@ export function prepareVolumeWork(
   run: VolumeRun,
   spec: BackupContent & { encryption?: Encryption },
   { name, uid }: { name: string; uid: string },
-  place?: OpenStore,
+  store?: Store,
 ): VolumeWork & { repositories?: Repositories } {
   const secret = new PasswordSecret(run.cluster, spec.engineNamespace);
   const repositories =
-    place && new Repositories(place, { given: spec.repositoryPassword, secret, encryption: spec.encryption });
+    store && new Repositories(store, { given: spec.repositoryPassword, secret, encryption: spec.encryption });
   const copier = new FileCopier(run, new Movers(run), {
     repositories,
     backupUid: uid,

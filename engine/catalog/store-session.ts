@@ -52,7 +52,7 @@ export function withStoreSession<T>(
           access: spec,
           signal,
           inCluster,
-          repositories: new Repositories({ store, spec: spec.store }, sources),
+          repositories: new Repositories(store, sources),
         });
       };
       try {

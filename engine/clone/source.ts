@@ -15,10 +15,11 @@ import type { Plugin } from "../spec/plugin.js";
 import type { RestoreRules } from "../spec/restore.js";
 import type { StoreSpec } from "../spec/store.js";
 import { useStore } from "../store/open.js";
+import type { Store } from "../store/store.js";
 import { dropGarbage, listGarbage } from "../volumes/garbage-list.js";
 import { Ledger } from "../volumes/ledger.js";
 import { recoverDeadRuns } from "../volumes/recovery.js";
-import type { OpenStore, VolumeRun } from "../volumes/run.js";
+import type { VolumeRun } from "../volumes/run.js";
 import { StoredVolumeData } from "../volumes/stored-data.js";
 import { refuseSelfClone } from "./rules.js";
 
@@ -42,9 +43,7 @@ export function withCloneSource<T>(run: CloneRun, work: Work<T>): Promise<T> {
   if (spec.source?.store) return fromBackup(run, spec.source.store, work);
   const live = (cluster: Cluster): Promise<T> =>
     spec.store
-      ? useStore(spec.store, { signal, forWriting: true }, (store) =>
-          fromCluster(run, cluster, { store, spec: spec.store as StoreSpec }, work),
-        )
+      ? useStore(spec.store, { signal, forWriting: true }, (store) => fromCluster(run, cluster, store, work))
       : fromCluster(run, cluster, undefined, work);
   return spec.source ? Cluster.use({ ...spec.source, concurrency: spec.concurrency }, signal, live) : live(run.target);
 }
@@ -58,7 +57,7 @@ function fromBackup<T>(
     const backup = await chooseBackup(store, spec.source ?? {});
     const hold = dryRun ? undefined : await holdForReading(store, backup.name, `clone-${randomUUID()}`);
     try {
-      const source = await readSource(backup, items, { storeSpec, cluster: target, rules, journal });
+      const source = await readSource(backup, items, { cluster: target, rules, journal });
       const besideSource = source.clusterId ? source.clusterId === target.id : await sharesNamespace(target, items);
       if (besideSource) refuseSelfClone(rules, items.namespaces());
       return await work(source, besideSource);
@@ -68,12 +67,7 @@ function fromBackup<T>(
   });
 }
 
-async function fromCluster<T>(
-  run: CloneRun,
-  cluster: Cluster,
-  place: OpenStore | undefined,
-  work: Work<T>,
-): Promise<T> {
+async function fromCluster<T>(run: CloneRun, cluster: Cluster, store: Store | undefined, work: Work<T>): Promise<T> {
   const { spec, rules, items, journal, signal, plugins } = run;
   const besideSource = cluster.id === run.target.id;
   if (besideSource)
@@ -91,7 +85,7 @@ async function fromCluster<T>(
       ? [...rules.includedResources, "customresourcedefinitions.apiextensions.k8s.io", "persistentvolumes"]
       : undefined,
     includeClusterResources: rules.includeClusterResources,
-    snapshotMoveData: spec.snapshotMoveData ?? (place !== undefined && !besideSource),
+    snapshotMoveData: spec.snapshotMoveData ?? (store !== undefined && !besideSource),
     allApiVersions: false,
     ttl: "0",
     storageLocation: "default",
@@ -105,7 +99,7 @@ async function fromCluster<T>(
     );
   }
 
-  const scope = { cluster, access: rules, journal, store: place?.store };
+  const scope = { cluster, access: rules, journal, store };
   const uid = randomUUID();
   await recoverDeadRuns(scope);
   return Ledger.use(scope, async (ledger) => {
@@ -114,15 +108,15 @@ async function fromCluster<T>(
       volumeRun,
       { ...content, encryption: spec.encryption },
       { name: spec.name, uid },
-      place,
+      store,
     );
     const { volumes, blocks } = await captureInto(items, { ...request, volumeWork });
     const { repositories } = volumeWork;
     const result = await work({ clusterId: cluster.id, items, volumes, blocks, repositories }, besideSource);
-    if (place)
+    if (store)
       await forgetFiles(
         volumeRun,
-        place,
+        store,
         uid,
         new StoredVolumeData({ access: rules, signal, repositories, inCluster: () => Promise.resolve(volumeRun) }),
       );
@@ -133,7 +127,7 @@ async function fromCluster<T>(
 /** The files were in the store only to travel. What cannot be deleted now waits for the next maintenance. */
 async function forgetFiles(
   { ledger }: VolumeRun,
-  { store }: OpenStore,
+  store: Store,
   uid: string,
   volumeData: StoredVolumeData,
 ): Promise<void> {

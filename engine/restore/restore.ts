@@ -85,7 +85,7 @@ async function open<T>(options: RestoreOptions, control: RunControl, work: (open
       return Cluster.use(spec, signal, (cluster) => {
         const withRun: Opened["withRun"] = (name, use) =>
           withItemSet(async (items) => {
-            const source = await readSource(backup, items, { storeSpec: spec.store, cluster, rules: spec, journal });
+            const source = await readSource(backup, items, { cluster, rules: spec, journal });
             const labels = { [marks.backupName]: labelValue(backup.name), [marks.restoreName]: labelValue(name) };
             return use({ rules: spec, source, cluster, plugins, journal, signal, labels });
           });

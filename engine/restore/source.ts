@@ -5,13 +5,11 @@ import { savedVolumes } from "../format/saved-volumes.js";
 import type { StoredBackup } from "../format/stored-backup.js";
 import type { Cluster } from "../kube/cluster.js";
 import type { RestoreRules } from "../spec/restore.js";
-import type { StoreSpec } from "../spec/store.js";
 import { PasswordSecret } from "../volumes/files/password-secret.js";
 import { Repositories } from "../volumes/files/repositories.js";
 import type { RestoreSource } from "./run.js";
 
 export interface SourceReading {
-  storeSpec: StoreSpec;
   cluster: Cluster;
   rules: RestoreRules;
   journal: Journal;
@@ -21,7 +19,7 @@ export interface SourceReading {
 export async function readSource(
   backup: StoredBackup,
   items: ItemSet,
-  { storeSpec, cluster, rules, journal }: SourceReading,
+  { cluster, rules, journal }: SourceReading,
 ): Promise<RestoreSource> {
   const { name, phase, store } = backup;
   const manifest = await backup.manifest();
@@ -50,9 +48,11 @@ export async function readSource(
     items,
     volumes: await savedVolumes(backup, items),
     blocks: manifest?.blocks ?? [],
-    repositories: new Repositories(
-      { store, spec: storeSpec },
-      { given: rules.repositoryPassword, secret, encryption: rules.encryption, backup },
-    ),
+    repositories: new Repositories(store, {
+      given: rules.repositoryPassword,
+      secret,
+      encryption: rules.encryption,
+      backup,
+    }),
   };
 }

@@ -1,7 +1,7 @@
 import { GetObjectCommand } from "@aws-sdk/client-s3";
 import { getSignedUrl } from "@aws-sdk/s3-request-presigner";
 import { parseStoreUrl, type S3Location, type StoreSpec } from "../spec/store.js";
-import { createS3Client } from "../store/s3-client.js";
+import { createS3Client } from "../store/s3/client.js";
 
 export const urlLifetimeSeconds = 600;
 

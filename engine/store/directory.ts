@@ -3,12 +3,18 @@ import { link, mkdir, open, readdir, rename, rm, rmdir, stat, writeFile } from "
 import { dirname, join } from "node:path";
 import type { Readable } from "node:stream";
 import { LifeboatError, messageOf } from "../base/problem.js";
-import { type Content, keyExists, type KeyInfo, type Store } from "./store.js";
+import { type Content, keyExists, type KeyInfo, type KopiaAccess, type Store } from "./store.js";
 
 const draftSuffix = ".lifeboat-draft";
 
 /** A store in a local or mounted directory. Only its owner can read what it writes. */
 export class DirectoryStore implements Store {
+  readonly kopia: KopiaAccess = {
+    unreachableFromPods: "the store is a directory, which movers in the cluster cannot reach",
+    storageArguments: (folder) => ["filesystem", "--flat", `--path=${join(this.url, folder)}`],
+    environment: () => Promise.resolve({}),
+  };
+
   constructor(readonly url: string) {}
 
   async check(forWriting: boolean): Promise<void> {

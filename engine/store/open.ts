@@ -5,8 +5,8 @@ import type { Store } from "./store.js";
 export async function openStore(spec: StoreSpec, signal?: AbortSignal): Promise<Store> {
   const location = parseStoreUrl(spec.url);
   if (location.type === "directory") return new DirectoryStore(location.path);
-  const [{ S3Store }, { createS3Client }] = await Promise.all([import("./s3.js"), import("./s3-client.js")]);
-  return new S3Store(await createS3Client(spec, location), location, spec.kmsKeyId, signal);
+  const [{ S3Store }, { createS3Client }] = await Promise.all([import("./s3/store.js"), import("./s3/client.js")]);
+  return new S3Store(await createS3Client(spec, location), location, spec, signal);
 }
 
 /** Opens and checks a store, runs `work`, and closes the store. */

@@ -13,10 +13,21 @@ export interface KeyInfo {
   ageMs: number;
 }
 
+/** How stock kopia, on this machine or in a mover, reaches a store. */
+export interface KopiaAccess {
+  /** Why no pod could reach the store, if so. */
+  unreachableFromPods?: string;
+  /** What follows `kopia repository connect`, for a repository in `folder`. It holds no secret. */
+  storageArguments(folder: string): string[];
+  /** Its credentials. With `hasIdentity`, kopia's pod finds its own way in, unless the user gave one. */
+  environment(hasIdentity: boolean): Promise<Record<string, string>>;
+}
+
 /** A flat space of keys, with `/` between folders. A write appears whole or not at all. */
 export interface Store {
   /** For messages: it holds no credential. */
   readonly url: string;
+  readonly kopia: KopiaAccess;
   /** Fails, with the cause, unless the store can be read. With `forWriting`, a missing directory is no cause. */
   check(forWriting: boolean): Promise<void>;
   /** Writes a new key. Fails with `key-exists` if it has been written already. */

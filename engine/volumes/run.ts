@@ -1,16 +1,8 @@
 import type { Journal } from "../base/journal.js";
 import { LifeboatError } from "../base/problem.js";
 import type { Cluster } from "../kube/cluster.js";
-import type { StoreSpec } from "../spec/store.js";
 import type { VolumeAccess } from "../spec/volumes.js";
-import type { Store } from "../store/store.js";
 import type { Ledger } from "./ledger.js";
-
-export interface OpenStore {
-  store: Store;
-  /** What a mover needs in order to open the store by itself. */
-  spec: StoreSpec;
-}
 
 /** What all volume work of one run shares. */
 export interface VolumeRun {

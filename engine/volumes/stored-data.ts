@@ -5,7 +5,7 @@ import { endpoints } from "../kube/api-kind.js";
 import type { VolumeAccess } from "../spec/volumes.js";
 import { deleteByHandle, importSnapshot } from "./csi/imported-snapshot.js";
 import { hasLocalKopia, runLocalKopia } from "./files/local-kopia.js";
-import { Movers, outOfMoversReach } from "./files/movers.js";
+import { Movers } from "./files/movers.js";
 import { resultsIn } from "./files/output.js";
 import { byLoadAffinity } from "./files/placement.js";
 import type { Repositories, Repository } from "./files/repositories.js";
@@ -120,7 +120,7 @@ export class StoredVolumeData {
     if (!repositories) throw volumeFailure("there is no store");
     const repository = await repositories.open(namespace);
     if (hasLocalKopia()) return runLocalKopia(repository, script(repository), signal);
-    const unreachable = outOfMoversReach(repository.spec);
+    const unreachable = repository.store.kopia.unreachableFromPods;
     if (unreachable) throw moverUnavailable(unreachable, "Install kopia on this machine.");
     const movers = (this.movers ??= new Movers(await this.dataAccess.inCluster()));
     const placement = byLoadAffinity(await movers.settings());

@@ -3,8 +3,8 @@ import { unique } from "../../base/collections.js";
 import { listSome } from "../../base/problem.js";
 import { unless } from "../../kube/api-error.js";
 import { endpoints } from "../../kube/api-kind.js";
-import type { StoreSpec } from "../../spec/store.js";
-import { Movers, outOfMoversReach } from "../../volumes/files/movers.js";
+import type { Store } from "../../store/store.js";
+import { Movers } from "../../volumes/files/movers.js";
 import { byLoadAffinity, fittingNodes } from "../../volumes/files/placement.js";
 import type { Forecast } from "../../volumes/protector.js";
 import type { VolumeRun } from "../../volumes/run.js";
@@ -30,7 +30,7 @@ export async function checkSnapshots(run: VolumeRun, forecasts: Forecast[]): Pro
 export async function checkMovers(
   run: VolumeRun,
   forecasts: Forecast[],
-  store: StoreSpec,
+  store: Store,
 ): Promise<{ summary: string; passed: boolean }> {
   const needing = forecasts.filter(({ needsMover }) => needsMover);
   if (needing.length === 0) return { summary: "no volume needs one", passed: true };
@@ -47,7 +47,7 @@ export async function checkMovers(
   const placement = await movers.placed(byLoadAffinity(await movers.settings()));
   const nodes = (await unless([403], movers.nodes())) ?? [];
   const fitting = `${fittingNodes(nodes, placement).length} of ${nodes.length} nodes fit, in the namespace ${namespace}`;
-  return { summary: outOfMoversReach(store) ?? fitting, passed: needing.every(({ moved }) => moved) };
+  return { summary: store.kopia.unreachableFromPods ?? fitting, passed: needing.every(({ moved }) => moved) };
 }
 
 async function checkPodSecurity({ cluster, access, journal }: VolumeRun, needing: Forecast[]): Promise<void> {

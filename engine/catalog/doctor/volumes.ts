@@ -9,7 +9,7 @@ import type { Claim, Pod, Volume } from "../../kube/builtin-kinds.js";
 import type { Cluster } from "../../kube/cluster.js";
 import type { BackupSpec } from "../../spec/backup.js";
 import { labelsPass } from "../../spec/filters.js";
-import { openStore } from "../../store/open.js";
+import type { Store } from "../../store/store.js";
 import type { SourceVolume } from "../../volumes/policy.js";
 import type { Forecast } from "../../volumes/protector.js";
 import type { VolumeRun } from "../../volumes/run.js";
@@ -18,21 +18,16 @@ import { sourceVolumeOf, ownVolumesOf } from "../../volumes/source-volumes.js";
 type Spec = Omit<BackupSpec, "name">;
 
 /** Asks the backup's own protector what it would do with each volume in scope. */
-export async function foreseeVolumes(run: VolumeRun, survey: Survey, spec: Spec): Promise<Forecast[]> {
-  const store = await openStore(spec.store, run.signal);
-  try {
-    const { protector } = prepareVolumeWork(run, spec, { name: "doctor", uid: "" }, { store, spec: spec.store });
-    const forecasts: Forecast[] = [];
-    await forEachConcurrently(survey.namespaces, 8, async ({ metadata }) => {
-      for (const subject of await sourceVolumesIn(run.cluster, metadata.name, survey, spec)) {
-        const forecast = await protector.foresee(subject);
-        if (forecast) forecasts.push(forecast);
-      }
-    });
-    return forecasts.sort((a, b) => a.namespace.localeCompare(b.namespace) || a.claim.localeCompare(b.claim));
-  } finally {
-    store.close();
-  }
+export async function foreseeVolumes(run: VolumeRun, survey: Survey, spec: Spec, store: Store): Promise<Forecast[]> {
+  const { protector } = prepareVolumeWork(run, spec, { name: "doctor", uid: "" }, store);
+  const forecasts: Forecast[] = [];
+  await forEachConcurrently(survey.namespaces, 8, async ({ metadata }) => {
+    for (const subject of await sourceVolumesIn(run.cluster, metadata.name, survey, spec)) {
+      const forecast = await protector.foresee(subject);
+      if (forecast) forecasts.push(forecast);
+    }
+  });
+  return forecasts.sort((a, b) => a.namespace.localeCompare(b.namespace) || a.claim.localeCompare(b.claim));
 }
 
 async function sourceVolumesIn(

@@ -12,7 +12,7 @@ import { awaitReadiness } from "./readiness.js";
 /** Does what the plan says. Each step has its outcome afterwards. */
 export async function applyPlan(run: RestoreRun, plan: Plan): Promise<HookCounts> {
   const { cluster, rules, journal, signal, source } = run;
-  const store = source.repositories?.place.store;
+  const store = source.repositories?.store;
   const hooks = await Ledger.use({ cluster, access: rules, journal, store }, async (ledger) => {
     const base = { cluster, access: rules, journal, signal, ledger };
     const download = {

@@ -8,7 +8,7 @@ import { isMounting, type SourceVolume } from "../policy.js";
 import { volumeFailure, type VolumeRun } from "../run.js";
 import { awaitBound, bindsLate, createStagingClaim, expectStagingClaim, mountOf } from "../staging.js";
 import { withHolder } from "./holder.js";
-import { type Movers, type MoverTask, outOfMoversReach } from "./movers.js";
+import type { Movers, MoverTask } from "./movers.js";
 import { nodePathOf } from "./node-path.js";
 import { resultsIn } from "./output.js";
 import type { Secrecy } from "./password-secret.js";
@@ -143,7 +143,7 @@ export class FileCopier {
       throw volumeFailure("a block volume has no files to copy", "Save it as a snapshot that stays with its driver.");
     const { repositories } = this.target;
     if (!repositories) throw volumeFailure("its files need a store to travel through", "Give `store` (--store).");
-    const unreachable = outOfMoversReach(repositories.place.spec);
+    const unreachable = repositories.store.kopia.unreachableFromPods;
     if (unreachable)
       throw volumeFailure(
         unreachable,

@@ -5,9 +5,8 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { lazy } from "../../base/collections.js";
 import { volumeFailure } from "../run.js";
-import { kopiaEnvironment } from "./kopia-environment.js";
 import { complaintIn } from "./output.js";
-import type { Repository } from "./repositories.js";
+import { kopiaEnvironment, type Repository } from "./repositories.js";
 
 export const hasLocalKopia: () => boolean = lazy(() => spawnSync("sh", ["-c", "command -v kopia"]).status === 0);
 

@@ -5,14 +5,11 @@ import { unless } from "../../kube/api-error.js";
 import { endpoints } from "../../kube/api-kind.js";
 import type { StorageClass } from "../../kube/builtin-kinds.js";
 import { moverServiceAccount, type MoverSettings } from "../../spec/movers.js";
-import { parseStoreUrl, type StoreSpec } from "../../spec/store.js";
 import { moverUnavailable, type VolumeRun } from "../run.js";
 import { type JobPlan, moverJob } from "./job.js";
-import { kopiaEnvironment } from "./kopia-environment.js";
 import { followMover } from "./mover-pod.js";
 import { anywhere, avoiding, both, deadAffinities, fittingNodes, type Placement } from "./placement.js";
-import type { Repository } from "./repositories.js";
-import { s3Endpoint } from "./script.js";
+import { kopiaEnvironment, type Repository } from "./repositories.js";
 import { readMoverSettings } from "./settings.js";
 import { Slots } from "./slots.js";
 
@@ -21,16 +18,6 @@ export interface MoverTask extends Pick<
   "subject" | "script" | "mounts" | "placement" | "live" | "unconfined" | "bytes"
 > {
   repository?: Repository;
-}
-
-/** Why no Job could reach this store, if so. */
-export function outOfMoversReach(spec: StoreSpec): string | undefined {
-  const location = parseStoreUrl(spec.url);
-  if (location.type === "directory") return "the store is a directory, which movers in the cluster cannot reach";
-  const { hostname } = s3Endpoint(location);
-  return /^(localhost|127\..*|\[::1\])$/.test(hostname)
-    ? `the store is on ${hostname}, which movers in the cluster cannot reach`
-    : undefined;
 }
 
 /** Runs kopia scripts as Kubernetes Jobs. */

@@ -6,19 +6,27 @@ import { ownFolder, repositoryFolder } from "../../format/layout.js";
 import { Lease } from "../../format/lease.js";
 import type { StoredBackup } from "../../format/stored-backup.js";
 import type { Encryption } from "../../spec/encryption.js";
-import { readWhole } from "../../store/store.js";
-import { type OpenStore, volumeFailure } from "../run.js";
+import { readWhole, type Store } from "../../store/store.js";
+import { volumeFailure } from "../run.js";
 import { opensRepository } from "./password-check.js";
 import { type PasswordSecret, type Secrecy, veleroDefaultPassword } from "./password-secret.js";
 
 /** One namespace's kopia repository, with the password that opens it. */
-export interface Repository extends OpenStore {
+export interface Repository {
+  store: Store;
   namespace: string;
   password: string;
 }
 
+export async function kopiaEnvironment(
+  { store, password }: Repository,
+  hasIdentity: boolean,
+): Promise<Record<string, string>> {
+  return { ...(await store.kopia.environment(hasIdentity)), KOPIA_PASSWORD: password };
+}
+
 /** Who keeps a repository's password: plain backups, encrypted ones, the user, or Velero's source code. */
-export type VolumeDataAccess = Secrecy | "given" | "default";
+export type PasswordKeeper = Secrecy | "given" | "default";
 
 export interface PasswordSources {
   given?: string;
@@ -32,11 +40,11 @@ export interface PasswordSources {
 }
 
 /** Why a backup of this secrecy must not use such a repository, if so. */
-export function custodyConflict(dataAccess: VolumeDataAccess, secrecy: Secrecy): string | undefined {
-  if (dataAccess === "given" || dataAccess === secrecy) return undefined;
-  if (dataAccess === "sealed") return "belongs to encrypted backups, whose password this plain backup would give away";
+export function keeperConflict(keeper: PasswordKeeper, secrecy: Secrecy): string | undefined {
+  if (keeper === "given" || keeper === secrecy) return undefined;
+  if (keeper === "sealed") return "belongs to encrypted backups, whose password this plain backup would give away";
   if (secrecy === "plain") return undefined;
-  return `would leave an encrypted backup's files readable: its password is ${dataAccess === "default" ? "Velero's published default" : "stored with plain backups"}`;
+  return `would leave an encrypted backup's files readable: its password is ${keeper === "default" ? "Velero's published default" : "stored with plain backups"}`;
 }
 
 /** Finds the passwords of a store's repositories, and creates those that are missing. */
@@ -48,7 +56,7 @@ export class Repositories {
   private readonly known = new Set<string>();
 
   constructor(
-    readonly place: OpenStore,
+    readonly store: Store,
     private readonly sources: PasswordSources,
   ) {}
 
@@ -56,9 +64,7 @@ export class Repositories {
     return remember(this.opened, namespace, async () => {
       const format = await this.formatFile(namespace);
       if (!format)
-        throw volumeFailure(
-          `the volume repository ${repositoryFolder(namespace)} is missing from ${this.place.store.url}`,
-        );
+        throw volumeFailure(`the volume repository ${repositoryFolder(namespace)} is missing from ${this.store.url}`);
       const tried = new Set<string>();
       for await (const password of this.candidates(namespace)) {
         if (tried.has(password) || !(await opensRepository(format, password))) tried.add(password);
@@ -80,8 +86,8 @@ export class Repositories {
   ): Promise<Repository> {
     return remember(this.writable, namespace, async () => {
       if (!(await this.formatFile(namespace))) await this.create(namespace, secrecy, initialize);
-      const { repository, dataAccess } = await this.openFor(namespace, secrecy);
-      if (dataAccess === secrecy) {
+      const { repository, keeper } = await this.openFor(namespace, secrecy);
+      if (keeper === secrecy) {
         this.passwordsToStore[namespace] = repository.password;
         if (!(await this.sources.secret?.all())?.includes(repository.password))
           await this.sources.secret?.adopt(repository.password);
@@ -98,11 +104,11 @@ export class Repositories {
   private async openFor(
     namespace: string,
     secrecy: Secrecy,
-  ): Promise<{ repository: Repository; dataAccess: VolumeDataAccess }> {
-    const recorded = (await readWhole(this.place.store, custodyKey(namespace)))?.toString().trim() as
-      VolumeDataAccess | undefined;
-    const refuse = (dataAccess: VolumeDataAccess): void => {
-      const conflict = custodyConflict(dataAccess, secrecy);
+  ): Promise<{ repository: Repository; keeper: PasswordKeeper }> {
+    const recorded = (await readWhole(this.store, keeperKey(namespace)))?.toString().trim() as
+      PasswordKeeper | undefined;
+    const refuse = (keeper: PasswordKeeper): void => {
+      const conflict = keeperConflict(keeper, secrecy);
       if (!conflict) return;
       const remedy = "Use another prefix in the store's URL.";
       throw new LifeboatError({
@@ -114,10 +120,10 @@ export class Repositories {
     if (recorded && !this.sources.given) refuse(recorded);
     const repository = await this.open(namespace);
     const isGiven = repository.password === this.sources.given;
-    const dataAccess =
+    const keeper =
       repository.password === veleroDefaultPassword ? "default" : isGiven ? "given" : (recorded ?? "given");
-    refuse(dataAccess);
-    return { repository, dataAccess };
+    refuse(keeper);
+    return { repository, keeper };
   }
 
   private async create(
@@ -125,7 +131,7 @@ export class Repositories {
     secrecy: Secrecy,
     initialize: (repository: Repository) => Promise<unknown>,
   ): Promise<void> {
-    const { store } = this.place;
+    const { store } = this;
     // Two kopias that create one repository at once would each write their own key.
     const lease = await pollUntil(() => Lease.acquire(store, `repositories/${namespace}`), 600_000);
     if (!lease)
@@ -140,7 +146,7 @@ export class Repositories {
           "Change `repositoryPassword`.",
         );
       }
-      await store.overwrite(custodyKey(namespace), Buffer.from(given ? "given" : secrecy));
+      await store.overwrite(keeperKey(namespace), Buffer.from(given ? "given" : secrecy));
       await initialize(this.repository(namespace, password));
     } finally {
       await lease.release();
@@ -149,11 +155,11 @@ export class Repositories {
 
   private repository(namespace: string, password: string): Repository {
     this.known.add(password);
-    return { ...this.place, namespace, password };
+    return { store: this.store, namespace, password };
   }
 
   private formatFile(namespace: string): Promise<Buffer | undefined> {
-    return readWhole(this.place.store, `${repositoryFolder(namespace)}kopia.repository`);
+    return readWhole(this.store, `${repositoryFolder(namespace)}kopia.repository`);
   }
 
   /** The cheapest first. */
@@ -168,11 +174,11 @@ export class Repositories {
     if (backup) yield* await storedIn(backup);
     yield* (await (secret?.all() ?? this.sources.others?.())) ?? [];
     yield veleroDefaultPassword;
-    for (const other of (await allBackups(this.place.store)).backups)
+    for (const other of (await allBackups(this.store)).backups)
       if (other.writer === "lifeboat") yield* await storedIn(other);
   }
 }
 
-function custodyKey(namespace: string): string {
+function keeperKey(namespace: string): string {
   return `${ownFolder}repositories/${namespace}`;
 }

@@ -1,7 +1,7 @@
 // The shell scripts that drive stock kopia. They run in a mover or on this machine, in an empty folder `$WORK`.
-import { join, posix } from "node:path";
+import { posix } from "node:path";
 import { repositoryFolder } from "../../format/layout.js";
-import { parseStoreUrl, type S3Location, type StoreSpec } from "../../spec/store.js";
+import type { Store } from "../../store/store.js";
 
 export const backupTag = "lifeboat-backup";
 /** Start the lines that we read back. */
@@ -9,7 +9,7 @@ export const resultMark = "lifeboat-result:";
 export const progressMark = "lifeboat-progress:";
 
 interface Address {
-  spec: StoreSpec;
+  store: Store;
   namespace: string;
 }
 
@@ -48,42 +48,13 @@ const cacheBounds = [
 // Kopia logs several lines for each file, to a folder that goes with the mover.
 const copying = ["--progress", "--disable-file-logging"];
 
-export function s3Endpoint(location: S3Location): URL {
-  const region = location.region ?? process.env.AWS_REGION;
-  const custom = location.endpoint ?? process.env.AWS_ENDPOINT_URL_S3 ?? process.env.AWS_ENDPOINT_URL;
-  return new URL(
-    custom ?? (region?.startsWith("cn-") ? `https://s3.${region}.amazonaws.com.cn` : "https://s3.amazonaws.com"),
-  );
-}
-
-function storage({ spec, namespace }: Address): (string | false | undefined)[] {
-  const location = parseStoreUrl(spec.url);
-  if (location.type === "directory")
-    return ["filesystem", "--flat", `--path=${join(location.path, repositoryFolder(namespace))}`];
-  const endpoint = s3Endpoint(location);
-  return [
-    "s3",
-    `--bucket=${location.bucket}`,
-    `--prefix=${location.prefix}${repositoryFolder(namespace)}`,
-    `--endpoint=${endpoint.host}`,
-    location.region && `--region=${location.region}`,
-    // Kopia insists on these flags. Left empty, it goes on to the environment and the pod's identity.
-    "--access-key=",
-    "--secret-access-key=",
-    "--session-token=",
-    endpoint.protocol === "http:" && "--disable-tls",
-    spec.insecureSkipTlsVerify && "--disable-tls-verification",
-    spec.caCert && `--root-ca-pem-base64=${Buffer.from(spec.caCert).toString("base64")}`,
-  ];
-}
-
 function script(address: Address, mode: "create" | "write" | "read", ...lines: string[]): string {
   // Velero's identity, so that either tool may maintain what the other wrote.
   const identity = ["--override-username=default", "--override-hostname=default"];
   const open = kopia(
     "repository",
     mode === "create" ? "create" : "connect",
-    ...storage(address),
+    ...address.store.kopia.storageArguments(repositoryFolder(address.namespace)),
     ...identity,
     ...cacheBounds,
     mode === "read" && "--readonly",

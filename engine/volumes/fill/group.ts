@@ -1,7 +1,6 @@
 import { groupBy } from "../../base/collections.js";
 import { itemRef } from "../../base/object.js";
 import { zoneLabel } from "../ebs/volume-source.js";
-import { outOfMoversReach } from "../files/movers.js";
 import { resultsIn } from "../files/output.js";
 import {
   anywhere,
@@ -47,7 +46,7 @@ export async function fillGroup(run: FillRun, { requests, consumers }: FillGroup
 }
 
 export async function openRepository(run: FillRun, namespace: string): Promise<Repository> {
-  const unreachable = run.repositories ? outOfMoversReach(run.repositories.place.spec) : "there is no store";
+  const unreachable = run.repositories ? run.repositories.store.kopia.unreachableFromPods : "there is no store";
   if (unreachable || !run.repositories)
     throw volumeFailure(unreachable ?? "", "Copy the store to an S3 server that pods can reach.");
   return run.repositories.open(namespace);

@@ -3,13 +3,14 @@ import { randomBytes } from "node:crypto";
 import { mkdirSync, readFileSync, rmSync, statSync, truncateSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
+import { DirectoryStore } from "../../../engine/store/directory.js";
 import { runLocalKopia } from "../../../engine/volumes/files/local-kopia.js";
 import { resultsIn } from "../../../engine/volumes/files/output.js";
 import { createScript, downloadScript, uploadScript } from "../../../engine/volumes/files/script.js";
 import { scratchFolder } from "../../support/runs.js";
 
 const root = scratchFolder();
-const repository = { spec: { url: join(root, "store") }, namespace: "shop", password: "secret" };
+const repository = { store: new DirectoryStore(join(root, "store")), namespace: "shop", password: "secret" };
 const run = (script) => runLocalKopia(repository, script, new AbortController().signal);
 const folder = (name) => (mkdirSync(join(root, name)), join(root, name));
 const download = (...downloads) =>

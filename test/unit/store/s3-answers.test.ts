@@ -11,7 +11,7 @@ import { buffer } from "node:stream/consumers";
 import { afterAll, afterEach, beforeEach, describe, expect, onTestFinished, test, vi } from "vitest";
 import { parseStoreUrl } from "../../../engine/spec/store.js";
 import { openStore } from "../../../engine/store/open.js";
-import { createS3Client } from "../../../engine/store/s3-client.js";
+import { createS3Client } from "../../../engine/store/s3/client.js";
 import { readWhole } from "../../../engine/store/store.js";
 import { s3Refusal } from "../../support/proxy.js";
 

@@ -14,7 +14,7 @@ import {
   onNode,
   wherePodRuns,
 } from "../../../engine/volumes/files/placement.js";
-import { custodyConflict } from "../../../engine/volumes/files/repositories.js";
+import { keeperConflict } from "../../../engine/volumes/files/repositories.js";
 import { Slots } from "../../../engine/volumes/files/slots.js";
 import { chooseTarget } from "../../../engine/volumes/fill/target.js";
 
@@ -127,7 +127,7 @@ test.for([
 });
 
 test("encrypted backups share a repository only with each other, or under the user's password", () => {
-  const usable = (secrecy) => ["plain", "sealed", "given", "default"].filter((one) => !custodyConflict(one, secrecy));
+  const usable = (secrecy) => ["plain", "sealed", "given", "default"].filter((one) => !keeperConflict(one, secrecy));
   expect(usable("sealed")).toEqual(["sealed", "given"]);
   expect(usable("plain")).toEqual(["plain", "given", "default"]);
 });

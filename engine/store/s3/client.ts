@@ -1,7 +1,7 @@
 import { S3Client } from "@aws-sdk/client-s3";
-import type { S3Location, StoreSpec } from "../spec/store.js";
-import { awsCredentials, awsTimeouts } from "./aws-credentials.js";
-import { statusOf } from "./s3-error.js";
+import type { S3Location, StoreSpec } from "../../spec/store.js";
+import { awsCredentials, awsTimeouts } from "../aws-credentials.js";
+import { statusOf } from "./error.js";
 
 export async function createS3Client(spec: StoreSpec, location: S3Location): Promise<S3Client> {
   const { endpoint, forcePathStyle } = location;

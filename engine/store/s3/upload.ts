@@ -11,8 +11,8 @@ import {
 import { createHash, getFips } from "node:crypto";
 import { addAbortSignal, Readable } from "node:stream";
 import { setTimeout as sleep } from "node:timers/promises";
-import { statusOf } from "./s3-error.js";
-import type { Content } from "./store.js";
+import type { Content } from "../store.js";
+import { statusOf } from "./error.js";
 
 // S3 takes 10,000 parts, so 78 GiB. Some compatible servers need all parts but the last to be of one size.
 const partBytes = 8 << 20;

@@ -1,4 +1,4 @@
-import { LifeboatError, messageOf } from "../base/problem.js";
+import { LifeboatError, messageOf } from "../../base/problem.js";
 
 export function statusOf(error: unknown): number | undefined {
   return (error as { $metadata?: { httpStatusCode?: number } } | undefined)?.$metadata?.httpStatusCode;

@@ -10,12 +10,13 @@ import {
 import { randomUUID } from "node:crypto";
 import { setMaxListeners } from "node:events";
 import type { Readable } from "node:stream";
-import { LifeboatError } from "../base/problem.js";
-import type { S3Location } from "../spec/store.js";
-import { download } from "./s3-download.js";
-import { explainS3Error, statusOf } from "./s3-error.js";
-import { type Upload, upload } from "./s3-upload.js";
-import { type Content, keyExists, type KeyInfo, type Store } from "./store.js";
+import { LifeboatError } from "../../base/problem.js";
+import type { S3Location, StoreSpec } from "../../spec/store.js";
+import { type Content, keyExists, type KeyInfo, type KopiaAccess, type Store } from "../store.js";
+import { download } from "./download.js";
+import { explainS3Error, statusOf } from "./error.js";
+import { s3KopiaAccess } from "./kopia.js";
+import { type Upload, upload } from "./upload.js";
 
 const writeMark = "lifeboat-write";
 
@@ -26,12 +27,16 @@ export class S3Store implements Store {
   constructor(
     private readonly client: S3Client,
     private readonly location: S3Location,
-    private readonly kmsKeyId?: string,
+    private readonly spec: StoreSpec,
     private readonly signal?: AbortSignal,
   ) {
     // Every request in flight listens to the signal.
     if (signal) setMaxListeners(0, signal);
     this.url = `s3://${location.bucket}/${location.prefix}`.replace(/\/$/, "");
+  }
+
+  get kopia(): KopiaAccess {
+    return s3KopiaAccess(this.spec, this.location);
   }
 
   async check(): Promise<void> {
@@ -92,7 +97,7 @@ export class S3Store implements Store {
   }
 
   forCleanup(): Store {
-    return new S3Store(this.client, this.location, this.kmsKeyId, AbortSignal.timeout(60_000));
+    return new S3Store(this.client, this.location, this.spec, AbortSignal.timeout(60_000));
   }
 
   close(): void {
@@ -104,7 +109,8 @@ export class S3Store implements Store {
   }
 
   private write(key: string, content: Content, conditions?: Partial<Upload["object"]>): Promise<void> {
-    const encryption = this.kmsKeyId && { ServerSideEncryption: "aws:kms" as const, SSEKMSKeyId: this.kmsKeyId };
+    const { kmsKeyId } = this.spec;
+    const encryption = kmsKeyId && { ServerSideEncryption: "aws:kms" as const, SSEKMSKeyId: kmsKeyId };
     const object = { ...this.address(key), ...encryption, ...conditions };
     return upload({ client: this.client, object, signal: this.signal }, content);
   }

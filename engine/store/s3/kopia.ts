@@ -1,0 +1,51 @@
+import type { S3Location, StoreSpec } from "../../spec/store.js";
+import { awsCredentials } from "../aws-credentials.js";
+import type { KopiaAccess } from "../store.js";
+
+export function s3KopiaAccess(spec: StoreSpec, location: S3Location): KopiaAccess {
+  const endpoint = endpointOf(location);
+  const { hostname } = endpoint;
+  return {
+    unreachableFromPods: /^(localhost|127\..*|\[::1\])$/.test(hostname)
+      ? `the store is on ${hostname}, which movers in the cluster cannot reach`
+      : undefined,
+    storageArguments: (folder) =>
+      [
+        "s3",
+        `--bucket=${location.bucket}`,
+        `--prefix=${location.prefix}${folder}`,
+        `--endpoint=${endpoint.host}`,
+        location.region && `--region=${location.region}`,
+        // Kopia insists on these flags. Left empty, it goes on to the environment and the pod's identity.
+        "--access-key=",
+        "--secret-access-key=",
+        "--session-token=",
+        endpoint.protocol === "http:" && "--disable-tls",
+        spec.insecureSkipTlsVerify && "--disable-tls-verification",
+        spec.caCert && `--root-ca-pem-base64=${Buffer.from(spec.caCert).toString("base64")}`,
+      ].filter((word): word is string => Boolean(word)),
+    environment: (hasIdentity) => environmentOf(spec, location, hasIdentity),
+  };
+}
+
+function endpointOf(location: S3Location): URL {
+  const region = location.region ?? process.env.AWS_REGION;
+  const custom = location.endpoint ?? (process.env.AWS_ENDPOINT_URL_S3 || process.env.AWS_ENDPOINT_URL);
+  return new URL(
+    custom || (region?.startsWith("cn-") ? `https://s3.${region}.amazonaws.com.cn` : "https://s3.amazonaws.com"),
+  );
+}
+
+async function environmentOf(
+  spec: StoreSpec,
+  location: S3Location,
+  hasIdentity: boolean,
+): Promise<Record<string, string>> {
+  const isGiven = Boolean(spec.credentials ?? spec.profile ?? spec.roleArn);
+  if (hasIdentity && !isGiven) return {};
+  const source =
+    (await awsCredentials(spec, location.region ?? "us-east-1")) ??
+    (await import("@aws-sdk/credential-providers")).fromNodeProviderChain({ profile: spec.profile });
+  const { accessKeyId, secretAccessKey, sessionToken = "" } = typeof source === "function" ? await source() : source;
+  return { AWS_ACCESS_KEY_ID: accessKeyId, AWS_SECRET_ACCESS_KEY: secretAccessKey, AWS_SESSION_TOKEN: sessionToken };
+}
