@@ -48,7 +48,6 @@ export default defineConfig(
   },
   ...importRules,
   {
-    ignores: ["engine/volumes/**"],
     plugins: { lifeboat: { rules: { "no-import-cycle": noImportCycle } } },
     rules: { "lifeboat/no-import-cycle": "error" },
   },

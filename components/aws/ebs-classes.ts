@@ -1,5 +1,5 @@
 import type * as pulumi from "@pulumi/pulumi";
-import { ebsDrivers } from "../../engine/volumes/ebs/volume-source.js";
+import { ebsDrivers } from "../../engine/volumes/methods/ebs/volume-source.js";
 import type { customResource, storageClass } from "./sdk-types.js";
 
 interface StorageClassSettings {

@@ -1,7 +1,7 @@
 import * as pulumi from "@pulumi/pulumi";
 import * as z from "zod";
 import { subdomainPattern } from "../../engine/spec/names.js";
-import { ebsDrivers } from "../../engine/volumes/ebs/volume-source.js";
+import { ebsDrivers } from "../../engine/volumes/methods/ebs/volume-source.js";
 import { argumentError, checkArguments, inputOf } from "../component/arguments.js";
 import { Children, type Transforms, transformsSchema } from "../component/children.js";
 import { Component } from "../component/component.js";
@@ -11,8 +11,8 @@ import { gp3Class, snapshotClass } from "./ebs-classes.js";
 import { type ClusterIdentityArgs, clusterIdentityFields, identityArgsOf } from "./identity.js";
 import { keyArnSchema, parseArn } from "./names.js";
 import { allowKeysThroughEc2 } from "./policy.js";
-import type { customResource, eks, storageClass } from "./sdk-types.js";
 import { aws, kubernetes } from "./sdk.js";
+import type { customResource, eks, storageClass } from "./sdk-types.js";
 import { WorkloadRole, type WorkloadRoleArgs } from "./workload-role.js";
 
 export interface EbsCsiDriverArgs extends ClusterIdentityArgs, EbsCsiSettings {}

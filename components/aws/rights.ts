@@ -1,7 +1,7 @@
 import type * as pulumi from "@pulumi/pulumi";
 import * as z from "zod";
 import { backupKeys } from "../../engine/format/layout.js";
-import { storeTag } from "../../engine/volumes/ebs/tags.js";
+import { storeTag } from "../../engine/volumes/methods/ebs/tags.js";
 import { type Arn, bucketNameSchema, keyArnSchema, prefixSchema } from "./names.js";
 import { allow, allowKeysThroughEc2, allowKeyThroughS3, type PolicyStatement } from "./policy.js";
 

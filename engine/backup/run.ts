@@ -17,7 +17,7 @@ import type {
   ObjectReader,
   VolumeAction,
 } from "../spec/plugin.js";
-import type { Ledger } from "../volumes/ledger.js";
+import type { UndoLog } from "../volumes/cleanup/undo.js";
 import type { VolumeProtector } from "../volumes/protector.js";
 import type { Item } from "./item.js";
 import type { Survey } from "./survey.js";
@@ -42,7 +42,7 @@ export interface ItemStep {
 /** Only for runs that save volume data; the others run no hooks either. */
 export interface VolumeWork {
   protector: VolumeProtector;
-  ledger: Ledger;
+  ledger: UndoLog;
   owner: VolumeOwner;
 }
 

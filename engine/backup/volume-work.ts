@@ -2,10 +2,10 @@ import type { VolumeOwner } from "../format/velero-volumes-writer.js";
 import type { BackupContent } from "../spec/backup.js";
 import { canEncrypt, type Encryption } from "../spec/encryption.js";
 import type { Store } from "../store/store.js";
-import { FileCopier } from "../volumes/files/copier.js";
-import { Movers } from "../volumes/files/movers.js";
-import { PasswordSecret } from "../volumes/files/password-secret.js";
-import { Repositories } from "../volumes/files/repositories.js";
+import { PasswordSecret } from "../volumes/kopia/password-secret.js";
+import { Repositories } from "../volumes/kopia/repositories.js";
+import { FileCopier } from "../volumes/methods/files/copier.js";
+import { Movers } from "../volumes/movers/movers.js";
 import { VolumeProtector } from "../volumes/protector.js";
 import type { VolumeRun } from "../volumes/run.js";
 import type { VolumeWork } from "./run.js";
@@ -28,5 +28,10 @@ export function prepareVolumeWork(
   });
   const identity = { name, uid, labels: { ...spec.metadata?.labels, ...spec.labels }, annotations: spec.annotations };
   const owner: VolumeOwner = { ...spec, name, uid };
-  return { protector: new VolumeProtector(run, spec, identity, copier), ledger: run.ledger, owner, repositories };
+  return {
+    protector: new VolumeProtector({ run, capture: spec, backup: identity, copier }),
+    ledger: run.ledger,
+    owner,
+    repositories,
+  };
 }

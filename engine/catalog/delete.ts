@@ -11,7 +11,7 @@ import { StoredBackup } from "../format/stored-backup.js";
 import { type DeleteOptions, deleteSchema } from "../spec/catalog.js";
 import type { RunResult } from "../spec/result.js";
 import type { Store } from "../store/store.js";
-import { listGarbage, recordGarbage } from "../volumes/garbage-list.js";
+import { listGarbage, recordGarbage } from "../volumes/cleanup/garbage-list.js";
 import type { StoredVolumeData } from "../volumes/stored-data.js";
 import { drillFolder } from "./drill-record.js";
 import { allRestores } from "./restores.js";

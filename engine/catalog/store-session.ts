@@ -7,10 +7,10 @@ import type { MaintenanceSpec } from "../spec/catalog.js";
 import type { RunResult } from "../spec/result.js";
 import { useStore } from "../store/open.js";
 import type { Store } from "../store/store.js";
-import { PasswordSecret } from "../volumes/files/password-secret.js";
-import { Repositories } from "../volumes/files/repositories.js";
-import { dropGarbage, listGarbage, recordGarbage } from "../volumes/garbage-list.js";
-import { Ledger } from "../volumes/ledger.js";
+import { dropGarbage, listGarbage, recordGarbage } from "../volumes/cleanup/garbage-list.js";
+import { Ledger } from "../volumes/cleanup/ledger.js";
+import { PasswordSecret } from "../volumes/kopia/password-secret.js";
+import { Repositories } from "../volumes/kopia/repositories.js";
 import type { VolumeRun } from "../volumes/run.js";
 import { StoredVolumeData } from "../volumes/stored-data.js";
 
@@ -31,7 +31,7 @@ export function withStoreSession<T>(
   const journal = new Journal(control.onProgress);
   return withDeadline(control, milliseconds(spec.timeout), (signal) =>
     useStore(spec.store, { signal }, async (store) => {
-      let run: VolumeRun | undefined;
+      let run: (VolumeRun & { ledger: Ledger }) | undefined;
       const inCluster = lazy(async () => {
         const scope = { cluster: await Cluster.connect(spec, signal), access: spec, journal };
         return (run = { ...scope, signal, ledger: new Ledger(scope) });

@@ -13,7 +13,7 @@ import type { Plan, Step } from "../restore/plan/plan.js";
 import type { RestoreRun } from "../restore/run.js";
 import { type CloneOptions, cloneSchema, type CloneTargetOptions, cloneTargetSchema } from "../spec/clone.js";
 import type { CloneResult, RestorePlan, RunResult } from "../spec/result.js";
-import { recoverDeadRuns } from "../volumes/recovery.js";
+import { recoverDeadRuns } from "../volumes/cleanup/recovery.js";
 import { cloneActions } from "./actions.js";
 import { type CloneEntry, type CloneRecord, deleteRecord, newRecord, readRecord, writeRecord } from "./record.js";
 import { removeObjects } from "./removal.js";

@@ -3,7 +3,7 @@ import { crdResource, type Fields } from "../base/object.js";
 import { containersOf, type PodSpec, podSpecPaths } from "../kube/builtin-kinds.js";
 import { actionFor } from "../restore/actions/action.js";
 import type { RestoreItemAction } from "../spec/plugin.js";
-import { typeOf } from "../volumes/policy.js";
+import { typeOf } from "../volumes/source-volumes.js";
 
 // Each of these names storage that exists by itself, and so would be the source's too.
 const privateTypes = [

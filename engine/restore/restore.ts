@@ -17,7 +17,7 @@ import { labelValue, timestamped } from "../spec/names.js";
 import { type RestoreOptions, restoreSchema, type RestoreSpec } from "../spec/restore.js";
 import type { RestorePlan, RestoreResult } from "../spec/result.js";
 import { useStore } from "../store/open.js";
-import { recoverDeadRuns } from "../volumes/recovery.js";
+import { recoverDeadRuns } from "../volumes/cleanup/recovery.js";
 import { applyPlan, resultOf } from "./apply/index.js";
 import { publicPlan, withPlan } from "./plan/index.js";
 import type { Plan } from "./plan/plan.js";

@@ -5,7 +5,7 @@ import type { SavedVolume } from "../format/manifest.js";
 import type { Cluster } from "../kube/cluster.js";
 import type { Plugin, RestoreItemAction } from "../spec/plugin.js";
 import type { RestoreRules } from "../spec/restore.js";
-import type { Repositories } from "../volumes/files/repositories.js";
+import type { Repositories } from "../volumes/kopia/repositories.js";
 
 /** The objects and data to bring back: a stored backup's, or those just read from a live cluster. */
 export interface RestoreSource {

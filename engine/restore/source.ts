@@ -5,8 +5,8 @@ import { savedVolumes } from "../format/saved-volumes.js";
 import type { StoredBackup } from "../format/stored-backup.js";
 import type { Cluster } from "../kube/cluster.js";
 import type { RestoreRules } from "../spec/restore.js";
-import { PasswordSecret } from "../volumes/files/password-secret.js";
-import { Repositories } from "../volumes/files/repositories.js";
+import { PasswordSecret } from "../volumes/kopia/password-secret.js";
+import { Repositories } from "../volumes/kopia/repositories.js";
 import type { RestoreSource } from "./run.js";
 
 export interface SourceReading {

@@ -1,10 +1,9 @@
 // What a backup reports about a volume, and `doctor` foresees.
 import { itemRef } from "../base/object.js";
 import { type LifeboatError, type Problem, problemOf } from "../base/problem.js";
-import type { Claim } from "../kube/builtin-kinds.js";
-import type { SourceVolume } from "./policy.js";
 import type { RequestedMethod } from "./requested-method.js";
 import { volumeFailure } from "./run.js";
+import type { SourceVolume } from "./source-volumes.js";
 
 const skipRemedy =
   "To back up without this data, skip it with a volume policy or snapshotVolumes: false (--snapshot-volumes=false).";
@@ -19,15 +18,6 @@ export function unprotected({ claim, users, namespace, name }: SourceVolume, fat
       : itemRef("pods", users[0]?.pod.metadata ?? { namespace, name }),
     message: `${claim ? "its data" : `the data in volume ${users[0]?.volume.name}`} ${fate}: ${message}`,
     remedy: [remedy, skipRemedy].filter(Boolean).join(" "),
-  };
-}
-
-export function notMoved({ metadata }: Claim): Problem {
-  return {
-    code: "volume-not-moved",
-    object: itemRef("persistentvolumeclaims", metadata),
-    message: "its snapshot stays in EBS, because only CSI snapshots can be moved to the store",
-    remedy: "Add a VolumeSnapshotClass for its driver, or use fs-backup.",
   };
 }
 

@@ -1,7 +1,8 @@
 import type { Fields } from "../base/object.js";
 import { hasEnded } from "../kube/builtin-kinds.js";
 import type { VolumeCapture } from "../spec/volumes.js";
-import { isMounting, matchesPolicy, sourceOf, typeOf, type SourceVolume } from "./policy.js";
+import { matchesPolicy } from "./policy.js";
+import { isMounting, sourceOf, typeOf, type SourceVolume } from "./source-volumes.js";
 
 /** What the user's settings ask for a volume, before looking at what the cluster can do. */
 export interface RequestedMethod {
@@ -17,12 +18,12 @@ const optOut = "backup.velero.io/backup-volumes-excludes";
 const derivedTypes = ["secret", "configMap", "projected", "downwardAPI", "image", "gitRepo"];
 
 /** Undefined for a pod's own volume that nothing asks for: it gets no verdict. */
-export function requestedMethodOf(subject: SourceVolume, capture: VolumeCapture): RequestedMethod | undefined {
-  const type = typeOf(sourceOf(subject)) ?? "";
-  if (!subject.claim && derivedTypes.includes(type)) return undefined;
-  if (!subject.claim && isVoid(subject, type)) return undefined;
-  const requested = requestedByPolicy(subject, capture) ?? requestedBySettings(subject, capture, type);
-  return subject.claim || requested.method === "files" ? requested : undefined;
+export function requestedMethodOf(source: SourceVolume, capture: VolumeCapture): RequestedMethod | undefined {
+  const type = typeOf(sourceOf(source)) ?? "";
+  if (!source.claim && derivedTypes.includes(type)) return undefined;
+  if (!source.claim && isVoid(source, type)) return undefined;
+  const requested = requestedByPolicy(source, capture) ?? requestedBySettings(source, capture, type);
+  return source.claim || requested.method === "files" ? requested : undefined;
 }
 
 /** A pod that has ended is never restored, and an `emptyDir` has files only while it is mounted. */
@@ -30,13 +31,13 @@ function isVoid({ users }: SourceVolume, type: string): boolean {
   return users.every((user) => hasEnded(user.pod) || (type === "emptyDir" && !isMounting(user)));
 }
 
-function requestedByPolicy(subject: SourceVolume, capture: VolumeCapture): RequestedMethod | undefined {
+function requestedByPolicy(source: SourceVolume, capture: VolumeCapture): RequestedMethod | undefined {
   const policies = capture.resourcePolicy?.volumePolicies ?? [];
-  const index = policies.findIndex((policy) => matchesPolicy(policy, subject));
+  const index = policies.findIndex((policy) => matchesPolicy(policy, source));
   const action = policies[index]?.action;
   // A pod's hostPath is the node's data, so a policy takes it only if it names that type.
   const isNodeData =
-    !subject.claim && sourceOf(subject).hostPath && !policies[index]?.conditions.volumeTypes?.includes("hostPath");
+    !source.claim && sourceOf(source).hostPath && !policies[index]?.conditions.volumeTypes?.includes("hostPath");
   if (!action || (isNodeData && action.type === "fs-backup")) return undefined;
   return {
     method: action.type === "fs-backup" ? "files" : action.type,
@@ -45,17 +46,17 @@ function requestedByPolicy(subject: SourceVolume, capture: VolumeCapture): Reque
   };
 }
 
-function requestedBySettings(subject: SourceVolume, capture: VolumeCapture, type: string): RequestedMethod {
+function requestedBySettings(source: SourceVolume, capture: VolumeCapture, type: string): RequestedMethod {
   const names = (annotation: string): boolean =>
-    subject.users.some(({ pod, volume }) =>
+    source.users.some(({ pod, volume }) =>
       pod.metadata.annotations?.[annotation]?.split(",").some((name) => name.trim() === volume.name),
     );
   if (names(optIn)) return { method: "files", because: `the annotation ${optIn}` };
   if (names(optOut))
     return { method: capture.snapshotVolumes ? "snapshot-or-skip" : "skip", because: `the annotation ${optOut}` };
-  const isDefaultCandidate = subject.claim
-    ? subject.claim.spec.volumeMode !== "Block"
-    : type !== "hostPath" && subject.users.some(isMounting);
+  const isDefaultCandidate = source.claim
+    ? source.claim.spec.volumeMode !== "Block"
+    : type !== "hostPath" && source.users.some(isMounting);
   if (capture.defaultVolumesToFsBackup && isDefaultCandidate)
     return { method: "files", because: "defaultVolumesToFsBackup" };
   return capture.snapshotVolumes

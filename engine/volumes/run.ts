@@ -2,14 +2,21 @@ import type { Journal } from "../base/journal.js";
 import { LifeboatError } from "../base/problem.js";
 import type { Cluster } from "../kube/cluster.js";
 import type { VolumeAccess } from "../spec/volumes.js";
-import type { Ledger } from "./ledger.js";
+import type { UndoLog } from "./cleanup/undo.js";
+
+export interface BackupIdentity {
+  name: string;
+  uid: string;
+  labels?: Record<string, string>;
+  annotations?: Record<string, string>;
+}
 
 /** What all volume work of one run shares. */
 export interface VolumeRun {
   cluster: Cluster;
   access: VolumeAccess;
   journal: Journal;
-  ledger: Ledger;
+  ledger: UndoLog;
   signal: AbortSignal;
 }
 

@@ -1,5 +1,40 @@
-import { type Claim, claimNameOf, type Pod, type Volume } from "../kube/builtin-kinds.js";
-import type { SourceVolume } from "./policy.js";
+import type { Fields } from "../base/object.js";
+import { type Claim, claimNameOf, containersOf, type Pod, type PodVolume, type Volume } from "../kube/builtin-kinds.js";
+import { volumeTypes } from "../spec/policy.js";
+
+/** One volume that a backup must decide on: a claim, or a pod's own volume that has none. */
+export interface SourceVolume {
+  namespace: string;
+  /** The claim's name, or `pod/volume`. */
+  name: string;
+  claim?: Claim;
+  volume?: Volume;
+  /** The pods that name it, each with its entry for it. */
+  users: VolumeUser[];
+}
+
+export interface VolumeUser {
+  pod: Pod;
+  volume: PodVolume;
+}
+
+/** The object whose `csi`, `nfs` or other such field says what the volume is. */
+export function sourceOf({ claim, volume, users }: SourceVolume): Fields {
+  return (claim ? volume?.spec : users[0]?.volume) ?? {};
+}
+
+export function isMounting({ pod, volume }: VolumeUser): boolean {
+  const mounts = containersOf(pod.spec).flatMap(({ volumeMounts = [] }) => volumeMounts);
+  return (
+    pod.status?.phase === "Running" &&
+    !pod.metadata.deletionTimestamp &&
+    mounts.some(({ name }) => name === volume.name)
+  );
+}
+
+export function typeOf(source: Fields): string | undefined {
+  return volumeTypes.find((type) => source[type] != null);
+}
 
 /** `pods` are those of the claim's namespace. */
 export function sourceVolumeOf(claim: Claim, volume: Volume | undefined, pods: Pod[]): SourceVolume {

@@ -2,13 +2,10 @@ import { pollUntil } from "../base/concurrency.js";
 import { milliseconds } from "../base/duration.js";
 import { endpoints } from "../kube/api-kind.js";
 import type { Claim, StorageClass, Volume } from "../kube/builtin-kinds.js";
-import type { Mount } from "./files/job.js";
-import { lastWarning } from "./files/pod-watch.js";
+import type { StagingClaim } from "./cleanup/staging-disposal.js";
+import type { Mount } from "./movers/job.js";
+import { lastWarning } from "./movers/pod-watch.js";
 import { volumeFailure, type VolumeRun } from "./run.js";
-import type { Undo } from "./undo.js";
-
-/** A temporary claim in the engine's namespace, through which a mover reads or fills a volume. */
-export type StagingClaim = Undo & { type: "claim" };
 
 export async function expectStagingClaim(run: VolumeRun, lentBy?: StagingClaim["lentBy"]): Promise<StagingClaim> {
   return run.ledger.expect({

@@ -1,43 +1,33 @@
-import { groupBy, unique } from "../base/collections.js";
-import { hasCode, LifeboatError, messageOf } from "../base/problem.js";
+import { unique } from "../base/collections.js";
+import { messageOf } from "../base/problem.js";
 import type { SavedVolume } from "../format/manifest.js";
-import { endpoints } from "../kube/api-kind.js";
-import type { VolumeAccess } from "../spec/volumes.js";
-import { deleteByHandle, importSnapshot } from "./csi/imported-snapshot.js";
-import { hasLocalKopia, runLocalKopia } from "./files/local-kopia.js";
-import { Movers } from "./files/movers.js";
-import { resultsIn } from "./files/output.js";
-import { byLoadAffinity } from "./files/placement.js";
-import type { Repositories, Repository } from "./files/repositories.js";
-import { backupTag, deleteScript, listScript, maintainScript, verifyScript } from "./files/script.js";
-import type { Garbage } from "./garbage-list.js";
-import { moverUnavailable, volumeFailure, type VolumeRun } from "./run.js";
+import type { Garbage } from "./cleanup/garbage-list.js";
+import { hasLocalKopia, runLocalKopia } from "./kopia/local-kopia.js";
+import type { Repositories, Repository } from "./kopia/repositories.js";
+import { maintainScript } from "./kopia/script.js";
+import { methodHolding, volumeMethods } from "./methods/index.js";
+import type { StoredDataAccess } from "./methods/method.js";
+import { Movers } from "./movers/movers.js";
+import { byLoadAffinity } from "./movers/placement.js";
+import { moverUnavailable, volumeFailure } from "./run.js";
 
-export interface VolumeDataAccess {
-  access: VolumeAccess;
+export interface VolumeDataAccess extends Omit<StoredDataAccess, "kopia"> {
   signal: AbortSignal;
   repositories?: Repositories;
-  /** Connects on first use: much can be done with the store alone. */
-  inCluster(): Promise<VolumeRun>;
 }
 
 /** Checks and deletes the volume data of stored backups. */
 export class StoredVolumeData {
   private movers?: Movers;
+  private readonly forMethods: StoredDataAccess;
 
-  constructor(private readonly dataAccess: VolumeDataAccess) {}
+  constructor(private readonly dataAccess: VolumeDataAccess) {
+    this.forMethods = { ...dataAccess, kopia: (namespace, script) => this.kopia(namespace, script) };
+  }
 
   /** Rejects, with the reason, unless the data is there. */
-  async verify({ csi, ebs, files }: SavedVolume, readData: boolean): Promise<void> {
-    if (files) await this.kopia(files.repository, (repository) => verifyScript(repository, files.snapshotId, readData));
-    if (ebs) {
-      const state = await (await import("./ebs/snapshot-state.js")).ebsSnapshotState(this.dataAccess.access, ebs);
-      if (state !== "completed") throw volumeFailure(`its EBS snapshot ${ebs.snapshotId} is ${state}`);
-    }
-    if (csi) {
-      const run = await this.withDriver(csi.driver);
-      await run.ledger.settle((await importSnapshot(run, csi)).undo);
-    }
+  async verify(saved: SavedVolume, readData: boolean): Promise<void> {
+    await methodHolding(saved)?.verify(saved, this.forMethods, readData);
   }
 
   /** Finds the passwords now, while the backup that may be their only keeper still exists. */
@@ -50,26 +40,13 @@ export class StoredVolumeData {
   async collect(garbage: Garbage): Promise<{ rest: Garbage; reasons: string[] }> {
     const rest: Garbage = { ...garbage, repositories: [], volumes: [] };
     const reasons: string[] = [];
-    const attempt = async (work: Promise<void>, keep: () => void): Promise<void> =>
-      work.catch((error: unknown) => {
+    for (const deletion of volumeMethods.flatMap((method) => method.deletions(garbage, this.forMethods))) {
+      await deletion.perform().catch((error: unknown) => {
         this.dataAccess.signal.throwIfAborted();
         reasons.push(messageOf(error));
-        keep();
+        rest.repositories.push(...(deletion.covers.repositories ?? []));
+        rest.volumes.push(...(deletion.covers.volumes ?? []));
       });
-
-    const byRepository = groupBy(
-      garbage.volumes.filter(({ files }) => files),
-      ({ files }) => files?.repository ?? "",
-    );
-    for (const namespace of unique([...garbage.repositories, ...byRepository.keys()])) {
-      const volumes = byRepository.get(namespace) ?? [];
-      await attempt(
-        this.forget(namespace, volumes, garbage.backupUid),
-        () => void (rest.repositories.push(namespace), rest.volumes.push(...volumes)),
-      );
-    }
-    for (const volume of garbage.volumes.filter(({ csi, ebs }) => csi ?? ebs)) {
-      await attempt(this.deleteSnapshot(volume, garbage.clusterId), () => rest.volumes.push(volume));
     }
     return { rest, reasons: unique(reasons) };
   }
@@ -77,42 +54,6 @@ export class StoredVolumeData {
   /** Frees the space of deleted snapshots, once kopia's safety margins have passed. */
   async maintain(namespace: string): Promise<void> {
     await this.kopia(namespace, maintainScript);
-  }
-
-  private async forget(namespace: string, volumes: SavedVolume[], backupUid: string): Promise<void> {
-    const [stored] = resultsIn<{ id: string; labels: Record<string, string> }[]>(
-      await this.kopia(namespace, listScript),
-    );
-    // Not the same as an empty list: the kubelet rotates a long log away.
-    if (!stored) throw volumeFailure("the list of kopia's snapshots was lost", "Install kopia on this machine.");
-    const named = new Set(volumes.map(({ files }) => files?.snapshotId));
-    const doomed = stored
-      .filter(({ id, labels }) => named.has(id) || (backupUid && labels[`tag:${backupTag}`] === backupUid))
-      .map(({ id }) => id);
-    if (doomed.length > 0) await this.kopia(namespace, (repository) => deleteScript(repository, doomed));
-  }
-
-  private async deleteSnapshot({ csi, ebs }: SavedVolume, clusterId: string | undefined): Promise<void> {
-    if (ebs) await (await import("./ebs/disposal.js")).deleteEbsSnapshot(this.dataAccess.access, ebs);
-    if (!csi) return;
-    const run = await this.withDriver(csi.driver);
-    // Another cluster's driver may simply be looking at other storage.
-    if (!(await deleteByHandle(run, csi)) && clusterId && clusterId !== run.cluster.id) {
-      throw volumeFailure(
-        `this cluster's driver does not know the snapshot ${csi.snapshotHandle}, which another cluster took`,
-      );
-    }
-  }
-
-  private async withDriver(driver: string): Promise<VolumeRun> {
-    const run = await this.dataAccess.inCluster();
-    const classes = await run.cluster
-      .list(endpoints.snapshotClasses)
-      .catch((error: unknown) => (hasCode(error, "not-found") ? [] : Promise.reject(error as Error)));
-    if (classes.some((one) => one.driver === driver) || (await run.cluster.get(endpoints.csiDrivers, { name: driver })))
-      return run;
-    const message = `the cluster does not have the snapshot's driver, ${driver}`;
-    throw new LifeboatError({ code: "driver-missing", message, remedy: "Use the kubeconfig of one that has." });
   }
 
   private async kopia(namespace: string, script: (repository: Repository) => string): Promise<string> {

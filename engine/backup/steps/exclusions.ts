@@ -1,7 +1,7 @@
 // The steps that decide whether an item is saved at all.
 import { itemKey } from "../../base/object.js";
 import { marks } from "../../format/marks.js";
-import { passwordSecretName } from "../../volumes/files/password-secret.js";
+import { passwordSecretName } from "../../volumes/kopia/password-secret.js";
 import type { Item } from "../item.js";
 import type { BackupRun, ItemStep } from "../run.js";
 

@@ -2,8 +2,7 @@ import { forEachConcurrently } from "../../base/concurrency.js";
 import type { Fields } from "../../base/object.js";
 import { unless } from "../../kube/api-error.js";
 import type { Claim, Pod, Volume } from "../../kube/builtin-kinds.js";
-import type { SourceVolume } from "../../volumes/policy.js";
-import { sourceVolumeOf, ownVolumesOf } from "../../volumes/source-volumes.js";
+import { ownVolumesOf, type SourceVolume, sourceVolumeOf } from "../../volumes/source-volumes.js";
 import type { Item } from "../item.js";
 import { actionContext, type BackupRun, type ItemStep } from "../run.js";
 
@@ -16,14 +15,16 @@ export const volume: ItemStep = {
       ({ ref, preferred }) => preferred && ["pods", "persistentvolumeclaims"].includes(ref.resource),
     );
     if (!protector || owners.length === 0) return;
-    const work: { item: Item; subject: SourceVolume }[] = [];
+    const work: { item: Item; source: SourceVolume }[] = [];
     for (const item of owners) {
-      const subjects =
-        item.ref.resource === "pods" ? ownVolumesOf(item.object as Pod) : [await subjectOf(item.object as Claim, run)];
-      work.push(...subjects.map((subject) => ({ item, subject })));
+      const sources =
+        item.ref.resource === "pods"
+          ? ownVolumesOf(item.object as Pod)
+          : [await withVolumeAndUsers(item.object as Claim, run)];
+      work.push(...sources.map((source) => ({ item, source })));
     }
-    await forEachConcurrently(work, work.length, async ({ item, subject }) => {
-      const finish = await protector.protect(subject, {
+    await forEachConcurrently(work, work.length, async ({ item, source }) => {
+      const finish = await protector.protect(source, {
         spoiled: block.spoiled,
         saveByPlugin: (parameters) => saveByPlugin(item, parameters, run),
       });
@@ -32,7 +33,7 @@ export const volume: ItemStep = {
   },
 };
 
-async function subjectOf(claim: Claim, { reader }: BackupRun): Promise<SourceVolume> {
+async function withVolumeAndUsers(claim: Claim, { reader }: BackupRun): Promise<SourceVolume> {
   const { namespace = "" } = claim.metadata;
   const { volumeName } = claim.spec;
   const pods = ((await unless([403], reader.list("pods", namespace))) ?? []) as Pod[];

@@ -10,7 +10,7 @@ import { backupFields, checkBackupContent } from "../../spec/backup.js";
 import { checkCanEncrypt } from "../../spec/encryption.js";
 import type { RunResult, VolumeResult } from "../../spec/result.js";
 import { openStore } from "../../store/open.js";
-import { Ledger } from "../../volumes/ledger.js";
+import { Ledger } from "../../volumes/cleanup/ledger.js";
 import { checkMovers, checkSnapshots } from "./methods.js";
 import { checkRights } from "./rights.js";
 import { checkStore } from "./store.js";

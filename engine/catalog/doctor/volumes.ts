@@ -10,10 +10,9 @@ import type { Cluster } from "../../kube/cluster.js";
 import type { BackupSpec } from "../../spec/backup.js";
 import { labelsPass } from "../../spec/filters.js";
 import type { Store } from "../../store/store.js";
-import type { SourceVolume } from "../../volumes/policy.js";
 import type { Forecast } from "../../volumes/protector.js";
 import type { VolumeRun } from "../../volumes/run.js";
-import { sourceVolumeOf, ownVolumesOf } from "../../volumes/source-volumes.js";
+import { ownVolumesOf, type SourceVolume, sourceVolumeOf } from "../../volumes/source-volumes.js";
 
 type Spec = Omit<BackupSpec, "name">;
 
@@ -22,8 +21,8 @@ export async function foreseeVolumes(run: VolumeRun, survey: Survey, spec: Spec,
   const { protector } = prepareVolumeWork(run, spec, { name: "doctor", uid: "" }, store);
   const forecasts: Forecast[] = [];
   await forEachConcurrently(survey.namespaces, 8, async ({ metadata }) => {
-    for (const subject of await sourceVolumesIn(run.cluster, metadata.name, survey, spec)) {
-      const forecast = await protector.foresee(subject);
+    for (const source of await sourceVolumesIn(run.cluster, metadata.name, survey, spec)) {
+      const forecast = await protector.foresee(source);
       if (forecast) forecasts.push(forecast);
     }
   });
@@ -43,15 +42,15 @@ async function sourceVolumesIn(
 
   const pods = (await unless([403], cluster.list<Pod>(endpoints.pods, { namespace }))) ?? [];
   const savedPods = new Set(inScope("pods") ? pods.filter(isSelected) : []);
-  const subjects = [...savedPods].flatMap(ownVolumesOf);
-  if (!inScope("persistentvolumeclaims")) return subjects;
+  const sources = [...savedPods].flatMap(ownVolumesOf);
+  if (!inScope("persistentvolumeclaims")) return sources;
   for (const claim of (await unless([403], cluster.list<Claim>(endpoints.claims, { namespace }))) ?? []) {
-    const subject = sourceVolumeOf(claim, undefined, pods);
-    const comesAlong = isWanted(claim) && subject.users.some(({ pod }) => savedPods.has(pod));
+    const source = sourceVolumeOf(claim, undefined, pods);
+    const comesAlong = isWanted(claim) && source.users.some(({ pod }) => savedPods.has(pod));
     if (!isSelected(claim) && !comesAlong) continue;
     const name = claim.spec.volumeName;
     const volume = name ? await unless([403], cluster.get<Volume>(endpoints.volumes, { name })) : undefined;
-    subjects.push({ ...subject, volume });
+    sources.push({ ...source, volume });
   }
-  return subjects;
+  return sources;
 }

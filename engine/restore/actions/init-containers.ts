@@ -2,7 +2,7 @@ import { sha256 } from "../../base/digest.js";
 import type { KubeObject } from "../../base/object.js";
 import type { Pod } from "../../kube/builtin-kinds.js";
 import type { RestoreItemAction } from "../../spec/plugin.js";
-import { waitContainer, waitContainerName } from "../../volumes/fill/pod-volume.js";
+import { waitContainer, waitContainerName } from "../../volumes/methods/files/pod-volume.js";
 import type { Fates } from "../plan/claim-fate.js";
 import { initHooksOf } from "../pod-hooks.js";
 import type { RestoreRun } from "../run.js";

@@ -1,7 +1,7 @@
 import { filterAt, removeAt, valuesAt } from "../../base/field-path.js";
 import { type Fields, type KubeObject, removeMarks } from "../../base/object.js";
 import { claimNamesOf, hasEnded, type Pod } from "../../kube/builtin-kinds.js";
-import { waitContainerName } from "../../volumes/fill/pod-volume.js";
+import { waitContainerName } from "../../volumes/methods/files/pod-volume.js";
 import { actionFor } from "./action.js";
 
 const networkMarks = [

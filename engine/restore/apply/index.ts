@@ -1,7 +1,7 @@
 import type { CloneResult, Outcome } from "../../spec/result.js";
-import { Movers } from "../../volumes/files/movers.js";
+import { Ledger } from "../../volumes/cleanup/ledger.js";
 import type { FillRun } from "../../volumes/fill/request.js";
-import { Ledger } from "../../volumes/ledger.js";
+import { Movers } from "../../volumes/movers/movers.js";
 import type { Plan } from "../plan/plan.js";
 import type { RestoreRun } from "../run.js";
 import { ClaimFiller } from "./claims.js";

@@ -2,6 +2,7 @@ import { groupBy } from "../../base/collections.js";
 import { type ItemRef, qualifiedName } from "../../base/object.js";
 import type { SavedVolume } from "../../format/manifest.js";
 import type { Claim, Volume } from "../../kube/builtin-kinds.js";
+import { methodHolding } from "../../volumes/methods/index.js";
 import { isCopied, type RestoreRun } from "../run.js";
 
 /** How a claim gets its volume: a new one with the saved data, its old one again, or a new empty one. */
@@ -18,7 +19,7 @@ export interface FateFacts {
 }
 
 export function fateOf({ claim, volume, saved, copied, restoresData }: FateFacts): ClaimFate {
-  if (restoresData && saved && (saved.files ?? saved.csi ?? saved.ebs)) return { way: "fill", saved };
+  if (restoresData && saved && methodHolding(saved)) return { way: "fill", saved };
   const wasBound = Boolean(claim.spec.volumeName) && claim.status?.phase !== "Pending";
   // Under Delete the disk went with the claim. A copy must never get the original's disk.
   const survives = volume && (volume.spec.persistentVolumeReclaimPolicy !== "Delete" || !wasBound);

@@ -4,7 +4,7 @@ import { parseOptions } from "../../base/validation.js";
 import { Cluster } from "../../kube/cluster.js";
 import { volumeAccessFields } from "../../spec/volumes.js";
 import { openStore } from "../../store/open.js";
-import { recoverDeadRuns } from "../../volumes/recovery.js";
+import { recoverDeadRuns } from "../../volumes/cleanup/recovery.js";
 import { type Context, controlFor } from "../context.js";
 import { findLocation, runOptionsOf, storeOf } from "../locations.js";
 import type { Controller } from "../runtime/controller.js";

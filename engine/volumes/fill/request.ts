@@ -1,8 +1,11 @@
+import { qualifiedName } from "../../base/object.js";
 import type { SavedVolume } from "../../format/manifest.js";
 import type { Claim, PodSpec, Volume } from "../../kube/builtin-kinds.js";
-import type { Movers } from "../files/movers.js";
-import type { Repositories } from "../files/repositories.js";
+import type { StagingClaim } from "../cleanup/staging-disposal.js";
+import type { Repositories } from "../kopia/repositories.js";
+import type { Movers, MoverTask } from "../movers/movers.js";
 import type { VolumeRun } from "../run.js";
+import { mountOf } from "../staging.js";
 
 /** One claim whose data is to come back. */
 export interface FillRequest {
@@ -37,4 +40,27 @@ export interface FillRun extends VolumeRun {
 
 export function claimAddress({ claim }: FillRequest): { namespace: string; name: string } {
   return { namespace: claim.metadata.namespace ?? "", name: claim.metadata.name };
+}
+
+/** A claim's new volume, held by a temporary claim until it has its data. */
+export interface Stage {
+  request: FillRequest;
+  staging: StagingClaim;
+  /** Its volume is provisioned only once a pod that uses it is scheduled. */
+  late: boolean;
+}
+
+export function pathOf({ staging }: Stage): string {
+  return `/data/${staging.name}`;
+}
+
+/** One Job mounts every volume, which makes the scheduler put them together. */
+export function moverTaskFor(stages: Stage[]): Pick<MoverTask, "subject" | "mounts"> {
+  return {
+    subject: stages.map(({ request }) => qualifiedName(request.claim.metadata)).join(", "),
+    mounts: stages.map((one) => ({
+      ...mountOf(one.staging, pathOf(one), false),
+      device: one.request.claim.spec.volumeMode === "Block",
+    })),
+  };
 }

@@ -1,21 +1,13 @@
 import { itemRef, removeMarks } from "../../base/object.js";
 import { endpoints } from "../../kube/api-kind.js";
 import type { Volume } from "../../kube/builtin-kinds.js";
-import { importSnapshot } from "../csi/imported-snapshot.js";
+import { reservedFor, type StagingClaim } from "../cleanup/staging-disposal.js";
+import type { Undo } from "../cleanup/undo.js";
+import { methodHolding } from "../methods/index.js";
 import { volumeFailure } from "../run.js";
-import { awaitBound, bindsLate, createStagingClaim, expectStagingClaim, type StagingClaim } from "../staging.js";
-import { reservedFor } from "../staging-disposal.js";
-import type { Undo } from "../undo.js";
-import { claimAddress, type Filled, type FillRequest, type FillRun } from "./request.js";
+import { awaitBound, bindsLate, createStagingClaim, expectStagingClaim } from "../staging.js";
+import { claimAddress, type Filled, type FillRequest, type FillRun, type Stage } from "./request.js";
 import { type FillTarget, sizeFor } from "./target.js";
-
-/** A claim's new volume, held by a temporary claim until it has its data. */
-export interface Stage {
-  request: FillRequest;
-  staging: StagingClaim;
-  /** Its volume is provisioned only once a pod that uses it is scheduled. */
-  late: boolean;
-}
 
 /** Adds what it makes to `made`, for the caller to settle. `node` steers a class that binds at once. */
 export async function stage(
@@ -43,13 +35,8 @@ export async function stage(
 
   const { storageClass } = target;
   const storageClassName = storageClass.metadata.name;
-  if (saved.csi && storageClass.provisioner !== saved.csi.driver) {
-    const message = `its snapshot belongs to the driver ${saved.csi.driver}, and the class ${storageClassName} to ${storageClass.provisioner}`;
-    throw volumeFailure(
-      message,
-      "Map it to a class of that driver. Backups made with snapshotMoveData restore to any.",
-    );
-  }
+  const imported = await methodHolding(saved)?.fill.dataSource?.(run, request, storageClass);
+  if (imported) made.push(imported.undo);
   if (target.substituted) {
     const message = `its old volume was made by hand and cannot be used here, so it gets a new one of the class ${storageClassName}`;
     run.journal.warn({
@@ -58,8 +45,6 @@ export async function stage(
       message,
     });
   }
-  const imported = saved.csi && (await importSnapshot(run, saved.csi));
-  if (imported) made.push(imported.undo);
   const staging = await expectStagingClaim(run);
   made.unshift(staging);
   const late = bindsLate(storageClass);

@@ -14,7 +14,7 @@ import type { ServerOptions } from "../../../engine/server/api/settings.js";
 import { serve } from "../../../engine/server/serve.js";
 import { labelValue } from "../../../engine/spec/names.js";
 import { useStore } from "../../../engine/store/open.js";
-import { encodeLedger, ledgerLabel } from "../../../engine/volumes/ledger.js";
+import { encodeLedger, ledgerLabel } from "../../../engine/volumes/cleanup/ledger.js";
 import { freePorts } from "../../../lab/workspace.js";
 import { connect, eventually, uniqueName } from "../../support/kube.js";
 import { boundClaim, configMap, secret } from "../../support/objects.js";

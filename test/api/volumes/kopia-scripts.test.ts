@@ -4,9 +4,9 @@ import { mkdirSync, readFileSync, rmSync, statSync, truncateSync, writeFileSync 
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { DirectoryStore } from "../../../engine/store/directory.js";
-import { runLocalKopia } from "../../../engine/volumes/files/local-kopia.js";
-import { resultsIn } from "../../../engine/volumes/files/output.js";
-import { createScript, downloadScript, uploadScript } from "../../../engine/volumes/files/script.js";
+import { runLocalKopia } from "../../../engine/volumes/kopia/local-kopia.js";
+import { resultsIn } from "../../../engine/volumes/kopia/output.js";
+import { createScript, downloadScript, uploadScript } from "../../../engine/volumes/kopia/script.js";
 import { scratchFolder } from "../../support/runs.js";
 
 const root = scratchFolder();

@@ -31,9 +31,17 @@ function setting({ pre = [], post = [], capture } = {}) {
     expect: async (undo) => (log.push(`recorded ${undo.type}`), undo),
     drop: async (undo) => log.push(`dropped ${undo.type}`),
   };
-  const copier = { copyLive: async ({ name, users }) => (log.push(`copied ${name} of ${users.length}`), { files }) };
+  const copier = {
+    checkCanCopyLive() {},
+    copyLive: async ({ name, users }) => (log.push(`copied ${name} of ${users.length}`), { files }),
+  };
   const owner = { name: "nightly", uid: "u", engineNamespace: "lifeboat" };
-  const protector = new VolumeProtector({ journal, signal }, { snapshotVolumes: true, ...capture }, owner, copier);
+  const protector = new VolumeProtector({
+    run: { journal, signal },
+    capture: { snapshotVolumes: true, ...capture },
+    backup: owner,
+    copier,
+  });
   const hooks = (list) =>
     list.map((name) => ({ exec: { command: [name], onError: name.endsWith("?") ? "Continue" : undefined } }));
   const run = {

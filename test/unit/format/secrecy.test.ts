@@ -3,7 +3,7 @@ import { execFileSync } from "node:child_process";
 import { expect, test } from "vitest";
 import { backupRecord } from "../../../engine/format/record.js";
 import { backupSchema } from "../../../engine/spec/backup.js";
-import { quote } from "../../../engine/volumes/files/script.js";
+import { quote } from "../../../engine/volumes/kopia/script.js";
 
 test("an encrypted backup's record holds no key, password, credential or hook command", async () => {
   const identity = await generateIdentity();

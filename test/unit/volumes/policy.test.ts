@@ -36,8 +36,8 @@ test.for([
   [{ pvcPhase: ["Bound"] }, claimed(), true],
   [{ pvcPhase: ["Pending", "Lost"] }, claimed(), false],
   [{ pvcPhase: ["Bound"], storageClass: ["slow"] }, claimed(), false],
-])("case %#: the conditions %j", ([conditions, subject, matches]) => {
-  expect(matchesPolicy({ conditions, action: { type: "skip" } }, subject)).toBe(matches);
+])("case %#: the conditions %j", ([conditions, source, matches]) => {
+  expect(matchesPolicy({ conditions, action: { type: "skip" } }, source)).toBe(matches);
 });
 
 describe("a policy's text", () => {
@@ -92,8 +92,8 @@ test.for([
     undefined,
   ],
   ["a node's folder, by annotation", inline({ hostPath: { path: "/a" } }, optIn), {}, "files"],
-])("the requested for %s", ([, subject, settings, method]) => {
-  expect(requestedMethodOf(subject, { snapshotVolumes: true, ...settings })?.method).toBe(method);
+])("the requested for %s", ([, source, settings, method]) => {
+  expect(requestedMethodOf(source, { snapshotVolumes: true, ...settings })?.method).toBe(method);
 });
 
 test("quantities have Kubernetes' values", () => {

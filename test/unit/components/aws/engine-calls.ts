@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { backupKeys, ownFolder, repositoryFolder, restoreKeys } from "../../../../engine/format/layout.js";
 import { S3Store } from "../../../../engine/store/s3/store.js";
-import { entryTags, tagList } from "../../../../engine/volumes/ebs/tags.js";
+import { entryTags, tagList } from "../../../../engine/volumes/methods/ebs/tags.js";
 import type { Request } from "./iam.js";
 import { account, region } from "./mocks.js";
 

@@ -1,0 +1,34 @@
+import { volumeMethods } from "../methods/index.js";
+import { jobUndo, podUndo } from "../movers/disposal.js";
+import { claimUndo, volumeUndo } from "./staging-disposal.js";
+import { thawUndo } from "./thaw.js";
+import type { Undo, UndoKind, UndoScope } from "./undo.js";
+
+/** Applications first; then each thing before what it uses. */
+const undoKinds: UndoKind[] = [
+  thawUndo,
+  jobUndo,
+  podUndo,
+  claimUndo,
+  volumeUndo,
+  ...volumeMethods.flatMap((method) => method.undoKinds),
+];
+
+/** The entries of one group can be undone at once. */
+export function inUndoOrder(pending: Undo[]): Undo[][] {
+  return undoKinds.map(({ type }) => pending.filter((undo) => undo.type === type));
+}
+
+export function performUndo(undo: Undo, scope: UndoScope): Promise<void> {
+  return kindOf(undo).perform(undo, scope);
+}
+
+export function describeUndo(undo: Undo): string {
+  return kindOf(undo).describe(undo);
+}
+
+function kindOf({ type }: Undo): UndoKind {
+  const kind = undoKinds.find((each) => each.type === type);
+  if (kind) return kind;
+  throw new Error(`nothing undoes an entry of the type ${type}`);
+}

@@ -1,0 +1,67 @@
+import { pollUntil } from "../../../base/concurrency.js";
+import { milliseconds } from "../../../base/duration.js";
+import type { KubeObject } from "../../../base/object.js";
+import type { Endpoint } from "../../../kube/api-kind.js";
+import type { Name } from "../../../kube/cluster.js";
+import { volumeFailure, type VolumeRun } from "../../run.js";
+
+/** A VolumeSnapshot or its content. */
+export interface SnapshotObject extends KubeObject {
+  status?: {
+    boundVolumeSnapshotContentName?: string;
+    snapshotHandle?: string;
+    creationTime?: string | number | bigint;
+    readyToUse?: boolean;
+    restoreSize?: string | number;
+    error?: { message?: string };
+  };
+}
+
+export interface SnapshotWait {
+  reached(status: NonNullable<SnapshotObject["status"]>): unknown;
+  /** Completes "it was not …". */
+  goal: string;
+  timeoutOption: "csiSnapshotTimeout" | "itemOperationTimeout";
+  /** The driver may no longer have it. */
+  mayBeAbsent?: boolean;
+}
+
+export function saysAbsent(message = ""): boolean {
+  return /not ?found|can ?not find|not exist/i.test(message);
+}
+
+/** How long an error must stand before it counts. The controllers report passing ones too, and retry. */
+function patienceMs({ mayBeAbsent }: SnapshotWait, message?: string): number {
+  return mayBeAbsent && saysAbsent(message) ? 5000 : 30_000;
+}
+
+export async function awaitSnapshot(
+  run: VolumeRun,
+  endpoint: Endpoint,
+  name: Name,
+  wait: SnapshotWait,
+): Promise<SnapshotObject> {
+  const timeout = run.access[wait.timeoutOption];
+  let error: { message?: string; since: number } | undefined;
+  const found = await pollUntil(
+    async () => {
+      const object = await run.cluster.get<SnapshotObject>(endpoint, name);
+      if (!object) throw volumeFailure(`the snapshot ${name.name} was deleted before it was ${wait.goal}`);
+      const { status = {} } = object;
+      if (wait.reached(status)) return object;
+      error = status.error && { message: status.error.message, since: error?.since ?? Date.now() };
+      return error && Date.now() - error.since >= patienceMs(wait, error.message) ? "failed" : undefined;
+    },
+    milliseconds(timeout),
+    run.signal,
+  );
+  if (typeof found === "object") return found;
+  if (error) throw new SnapshotError(`the snapshot ${name.name} failed: ${error.message}`);
+  throw volumeFailure(
+    `the snapshot ${name.name} was not ${wait.goal} within ${timeout}`,
+    `Check the snapshot controller and the driver, or raise ${wait.timeoutOption}.`,
+  );
+}
+
+/** The driver itself reported a failure. */
+export class SnapshotError extends Error {}

@@ -1,0 +1,15 @@
+import type { Undo, UndoKind } from "../../cleanup/undo.js";
+
+/** Stands for everything in a region that is tagged with its name. */
+export interface EbsUndo extends Undo {
+  region: string;
+  /** The one snapshot that a finished backup keeps. */
+  snapshotId?: string;
+}
+
+export const ebsUndo: UndoKind<EbsUndo> = {
+  type: "ebs",
+  describe: ({ name }) => `remove the temporary EBS resources of ${name}`,
+  perform: async (undo, { access, keepSnapshots }) =>
+    (await import("./disposal.js")).discardTagged(access, undo, keepSnapshots ? undo.snapshotId : undefined),
+};

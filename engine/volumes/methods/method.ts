@@ -1,0 +1,90 @@
+import type { Fields, KubeObject } from "../../base/object.js";
+import type { SavedVolume } from "../../format/manifest.js";
+import type { StorageClass } from "../../kube/builtin-kinds.js";
+import type { Verdict } from "../../spec/result.js";
+import type { VolumeAccess, VolumeCapture } from "../../spec/volumes.js";
+import type { Garbage } from "../cleanup/garbage-list.js";
+import type { Undo, UndoKind } from "../cleanup/undo.js";
+import type { Filled, FillRequest, FillRun, Stage } from "../fill/request.js";
+import type { Repository } from "../kopia/repositories.js";
+import type { Placement } from "../movers/placement.js";
+import type { BackupIdentity, VolumeRun } from "../run.js";
+import type { SourceVolume } from "../source-volumes.js";
+import type { FileCopier } from "./files/copier.js";
+
+/** One way of keeping a volume's data, from its saving to its deletion. */
+export interface VolumeMethod {
+  verdict: Verdict;
+  /** Which of a policy's actions it serves. */
+  kind: "snapshot" | "files";
+  /** Called once for each backup. */
+  saver(context: SaveContext): Saver;
+  /** Whether this volume's data is the method's to fill, verify and delete. A moved snapshot's is that of files. */
+  holds(saved: SavedVolume): boolean;
+  fill: Filler;
+  /** Rejects, with the reason, unless the data is there. */
+  verify(saved: SavedVolume, data: StoredDataAccess, readData: boolean): Promise<void>;
+  /** Divides its share of the garbage into deletions that succeed or fail each by itself. */
+  deletions(garbage: Garbage, data: StoredDataAccess): Deletion[];
+  /** For what it notes in a run's ledger, each before what it uses. */
+  undoKinds: UndoKind[];
+}
+
+export interface SaveContext {
+  run: VolumeRun;
+  capture: VolumeCapture;
+  backup: BackupIdentity;
+  copier: FileCopier;
+}
+
+/** Undefined for a volume that the method cannot save. It writes nothing. */
+export type Saver = (source: SourceVolume) => Promise<SavePlan | undefined> | SavePlan | undefined;
+
+export interface SavePlan {
+  /** The bytes go to the store, which takes a mover. */
+  moves: boolean;
+  /** Rejects where `start` would, as far as that can be told without writing. */
+  check(): Promise<void> | void;
+  /** Resolves once the application may write again, with a function that waits until the data is safe. */
+  start(): Promise<() => Promise<SavedData>>;
+}
+
+export type SavedData = Partial<SavedVolume> & {
+  /** The snapshot's objects, for Velero to find in the tarball. */
+  objects?: KubeObject[];
+};
+
+/** A method makes whole volumes by itself, or has its part in those that a storage class provisions. */
+export interface Filler {
+  /** Also says where the other volumes of their pod must then be. */
+  makeVolumes?(
+    run: FillRun,
+    requests: FillRequest[],
+    forPods: Placement,
+  ): Promise<{ filled: Map<FillRequest, Filled>; placement: Placement }>;
+  /** Rejects, before anything is provisioned, if the data cannot be had. */
+  check?(run: FillRun, request: FillRequest): Promise<unknown>;
+  /** What a new volume is provisioned from. */
+  dataSource?(
+    run: FillRun,
+    request: FillRequest,
+    storageClass: StorageClass,
+  ): Promise<{ dataSource: Fields; undo: Undo }>;
+  /** Puts the data of `own` in through a mover, which mounts `all`. */
+  write?(run: FillRun, own: Stage[], all: Stage[], placement: Placement): Promise<void>;
+}
+
+/** How the data of stored backups is reached. */
+export interface StoredDataAccess {
+  access: VolumeAccess;
+  /** Connects on first use: much can be done with the store alone. */
+  inCluster(): Promise<VolumeRun>;
+  /** Runs a script against a namespace's repository, and returns what it printed. */
+  kopia(namespace: string, script: (repository: Repository) => string): Promise<string>;
+}
+
+export interface Deletion {
+  /** What stays listed if it fails. */
+  covers: Partial<Pick<Garbage, "repositories" | "volumes">>;
+  perform(): Promise<void>;
+}
