@@ -11,6 +11,8 @@ export default defineConfig({
       { test: { name: "unit", include: ["test/unit/**/*.test.ts"], testTimeout: 60_000 } },
       { test: { name: "api", include: ["test/api/**/*.test.ts"], ...onLab } },
       { test: { name: "node", include: ["test/node/**/*.test.ts"], ...onNode } },
+      // The part of `api` that depends on the version of Kubernetes.
+      { test: { name: "objects", include: ["test/api/{backup,clone,kube,restore}/**/*.test.ts"], ...onLab } },
       { test: { name: "peers", include: ["test/peers/**/*.test.ts"], ...onLab } },
     ],
   },

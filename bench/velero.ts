@@ -31,7 +31,9 @@ export function withVelero<T>(cluster: BareClient, flags: string[], work: () => 
     // Apart from Lifeboat's backups, which it would otherwise spend time on.
     const store = new URL(process.env.LIFEBOAT_STORE ?? "");
     store.pathname = "/velero";
-    await startVelero(workspace, cluster.server.kubeconfig, store.href, [...flags, "--backup-sync-period=1h"]);
+    await startVelero(workspace, cluster.server.kubeconfig, store.href, [...flags, "--backup-sync-period=1h"], {
+      direct: true,
+    });
     return work();
   });
 }

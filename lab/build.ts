@@ -1,9 +1,10 @@
 import { execFileSync, spawnSync } from "node:child_process";
 import { existsSync, mkdirSync, readFileSync, renameSync, symlinkSync, writeFileSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { cached, digest } from "./cache.js";
+import { cached, cacheEntry } from "./cache.js";
+import { ensureCondaPackage, hasCondaPackage } from "./conda.js";
 import { cacheRoot, findInstalled, projectRoot } from "./paths.js";
-import { type Program, type ProgramName, programs } from "./programs.js";
+import { type Packages, type Program, type ProgramName, programs } from "./programs.js";
 
 const scripts: Record<string, string> = {
   // Pulumi's installer ships this beside the CLI; a CLI built from source lacks it.
@@ -15,38 +16,57 @@ exec node ${JSON.stringify(join(projectRoot, "dist/engine/cli/main.js"))} "$@"
 `,
 };
 
-/** Builds whichever of the programs are missing, and returns one folder that holds them all. */
-export function ensurePrograms(names: ProgramName[]): string {
-  const paths = names.map((name) => ({ name, path: findInstalled(name) ?? cachedPath(name) }));
-  const missing = paths.filter(({ path }) => !existsSync(path));
-  if (missing.length > 0) {
-    requireGo();
-    const seconds = missing.reduce((sum, { name }) => sum + programs[name].seconds, 0);
-    console.error(`lab: building ${missing.length} programs into ${cacheRoot}, once: about ${minutes(seconds)}`);
-  }
-  for (const { name, path } of missing) build(name, path);
+/** Whether a program is installed, or has been built. */
+export function isAtHand(name: ProgramName): boolean {
+  return existsSync(ownPath(name));
+}
 
-  const folder = join(cacheRoot, `bin-${digest(JSON.stringify([paths, scripts]))}`);
-  if (existsSync(folder)) return folder;
-  const draft = `${folder}.${process.pid}`;
-  mkdirSync(draft, { recursive: true });
-  for (const { name, path } of paths) symlinkSync(path, join(draft, name));
-  for (const [name, text] of Object.entries(scripts)) writeFileSync(join(draft, name), text, { mode: 0o755 });
-  renameSync(draft, folder);
-  return folder;
+/**
+ * Fetches the programs that `packages` has, builds whichever others are missing, and returns one folder that holds them
+ * all. It first says what that will take.
+ */
+export function ensurePrograms(names: ProgramName[], packages: Packages = {}): string {
+  const toFetch = names.filter((name) => packages[name] && !hasCondaPackage(packages[name]));
+  const toBuild = names.filter((name) => !packages[name] && !isAtHand(name));
+  if (toBuild.length > 0) requireGo();
+  announce(toFetch, toBuild);
+  const paths = names.map((name) => {
+    const spec = packages[name];
+    return { name, path: spec ? join(ensureCondaPackage(spec), name) : ownPath(name) };
+  });
+  for (const name of toBuild) build(name, cachedPath(name));
+
+  return cached("bin", JSON.stringify([paths, scripts]), (draft) => {
+    mkdirSync(draft);
+    for (const { name, path } of paths) symlinkSync(path, join(draft, name));
+    for (const [name, text] of Object.entries(scripts)) writeFileSync(join(draft, name), text, { mode: 0o755 });
+  });
+}
+
+function announce(toFetch: ProgramName[], toBuild: ProgramName[]): void {
+  if (toFetch.length + toBuild.length === 0) return;
+  const seconds = toBuild.reduce((sum, name) => sum + programs[name].seconds, 0);
+  console.error(`lab: getting programs into ${cacheRoot}, once`);
+  if (toFetch.length > 0) console.error(`lab:   from conda-forge, about 1 min: ${toFetch.join(", ")}`);
+  if (toBuild.length > 0) console.error(`lab:   from source, about ${minutes(seconds)}: ${toBuild.join(", ")}`);
 }
 
 /** A cached copy of a file that a dependency of `modules/<module>` ships, such as a CRD. */
 export function ensureModuleFile(module: string, dependency: string, path: string): string {
   return cached(basename(path), pins(module) + dependency + path, (draft) => {
-    requireGo();
-    const listing = execFileSync("go", ["mod", "download", "-json", dependency], {
-      cwd: moduleFolder(module),
-      env: { ...process.env, GOWORK: "off" },
-      encoding: "utf8",
-    });
-    writeFileSync(draft, readFileSync(join((JSON.parse(listing) as { Dir: string }).Dir, path)));
+    writeFileSync(draft, readFileSync(join(ensureDependency(module, dependency), path)));
   });
+}
+
+/** The folder in which Go keeps a dependency of `modules/<module>`. */
+export function ensureDependency(module: string, dependency: string): string {
+  requireGo();
+  const listing = execFileSync("go", ["mod", "download", "-json", dependency], {
+    cwd: moduleFolder(module),
+    env: { ...process.env, GOWORK: "off" },
+    encoding: "utf8",
+  });
+  return (JSON.parse(listing) as { Dir: string }).Dir;
 }
 
 function moduleFolder(module: string): string {
@@ -60,12 +80,17 @@ function pins(module: string): string {
 function buildFlags(program: Program): string[] {
   const stamps = Object.entries(program.stamps ?? {}).map(([name, value]) => ` -X ${name}=${value}`);
   const tags = program.tags ? [`-tags=${program.tags}`] : [];
-  return ["-gcflags=all=-dwarf=false", `-ldflags=-s -w${stamps.join("")}`, ...tags];
+  const compiler = `-gcflags=all=-dwarf=false${program.unoptimised ? " -N -l" : ""}`;
+  return [compiler, `-ldflags=-s -w${stamps.join("")}`, ...tags];
+}
+
+function ownPath(name: ProgramName): string {
+  return findInstalled(name) ?? cachedPath(name);
 }
 
 function cachedPath(name: ProgramName): string {
   const program: Program = programs[name];
-  return join(cacheRoot, `${name}-${digest(pins(program.module) + buildFlags(program).join())}`, name);
+  return cacheEntry(name, pins(program.module) + buildFlags(program).join());
 }
 
 function build(name: ProgramName, path: string): void {

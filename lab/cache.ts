@@ -5,7 +5,7 @@ import { cacheRoot } from "./paths.js";
 
 /** The path of a file or folder in the lab's cache. `make` writes it at `draft` the first time that `key` is seen. */
 export function cached(name: string, key: string, make: (draft: string) => void): string {
-  const path = join(cacheRoot, `${name}-${digest(key)}`, name);
+  const path = cacheEntry(name, key);
   if (existsSync(path)) return path;
   const draft = `${path}.${process.pid}`;
   mkdirSync(dirname(path), { recursive: true });
@@ -19,6 +19,10 @@ export function cached(name: string, key: string, make: (draft: string) => void)
   return path;
 }
 
-export function digest(text: string): string {
+export function cacheEntry(name: string, key: string): string {
+  return join(cacheRoot, `${name}-${digest(key)}`, name);
+}
+
+function digest(text: string): string {
   return createHash("sha256").update(text).digest("hex").slice(0, 12);
 }

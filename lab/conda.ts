@@ -1,8 +1,10 @@
 import { spawnSync } from "node:child_process";
-import { mkdtempSync, rmSync, symlinkSync } from "node:fs";
+import { existsSync, mkdtempSync, rmSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
-import { cached } from "./cache.js";
+import { cached, cacheEntry } from "./cache.js";
 import { findInstalled } from "./paths.js";
+
+export class CondaError extends Error {}
 
 /** The first installer of conda packages on `PATH`. */
 export function findConda(): string | undefined {
@@ -14,9 +16,9 @@ export function findConda(): string | undefined {
  * the folder of its programs. The node tier has no network, so what it uses must have been asked for before.
  */
 export function ensureCondaPackage(spec: string): string {
-  const environment = cached(`conda-${/^[\w.-]*/.exec(spec)?.[0]}`, spec, (draft) => {
+  const environment = cached(cacheName(spec), spec, (draft) => {
     const conda = findConda();
-    if (!conda) throw new Error(`${spec} comes from conda-forge, which needs micromamba, mamba or conda on PATH`);
+    if (!conda) throw new CondaError(`${spec} comes from conda-forge, which needs micromamba, mamba or conda on PATH`);
     console.error(`lab: fetching ${spec} from conda-forge`);
     // An environment has its own path written into its files, so it stays where it is made and only a link moves.
     const prefix = join(mkdtempSync(`${draft}-`), "env");
@@ -24,9 +26,19 @@ export function ensureCondaPackage(spec: string): string {
     const install = spawnSync(conda, [...args, spec], { encoding: "utf8" });
     if (install.status !== 0) {
       rmSync(join(prefix, ".."), { recursive: true, force: true });
-      throw new Error(`could not fetch ${spec} from conda-forge:\n${(install.stdout + install.stderr).slice(-4000)}`);
+      throw new CondaError(
+        `could not fetch ${spec} from conda-forge:\n${(install.stdout + install.stderr).slice(-4000)}`,
+      );
     }
     symlinkSync(prefix, draft);
   });
   return join(environment, "bin");
+}
+
+export function hasCondaPackage(spec: string): boolean {
+  return existsSync(cacheEntry(cacheName(spec), spec));
+}
+
+function cacheName(spec: string): string {
+  return `conda-${/^[\w.-]*/.exec(spec)?.[0]}`;
 }

@@ -7,10 +7,9 @@ import { type ApiKind, endpoints } from "../engine/kube/api-kind.js";
 import { Cluster, isGone } from "../engine/kube/cluster.js";
 import { discover } from "../engine/kube/discovery.js";
 import { startApiTier } from "./api-tier.js";
-import { ensurePrograms } from "./build.js";
 import { demoApp, demoNamespace } from "./demo-app.js";
+import { ensureDemoPrograms } from "./demo-programs.js";
 import { enterLabEnvironment } from "./environment.js";
-import { demoPrograms } from "./programs.js";
 import { createExampleStack } from "./pulumi.js";
 import { Workspace } from "./workspace.js";
 
@@ -79,7 +78,7 @@ let workspace: Workspace | undefined;
 for (const signal of ["SIGINT", "SIGTERM"] as const)
   process.on(signal, () => void workspace?.stop().then(() => process.exit(130)));
 try {
-  enterLabEnvironment(ensurePrograms(demoPrograms));
+  enterLabEnvironment(ensureDemoPrograms());
   announce("Starting etcd, an API server, a controller manager and an S3 server");
   await startApiTier((workspace = new Workspace()));
   const isEqual = await Cluster.use({}, undefined, demonstrate);

@@ -7,6 +7,8 @@ export interface Program {
   /** Values for the linker, where a program refuses to run without knowing its version. */
   stamps?: Record<string, string>;
   tags?: string;
+  /** Compiled without optimisation, which is much quicker, where the program's own speed does not matter. */
+  unoptimised?: boolean;
 }
 
 function kubernetes(command: string, seconds: number): Program {
@@ -80,3 +82,14 @@ export const apiPrograms: ProgramName[] = [
   "age-keygen",
 ];
 export const allPrograms = Object.keys(programs) as ProgramName[];
+
+/** The conda-forge package to take each program from, in place of a build. */
+export type Packages = Partial<Record<ProgramName, string>>;
+
+export function kubernetesPackages(version: string): Packages {
+  const server = `kubernetes-server=${version}`;
+  return { "kube-apiserver": server, "kube-controller-manager": server };
+}
+
+// The tests do not take this etcd: under 3.4, idle watches break every few seconds.
+export const demoPackages: Packages = { ...kubernetesPackages("1.34"), etcd: "etcd=3.4.16" };

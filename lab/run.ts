@@ -2,6 +2,7 @@ import { type ChildProcess, spawn } from "node:child_process";
 import { once } from "node:events";
 import { constants } from "node:os";
 import { projectRoot } from "./paths.js";
+import { copyOutput, outputMode } from "./report.js";
 import { startVelero } from "./velero.js";
 import type { Workspace } from "./workspace.js";
 
@@ -29,9 +30,10 @@ export async function runCommand(
   if (interruption) return 128 + constants.signals[interruption];
 
   const [program = "", ...args] = run.command;
-  const command = spawn(program, args, { cwd: projectRoot, stdio: "inherit" });
+  const command = spawn(program, args, { cwd: projectRoot, stdio: ["inherit", outputMode(), outputMode()] });
   for (const signal of stopSignals) process.on(signal, () => command.kill(signal));
-  return exitCode(command);
+  const [code] = await Promise.all([exitCode(command), copyOutput(command)]);
+  return code;
 }
 
 /** Waits for a process, and returns its exit code as a shell would give it. */

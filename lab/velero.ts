@@ -1,7 +1,8 @@
 import { execFile } from "node:child_process";
-import { copyFileSync, mkdirSync, writeFileSync } from "node:fs";
+import { copyFileSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { promisify } from "node:util";
 import { findInstalled } from "./paths.js";
+import { allowsPrivateNetwork, startInPrivateNetwork } from "./private-network/start.js";
 import { freePorts, type Workspace } from "./workspace.js";
 
 const run = promisify(execFile);
@@ -10,17 +11,24 @@ let lastTurn: Promise<void> = Promise.resolve();
 
 /**
  * Runs the stock Velero server beside the cluster of `kubeconfig`, on the lab's S3 store at `storeUrl`. Velero always
- * takes port 8080, so this waits until the workspace of the one before has stopped.
+ * takes port 8080, so it gets a network of its own where it can, unless `direct` forbids the relay that this needs.
+ * Otherwise it waits until the workspace of the one before has stopped.
  */
 export async function startVelero(
   workspace: Workspace,
   kubeconfig: string,
   storeUrl: string,
   serverFlags: string[] = [],
+  { direct = false } = {},
 ): Promise<void> {
-  const earlier = lastTurn;
-  lastTurn = earlier.then(() => workspace.ended);
-  await earlier;
+  const servers = serversOf(kubeconfig, storeUrl);
+  // The node tier's servers are not on loopback, and that tier is a private network already.
+  const isPrivate = !direct && servers.every(({ hostname }) => hostname === "127.0.0.1") && allowsPrivateNetwork();
+  if (!isPrivate) {
+    const earlier = lastTurn;
+    lastTurn = earlier.then(() => workspace.ended);
+    await earlier;
+  }
   const plugin = findInstalled("velero-plugin-for-aws");
   if (!plugin) throw new Error("velero-plugin-for-aws is not on PATH: run this under `npm run lab -- run api`");
   // Velero launches every executable in its plugin folder.
@@ -34,24 +42,30 @@ export async function startVelero(
   await run("kubectl", ["apply", "-f", workspace.path("velero.json")], { env });
 
   const [metricsPort] = await freePorts(1);
-  const server = workspace.start(
-    "velero",
-    [
-      "server",
-      `--kubeconfig=${kubeconfig}`,
-      "--namespace=velero",
-      `--plugin-dir=${workspace.path("velero-plugins")}`,
-      `--metrics-address=127.0.0.1:${metricsPort}`,
-      "--profiler-address=",
-      "--backup-sync-period=1s",
-      ...serverFlags,
-    ],
-    variables,
-  );
+  const args = [
+    "server",
+    `--kubeconfig=${kubeconfig}`,
+    "--namespace=velero",
+    `--plugin-dir=${workspace.path("velero-plugins")}`,
+    `--metrics-address=127.0.0.1:${metricsPort}`,
+    "--profiler-address=",
+    "--backup-sync-period=1s",
+    ...serverFlags,
+  ];
+  const ports = servers.map(({ port }) => Number(port));
+  const server = isPrivate
+    ? await startInPrivateNetwork(workspace, ports, "velero", args, variables)
+    : workspace.start("velero", args, variables);
   await server.until(async () => {
     const phase = ["get", "backupstoragelocation/default", "-n", "velero", "-o", "jsonpath={.status.phase}"];
     return (await run("kubectl", phase, { env })).stdout === "Available";
   });
+}
+
+function serversOf(kubeconfig: string, storeUrl: string): URL[] {
+  const { clusters } = JSON.parse(readFileSync(kubeconfig, "utf8")) as { clusters: { cluster: { server: string } }[] };
+  const store = new URL(storeUrl).searchParams.get("endpoint") ?? "";
+  return [...clusters.map(({ cluster }) => cluster.server), store].map((url) => new URL(url));
 }
 
 function installation(store: URL): object {

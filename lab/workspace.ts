@@ -1,13 +1,18 @@
 import { type ChildProcess, spawn, spawnSync } from "node:child_process";
+import { randomInt } from "node:crypto";
+import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { closeSync, mkdtempSync, openSync, readFileSync } from "node:fs";
 import { rm } from "node:fs/promises";
-import { type AddressInfo, createServer } from "node:net";
+import { createServer } from "node:net";
 import { tmpdir } from "node:os";
 import { basename, join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
+import { keepLogs } from "./report.js";
 
 const startupMs = 120_000;
+// Below the ports that systems give to outgoing connections and to `listen(0)`, either of which could take one first.
+const portRange = [20_000, 30_000] as const;
 
 export interface Daemon {
   /** Polls until `probe` passes. Fails with the end of the log if the program exits or takes too long. */
@@ -31,9 +36,9 @@ export class Workspace {
     return join(this.folder, ...parts);
   }
 
-  start(program: string, args: string[], env: NodeJS.ProcessEnv = {}): Daemon {
+  start(program: string, args: string[], env: NodeJS.ProcessEnv = {}, name = basename(program)): Daemon {
     if (this.stopped) throw new Error("the lab was stopped");
-    const logPath = this.path(`${basename(program)}.log`);
+    const logPath = this.path(`${name}.log`);
     const log = openSync(logPath, "a");
     const child = spawn(program, args, { cwd: this.folder, env: { ...this.env, ...env }, stdio: ["ignore", log, log] });
     closeSync(log);
@@ -47,9 +52,7 @@ export class Workspace {
         const deadline = Date.now() + startupMs;
         while (!(await passes(probe))) {
           if (ending || Date.now() > deadline) {
-            throw new Error(
-              `${program} ${ending ?? "never got ready"}:\n${readFileSync(logPath, "utf8").slice(-3000)}`,
-            );
+            throw new Error(`${name} ${ending ?? "never got ready"}:\n${readFileSync(logPath, "utf8").slice(-3000)}`);
           }
           await sleep(150);
         }
@@ -62,6 +65,7 @@ export class Workspace {
     // The data is thrown away, so a graceful shutdown would only cost time.
     await Promise.all(this.children.map(kill));
     this.markEnded();
+    keepLogs(this.folder);
     await rm(this.folder, { recursive: true, force: true, maxRetries: 5 });
   }
 }
@@ -79,12 +83,30 @@ export async function inWorkspace<T>(
   }
 }
 
+/** Ports on loopback that stay this process's to give away, however long a server takes to start listening. */
 export async function freePorts(count: number): Promise<number[]> {
-  const servers = Array.from({ length: count }, () => createServer().listen(0, "127.0.0.1"));
-  await Promise.all(servers.map((server) => once(server, "listening")));
-  const ports = servers.map((server) => (server.address() as AddressInfo).port);
-  await Promise.all(servers.map((server) => once(server.close(), "close")));
+  const ports: number[] = [];
+  while (ports.length < count) {
+    const port = randomInt(...portRange);
+    if (await reserve(port)) ports.push(port);
+  }
   return ports;
+}
+
+async function reserve(port: number): Promise<boolean> {
+  // The UDP port of the same number is the lock between labs, which the system releases when this process ends.
+  const lock = createSocket("udp4").unref();
+  try {
+    await once(lock.bind({ port, address: "127.0.0.1", exclusive: true }), "listening");
+    const probe = createServer().listen(port, "127.0.0.1");
+    await once(probe, "listening");
+    await once(probe.close(), "close");
+    return true;
+  } catch (error) {
+    lock.close();
+    if ((error as NodeJS.ErrnoException).code !== "EADDRINUSE") throw error;
+    return false;
+  }
 }
 
 async function passes(probe: () => Promise<boolean> | boolean): Promise<boolean> {

@@ -9,7 +9,11 @@ import { connect, eventually, objectsOf } from "../../support/kube.js";
 import { backUp, itemOf } from "../../support/runs.js";
 
 const namespace = "everything";
-const samples = objectsOf(readFileSync(new URL("every-kind.yaml", import.meta.url), "utf8"));
+const shared = await connect();
+const { kinds } = await discover(shared.cluster).finally(shared.close);
+// An older Kubernetes lacks some of the kinds. The lab's own must have them all.
+const isCase = (sample) => !process.env.LAB_KUBERNETES || kinds.ofType(sample);
+const samples = objectsOf(readFileSync(new URL("every-kind.yaml", import.meta.url), "utf8")).filter(isCase);
 const object = (apiVersion, kind, body, name = "sample") => ({ apiVersion, kind, metadata: { name }, ...body });
 // A request for a P-256 key that was thrown away.
 const request = readFileSync(new URL("every-kind.csr", import.meta.url)).toString("base64");
@@ -36,7 +40,7 @@ const leftBehind = [
   object("certificates.k8s.io/v1", "CertificateSigningRequest", {
     spec: { request, signerName: "example.com/signer", usages: ["client auth"] },
   }),
-];
+].filter(isCase);
 
 /** What a new cluster is right to give other values. */
 const assigned = {
@@ -48,17 +52,16 @@ const assigned = {
   PersistentVolumeClaim: ["metadata.annotations"],
 };
 
-let labs, source, target, kinds, backup, result;
+let labs, source, target, backup, result;
 
 beforeAll(async () => {
   labs = await Promise.all([inWorkspace(startCluster), inWorkspace(startCluster)]);
   [source, target] = await Promise.all(labs.map(({ kubeconfig }) => connect(kubeconfig)));
-  ({ kinds } = await discover(source.cluster));
   await source.create(undefined, object("v1", "Namespace", {}, namespace));
   await eventually(() => source.get("sa", namespace, "default"));
   const firstGate = samples.findIndex(({ kind }) => kind === "LimitRange");
   for (const sample of samples.slice(0, firstGate))
-    await eventually(() => source.create(namespace, sample), `a ${sample.kind} is accepted`, 10);
+    await eventually(() => source.create(namespace, sample), `a ${sample.kind} is accepted`);
   await source.create(namespace, leftBehind);
   await source.patch(
     "pods",
@@ -112,7 +115,6 @@ test.each(samples.map((sample) => [sample.kind, sample]))("a %s comes back as it
   await eventually(
     async () => expect(await essence(target)).toEqual(await essence(source)) ?? true,
     `the ${kindName}s are equal`,
-    10,
   );
 });
 
