@@ -38,7 +38,7 @@ export async function connect(kubeconfig = process.env.KUBECONFIG) {
   const cluster = await Cluster.connect({ kubeconfig });
   let { kinds } = await discover(cluster);
   const lookUp = async (find, what) =>
-    find() ?? eventually(async () => (({ kinds } = await discover(cluster)), find()), `${what} is served`, 20);
+    find() ?? eventually(async () => (({ kinds } = await discover(cluster)), find()), `${what} is served`);
   const kindOf = (resource) => lookUp(() => kinds.resolve(resource), resource);
 
   const kube = {
@@ -80,7 +80,9 @@ export async function connect(kubeconfig = process.env.KUBECONFIG) {
     async namespace(stem, source = [], labels = undefined) {
       const name = uniqueName(stem);
       await kube.create(undefined, { apiVersion: "v1", kind: "Namespace", metadata: { name, labels } });
+      // Two controllers make these, in either order, and tests count both.
       await eventually(() => kube.get("sa", name, "default"));
+      await eventually(() => kube.get("cm", name, "kube-root-ca.crt"));
       await kube.create(name, typeof source === "function" ? source(name) : source);
       return name;
     },

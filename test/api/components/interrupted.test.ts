@@ -2,11 +2,12 @@ import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { isKnownDead, thisProcess } from "../../../engine/base/process-mark.js";
 import { listBackups, verifyBackup } from "../../../engine/index.js";
 import { openStore } from "../../../engine/store/open.js";
 import { readWhole } from "../../../engine/store/store.js";
 import { createStack, makeProjectFolder } from "../../../lab/pulumi.js";
-import { connect, uniqueName } from "../../support/kube.js";
+import { connect, eventually, uniqueName } from "../../support/kube.js";
 import { configMap, secret } from "../../support/objects.js";
 import { proxyCluster, proxyStore } from "../../support/proxy.js";
 import { backUp, newS3Store } from "../../support/runs.js";
@@ -37,6 +38,8 @@ const interruptions = {
   SIGKILL: (chain) => chain.toReversed().forEach((pid) => process.kill(pid, "SIGKILL")),
 };
 
+const interrupted = [];
+
 /** An interceptor that lets the first matching request land, and then interrupts the update. */
 function interrupter(signal, store, matches) {
   let hasStruck = false;
@@ -44,7 +47,9 @@ function interrupter(signal, store, matches) {
     if (hasStruck || !matches(request)) return undefined;
     hasStruck = true;
     const answer = await request.forward();
-    interruptions[signal](await processesOf(store));
+    const chain = await processesOf(store);
+    interrupted.push(...chain.map((pid) => ({ ...thisProcess(), pid })));
+    interruptions[signal](chain);
     return answer;
   };
 }
@@ -54,6 +59,8 @@ async function upTwice(program, between) {
   const lifeboat = createRequire(join(folder, "index.js"))("pulumi-lifeboat");
   const stack = await createStack(async () => void program(lifeboat), "lab", folder);
   await expect(stack.up()).rejects.toThrow();
+  // `pulumi` may end before its provider, which holds the backup's lease for as long as it lives.
+  await eventually(() => interrupted.every(isKnownDead), "the interrupted processes have ended");
   await between();
   // Removes the lock that a killed `pulumi` leaves on its stack.
   await stack.cancel();

@@ -151,6 +151,7 @@ describe("after the restore", () => {
   test("a pod that its controller has since replaced is not brought back to be deleted again", async () => {
     const [name] = await kube.names("pods", namespace, "app=web");
     await kube.delete("pod", namespace, name);
+    await eventually(async () => (await kube.names("pods", namespace, "app=web")).length === 2);
     expect(itemOf(await backup.restore(), "pods", name)).toMatchObject({
       outcome: "skipped",
       reason: expect.stringContaining("ReplicaSet"),

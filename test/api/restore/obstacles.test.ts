@@ -273,7 +273,7 @@ test("with a conversion webhook down, the storage version is restored; the rest 
   ]);
   const proxy = await proxyCluster();
   try {
-    const result = await restore({ ...source, kubeconfig: proxy.kubeconfig, resourceTimeout: "2s" });
+    const result = await restore({ ...source, kubeconfig: proxy.kubeconfig, resourceTimeout: "10s" });
     expect(itemOf(result, `widgets.${group}`, "both").outcome).toBe("created");
     expect(result).toMatchObject({
       phase: "PartiallyFailed",

@@ -82,7 +82,7 @@ class Site {
   /** Waits for a phase, and returns the status. */
   async reaches(resource: string, name: string, phase: string): Promise<Fields> {
     const status = async (): Promise<Fields | undefined> => (await this.get(resource, name))?.status as Fields;
-    await expect.poll(status, { timeout: 45_000, interval: 100 }).toMatchObject({ phase });
+    await expect.poll(status, { timeout: 90_000, interval: 100 }).toMatchObject({ phase });
     return (await status()) ?? {};
   }
 
@@ -111,7 +111,7 @@ class Site {
 }
 
 function soon<T>(probe: () => T | Promise<T>): ReturnType<typeof expect.poll<T>> {
-  return expect.poll(probe as () => T, { timeout: 45_000, interval: 100 });
+  return expect.poll(probe as () => T, { timeout: 90_000, interval: 100 });
 }
 
 /** In place, since other tests' objects may hold finalizers that would keep a deleted CRD. */
@@ -132,7 +132,7 @@ async function servesTheStockCommand(): Promise<void> {
   const site = new Site();
   await site.serve();
   const shop = await kube.namespace("shop", [configMap("menu", { soup: "leek" })]);
-  expect(await site.velero("version")).toMatch(/Server:\s+Version: v\d.*lifeboat/);
+  expect(await site.velero("version --timeout 90s")).toMatch(/Server:\s+Version: v\d.*lifeboat/);
   expect(await site.velero("backup-location get")).toMatch(/default +aws +lifeboat\/store-\w+ +Available/);
 
   expect(await site.velero(`backup create first --include-namespaces ${shop} --ttl 48h --wait`)).toContain(

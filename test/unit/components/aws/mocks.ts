@@ -88,12 +88,19 @@ async function withRejections<T>(work: () => Promise<T>): Promise<T> {
   try {
     return await Promise.race([work(), new Promise<never>((_, reject) => process.on("unhandledRejection", reject))]);
   } catch (error) {
-    await new Promise((resolve) => setTimeout(resolve, 300));
+    await rejectionsEnd();
     throw error;
   } finally {
     process.removeAllListeners("unhandledRejection");
     for (const listener of listeners) process.on("unhandledRejection", listener);
   }
+}
+
+/** Counts turns of the event loop and not time, so that a busy machine waits for as much work as an idle one. */
+async function rejectionsEnd(): Promise<void> {
+  let quietTurns = 0;
+  process.on("unhandledRejection", () => (quietTurns = 0));
+  while (quietTurns++ < 200) await new Promise((resolve) => setTimeout(resolve, 1));
 }
 
 interface RegisterRequest {
