@@ -7,6 +7,8 @@ const onNode = { ...onLab, maxConcurrency: 12, testTimeout: 480_000, hookTimeout
 
 export default defineConfig({
   test: {
+    // With a cache, the files that share a cluster would run in an order that depends on the last run's times.
+    cache: false,
     projects: [
       { test: { name: "unit", include: ["test/unit/**/*.test.ts"], testTimeout: 60_000 } },
       { test: { name: "api", include: ["test/api/**/*.test.ts"], ...onLab } },

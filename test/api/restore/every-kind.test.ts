@@ -10,9 +10,9 @@ import { backUp, itemOf } from "../../support/runs.js";
 
 const namespace = "everything";
 const shared = await connect();
-const { kinds } = await discover(shared.cluster).finally(shared.close);
+const { kinds: served } = await discover(shared.cluster).finally(shared.close);
 // An older Kubernetes lacks some of the kinds. The lab's own must have them all.
-const isCase = (sample) => !process.env.LAB_KUBERNETES || kinds.ofType(sample);
+const isCase = (sample) => !process.env.LAB_KUBERNETES || served.ofType(sample);
 const samples = objectsOf(readFileSync(new URL("every-kind.yaml", import.meta.url), "utf8")).filter(isCase);
 const object = (apiVersion, kind, body, name = "sample") => ({ apiVersion, kind, metadata: { name }, ...body });
 // A request for a P-256 key that was thrown away.
@@ -52,11 +52,12 @@ const assigned = {
   PersistentVolumeClaim: ["metadata.annotations"],
 };
 
-let labs, source, target, backup, result;
+let labs, source, target, kinds, backup, result;
 
 beforeAll(async () => {
   labs = await Promise.all([inWorkspace(startCluster), inWorkspace(startCluster)]);
   [source, target] = await Promise.all(labs.map(({ kubeconfig }) => connect(kubeconfig)));
+  ({ kinds } = await discover(source.cluster));
   await source.create(undefined, object("v1", "Namespace", {}, namespace));
   await eventually(() => source.get("sa", namespace, "default"));
   const firstGate = samples.findIndex(({ kind }) => kind === "LimitRange");
