@@ -53,7 +53,9 @@ export type { RestoreOptions } from "./spec/restore.js";
 export type {
   BackupResult,
   CloneResult,
+  ExternalReference,
   Mention,
+  Need,
   Outcome,
   PlannedAction,
   PlannedItem,

@@ -97,9 +97,9 @@ async function writeBackup(
     status: { phase: journal.phase, ...counters(journal, findings, saved.size) },
   });
   const { warnings, errors, phase } = journal;
-  const { volumes, blocks, leftOut } = findings;
+  const { volumes, blocks, leftOut, needs } = findings;
   await run.ledger.handOver({ store: store.url, name, uid });
-  await writer.commit(record, { cluster: { id: cluster.id }, volumes, blocks, leftOut, warnings, errors });
+  await writer.commit(record, { cluster: { id: cluster.id }, volumes, blocks, leftOut, needs, warnings, errors });
 
   return {
     name,

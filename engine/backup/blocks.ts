@@ -1,9 +1,10 @@
 import { Components, groupBy } from "../base/collections.js";
-import { type ItemRef, itemKey, itemRef, splitResource } from "../base/object.js";
+import { itemKey, itemRef, type ItemRef, splitResource } from "../base/object.js";
 import { problemOf } from "../base/problem.js";
 import { marks } from "../format/marks.js";
-import { canonicalRef, mayComeAlong } from "./load.js";
+import { canonicalRef } from "./load.js";
 import { actionContext, type BackupRun } from "./run.js";
+import { mayComeAlong } from "./survey.js";
 
 const firstResources = ["pods", "persistentvolumeclaims", "persistentvolumes"];
 const batchBytes = 256 << 10;
@@ -72,13 +73,13 @@ function batchesOf({ listed, reserved }: BackupRun, refs: ItemRef[]): ItemRef[][
 async function relatedTo(run: BackupRun, ref: ItemRef): Promise<ItemRef[]> {
   try {
     const object = await run.reader.get(ref);
-    if (!object || object.metadata.deletionTimestamp || object.metadata.labels?.[marks.excludeFromBackup] === "true")
-      return [];
+    if (!object || object.metadata.labels?.[marks.excludeFromBackup] === "true") return [];
+    if (object.metadata.deletionTimestamp && !run.graph.isInUse(ref)) return [];
     const related: ItemRef[] = [];
     for (const action of run.matchers.relations(ref, object.metadata)) {
       related.push(...(await action.related(object, actionContext(run, ref))));
     }
-    return related.map((other) => canonicalRef(run, other)).filter((other) => mayComeAlong(run, other));
+    return related.map((other) => canonicalRef(run, other)).filter((other) => mayComeAlong(run.survey, other));
   } catch (error) {
     run.signal.throwIfAborted();
     run.journal.error(problemOf(error, "block-failed", ref));

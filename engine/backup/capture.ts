@@ -14,6 +14,8 @@ import { type BlockPlan, planBlocks } from "./blocks.js";
 import { collect } from "./collect.js";
 import type { Item } from "./item.js";
 import { listedItems, loadItems } from "./load.js";
+import { ReferenceGraph } from "./needs/graph.js";
+import { recordNeeds } from "./needs/record.js";
 import type { BackupRun, Findings, VolumeWork } from "./run.js";
 import { sourceReader } from "./source-reader.js";
 import { saveBlock } from "./steps/index.js";
@@ -38,7 +40,11 @@ export function capture(request: Capture, write: BackupRun["write"]): Promise<Fi
     const { cluster, spec, journal, plugins } = request;
     const surveyed = await survey(cluster, spec, journal);
     const listedAs = new Map<string, ApiKind>();
-    const complete = await collect({ cluster, spec, journal, listed, listedAs, survey: surveyed });
+    const collection = { cluster, spec, journal, listed, listedAs, survey: surveyed };
+    const listedFully = await collect(collection);
+    const complete = selectorsOf(spec).length > 0 ? new Set<string>() : listedFully;
+    const graph = new ReferenceGraph(collection);
+    await graph.follow(listed.refs());
     const { kinds, custom } = surveyed;
     const relations = [
       ...builtInRelations(spec.volumeGroupSnapshotLabelKey),
@@ -54,7 +60,8 @@ export function capture(request: Capture, write: BackupRun["write"]): Promise<Fi
       survey: surveyed,
       listed,
       listedAs,
-      reader: sourceReader(cluster, surveyed, listed, selectorsOf(spec).length > 0 ? new Set() : complete),
+      reader: sourceReader(cluster, surveyed, listed, complete),
+      graph,
       matchers: {
         actions: actionMatcher([...builtInActions(custom), ...pluginActions], kinds),
         relations: actionMatcher(relations, kinds),
@@ -66,7 +73,7 @@ export function capture(request: Capture, write: BackupRun["write"]): Promise<Fi
       },
       taken: new Set(),
       reserved: new Set(),
-      findings: { blocks: [], leftOut: [], volumes: [], hooks: { attempted: 0, failed: 0 } },
+      findings: { blocks: [], leftOut: [], needs: [], volumes: [], hooks: { attempted: 0, failed: 0 } },
       write,
     };
     const plan = await planBlocks(run, {
@@ -74,6 +81,7 @@ export function capture(request: Capture, write: BackupRun["write"]): Promise<Fi
       hasPluginActions: resourcesOf(pluginActions, kinds),
     });
     await saveBlocks(run, plan);
+    run.findings.needs = await recordNeeds(run, complete);
     run.findings.volumes.sort((a, b) => a.namespace.localeCompare(b.namespace) || a.claim.localeCompare(b.claim));
     return run.findings;
   });

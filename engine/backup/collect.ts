@@ -4,7 +4,7 @@ import { itemRef } from "../base/object.js";
 import { LifeboatError, listSome, messageOf } from "../base/problem.js";
 import type { ItemSet } from "../format/item-set.js";
 import { ApiError, hasStatus, unless } from "../kube/api-error.js";
-import { type ApiKind, endpoints, inVersion, versionOf, webhookFreeVersion } from "../kube/api-kind.js";
+import { type ApiKind, endpoints, fullerVersion, inVersion, versionOf, webhookFreeVersion } from "../kube/api-kind.js";
 import type { Cluster } from "../kube/cluster.js";
 import { rawPage } from "../kube/list-page.js";
 import { pagesInNamespaces } from "../kube/namespace-pages.js";
@@ -77,9 +77,12 @@ async function collectKind(
   const mayConvert = kind.versions.length > 1 && survey.custom.has(kind.resource);
   const crd = mayConvert ? await unless([403], cluster.get(endpoints.crds, { name: kind.resource })) : undefined;
   // A conversion webhook may be down now, and usually is during a restore.
-  const main = webhookFreeVersion(crd) ?? versionOf(kind);
+  const webhookFree = webhookFreeVersion(crd);
+  const main = webhookFree ?? fullerVersion(crd, versionOf(kind)) ?? versionOf(kind);
   listedAs.set(kind.resource, inVersion(kind, main));
-  const others = spec.allApiVersions ? kind.versions.filter((version) => version !== main) : [];
+  // A later release of the CRD may serve only the version that is preferred today.
+  const alsoSaved = spec.allApiVersions ? kind.versions : webhookFree ? [] : [versionOf(kind)];
+  const others = alsoSaved.filter((version) => version !== main);
   const options = {
     resourceVersion: survey.versionFor(kind.resource),
     labelSelector: spec.labelSelector && formatSelector(spec.labelSelector),

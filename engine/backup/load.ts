@@ -1,4 +1,4 @@
-import { type ItemRef, itemKey, itemRef } from "../base/object.js";
+import { itemKey, itemRef, type ItemRef } from "../base/object.js";
 import { problemOf } from "../base/problem.js";
 import { hasStatus } from "../kube/api-error.js";
 import { inVersion } from "../kube/api-kind.js";
@@ -11,18 +11,6 @@ export function canonicalRef({ survey: { kinds } }: BackupRun, ref: ItemRef): It
   return kind
     ? itemRef(kind.resource, { name: ref.name, namespace: kind.namespaced ? ref.namespace : undefined })
     : ref;
-}
-
-/** Whether the filters let this object in if another asks for it. Saves asking the cluster for those they do not. */
-export function mayComeAlong({ survey: { kinds, scope } }: BackupRun, ref: ItemRef): boolean {
-  const kind = kinds.get(ref.resource);
-  return (
-    !kind ||
-    (scope.allows(kind) &&
-      (ref.namespace
-        ? scope.includesNamespace(ref.namespace)
-        : scope.allowsClusterScoped || ref.resource === "namespaces"))
-  );
 }
 
 /** The object in each version that the run holds, if it was listed. */

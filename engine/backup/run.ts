@@ -17,9 +17,11 @@ import type {
   ObjectReader,
   VolumeAction,
 } from "../spec/plugin.js";
+import type { Need } from "../spec/result.js";
 import type { UndoLog } from "../volumes/cleanup/undo.js";
 import type { VolumeProtector } from "../volumes/protector.js";
 import type { Item } from "./item.js";
+import type { ReferenceGraph } from "./needs/graph.js";
 import type { Survey } from "./survey.js";
 
 /** Items that are saved between one set of hooks. */
@@ -48,6 +50,7 @@ export interface VolumeWork {
 
 /** What a run has found out by its end. */
 export interface Findings extends Pick<Manifest, "blocks" | "leftOut"> {
+  needs: Need[];
   volumes: SavedVolume[];
   hooks: { attempted: number; failed: number };
 }
@@ -70,6 +73,7 @@ export interface BackupRun {
   /** By resource, its kind in the version that `listed` holds as the preferred one. */
   listedAs: Map<string, ApiKind>;
   reader: ObjectReader;
+  graph: ReferenceGraph;
   journal: Journal;
   signal: AbortSignal;
   matchers: {

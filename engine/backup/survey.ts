@@ -1,7 +1,7 @@
 import { valueAt } from "../base/field-path.js";
 import { globMatcher, includesEverything, isGlob } from "../base/glob.js";
 import type { Journal } from "../base/journal.js";
-import { type KubeObject, splitApiVersion, splitResource } from "../base/object.js";
+import { type ItemRef, type KubeObject, splitApiVersion, splitResource } from "../base/object.js";
 import { LifeboatError } from "../base/problem.js";
 import { nearest } from "../base/validation.js";
 import { marks } from "../format/marks.js";
@@ -144,4 +144,16 @@ function reportUnavailable(
   };
   if (!wanted || metricsGroups.test(group)) journal.warn(problem);
   else journal.error({ ...problem, remedy: `Repair or delete its APIService, or exclude the resources "*.${group}".` });
+}
+
+/** Whether the filters let this object in if another asks for it. Saves asking the cluster for those they do not. */
+export function mayComeAlong({ kinds, scope }: Survey, ref: ItemRef): boolean {
+  const kind = kinds.get(ref.resource);
+  return (
+    !kind ||
+    (scope.allows(kind) &&
+      (ref.namespace
+        ? scope.includesNamespace(ref.namespace)
+        : scope.allowsClusterScoped || ref.resource === "namespaces"))
+  );
 }

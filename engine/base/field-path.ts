@@ -44,6 +44,15 @@ export function rewriteAt<T>(root: unknown, path: string, rewrite: (value: T) =>
   for (const [holder, key] of slots(root, path)) holder[key] = rewrite(holder[key] as T);
 }
 
+/** Rewrites each string, at any depth, whose field's name matches. */
+export function rewriteNamed(root: unknown, name: RegExp, rewrite: (value: string) => string): void {
+  if (typeof root !== "object" || root === null) return;
+  for (const [key, value] of Object.entries(root)) {
+    if (typeof value !== "string") rewriteNamed(value, name, rewrite);
+    else if (name.test(key)) (root as Fields)[key] = rewrite(value);
+  }
+}
+
 /** Filters the lists at `path`. One left empty is removed, as an API server would store it. */
 export function filterAt<T = Fields>(root: unknown, path: string, keep: (element: T) => boolean): void {
   for (const [holder, key] of slots(root, path)) {

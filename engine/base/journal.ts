@@ -1,5 +1,5 @@
 import { setMaxListeners } from "node:events";
-import { formatProblem, LifeboatError, type Problem } from "./problem.js";
+import { formatProblem, LifeboatError, mergeProblems, type Problem } from "./problem.js";
 
 export type ProgressEvent =
   | { type: "progress"; stage: string; done: number; total: number; unit: "items" | "bytes" }
@@ -52,6 +52,12 @@ export class Journal {
 
   error(problem: Problem): void {
     this.report("error", this.errors, problem);
+  }
+
+  /** Moves its problems to another journal, with warnings of one cause as one. It will not take them a second time. */
+  handTo(other: Journal): void {
+    for (const problem of mergeProblems(this.warnings.splice(0))) other.warn(problem);
+    for (const problem of this.errors.splice(0)) other.error(problem);
   }
 
   logText(): Buffer {

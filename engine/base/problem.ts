@@ -1,4 +1,5 @@
-import { type ItemRef, itemKey } from "./object.js";
+import { groupBy } from "./collections.js";
+import { itemKey, type ItemRef } from "./object.js";
 
 /** Something that went wrong, or that the user should know. */
 export interface Problem {
@@ -8,6 +9,8 @@ export interface Problem {
   /** What to do about it. */
   remedy?: string;
   object?: ItemRef;
+  /** Where several objects have the same cause: all of them. `object` is then the first. */
+  objects?: ItemRef[];
 }
 
 /** A problem that ends the run. Anything else that the engine throws is a bug. */
@@ -29,6 +32,18 @@ export class OptionsError extends LifeboatError {
   constructor(message: string, remedy?: string) {
     super({ code: "invalid-options", message, remedy });
   }
+}
+
+/** Makes one of the problems that differ only in their object. */
+export function mergeProblems(problems: Problem[]): Problem[] {
+  const causes = groupBy(problems, ({ code, message, remedy }) => JSON.stringify([code, message, remedy]));
+  return [...causes.values()].map((same) => {
+    const first = same[0] as Problem;
+    const objects = same.flatMap(({ object }) => object ?? []);
+    if (objects.length < 2) return first;
+    const others = listSome(objects.slice(1).map(itemKey), 10);
+    return { ...first, message: `${first.message.replace(/\.$/, "")}. The same goes for ${others}`, objects };
+  });
 }
 
 export function formatProblem({ object, message, remedy }: Problem): string {

@@ -16,7 +16,7 @@ import {
   type StoreQuery,
   storeQuerySchema,
 } from "../spec/catalog.js";
-import type { VolumeResult } from "../spec/result.js";
+import type { Need, VolumeResult } from "../spec/result.js";
 import { useStore } from "../store/open.js";
 import { type DrillRecord, lastDrill } from "./drill-record.js";
 
@@ -42,6 +42,8 @@ export interface BackupDescription extends BackupSummary {
   blocks: ItemRef[][];
   /** Objects in scope that were not saved, and why. */
   leftOut: { object: ItemRef; reason: string }[];
+  /** What the saved objects use, and the target of a restore must have. Empty if the backup does not record that. */
+  needs: Need[];
   encrypted: boolean;
   /** Velero's BackupSpec, as recorded. */
   spec: Fields;
@@ -120,6 +122,7 @@ export function describeBackup(query: NamedQuery, control: RunControl = {}): Pro
       resources,
       blocks: manifest?.blocks ?? [],
       leftOut: manifest?.leftOut ?? [],
+      needs: manifest?.needs ?? [],
       lastDrill: await lastDrill(backup),
     };
   });

@@ -1,15 +1,11 @@
 import { sha256 } from "../base/digest.js";
-import { type Fields, isFields, own } from "../base/object.js";
-import { hasCode, LifeboatError, listSome, type Problem, problemOf } from "../base/problem.js";
-import { cloneWith, deleteClone } from "../clone/clone.js";
+import { hasCode, LifeboatError, type Problem, problemOf } from "../base/problem.js";
+import { clone, deleteClone } from "../clone/clone.js";
 import type { ItemSet } from "../format/item-set.js";
 import { holdForReading } from "../format/reading-lease.js";
 import type { StoredBackup } from "../format/stored-backup.js";
-import { changedPaths, comparable } from "../restore/plan/decide.js";
-import { findExisting } from "../restore/plan/find-existing.js";
-import { type Plan, wantedOf } from "../restore/plan/plan.js";
-import type { RestoreRun } from "../restore/run.js";
 import type { VerifySpec } from "../spec/catalog.js";
+import type { CloneResult } from "../spec/result.js";
 import { type DrillRecord, recordDrill } from "./drill-record.js";
 import type { StoreSession } from "./store-session.js";
 
@@ -55,9 +51,10 @@ async function restoreAndCompare(
       ),
       maxReplicas: 0,
     };
-    const inspect = async (run: RestoreRun, plan: Plan): Promise<void> =>
-      void (record.compared = await compare(run, plan));
-    if (namespaces.length > 0) record.errors = (await cloneWith(options, { signal }, { inspect })).errors;
+    if (namespaces.length > 0) {
+      const result = await clone(options, { signal });
+      Object.assign(record, { compared: result.counts.created, errors: [...result.errors, ...differencesIn(result)] });
+    }
   } catch (error) {
     if (signal.aborted || hasCode(error, "cluster-unreachable")) throw error;
     record.errors = [problemOf(error, "drill-failed")];
@@ -72,35 +69,9 @@ async function restoreAndCompare(
   return record;
 }
 
-async function compare(run: RestoreRun, plan: Plan): Promise<number> {
-  const unseen = new Set([...plan.steps.values()].filter(({ outcome }) => outcome === "created"));
-  const total = unseen.size;
-  const fail = (problem: Omit<Problem, "code">): void => run.journal.error({ code: "drill-differs", ...problem });
-  await findExisting(run.cluster, [...unseen], plan.kinds, (step, live) => {
-    unseen.delete(step);
-    const { object: wanted } = wantedOf(plan, step);
-    const comparison = { step, wanted, actions: plan.actionsFor(step.source, wanted.metadata) };
-    const lost = missingFrom(comparable(live, comparison), comparable(wanted, comparison));
-    if (Object.keys(lost).length > 0)
-      fail({ object: step.source, message: `it came back different in ${listSome(changedPaths(lost), 3)}` });
-  });
-  for (const step of unseen) fail({ object: step.source, message: "it was restored, and then vanished" });
-  return total;
-}
-
-/** The fields of `wanted` that `live` lacks or has otherwise. What the cluster added does not count. */
-function missingFrom(live: Fields, wanted: Fields): Fields {
-  const contains = (have: unknown, want: unknown): boolean => {
-    if (Array.isArray(want))
-      return want.every((element) => Array.isArray(have) && have.some((other) => contains(other, element)));
-    return isFields(want)
-      ? Object.keys(missingFrom(isFields(have) ? have : {}, want)).length === 0
-      : (have ?? null) === want;
-  };
-  return Object.fromEntries(
-    Object.entries(wanted).flatMap(([key, want]) => {
-      const have = own(live, key);
-      return contains(have, want) ? [] : [[key, isFields(have) && isFields(want) ? missingFrom(have, want) : true]];
-    }),
-  );
+/** What a restore only warns of, a drill exists to find. */
+function differencesIn({ warnings }: CloneResult): Problem[] {
+  return warnings
+    .filter(({ code }) => ["fields-dropped", "fields-changed", "not-read-back"].includes(code))
+    .map((problem) => ({ ...problem, code: "drill-differs" }));
 }

@@ -1,6 +1,7 @@
 import { removeAt } from "../base/field-path.js";
 import { removeMarks } from "../base/object.js";
 import { actionFor } from "../restore/actions/action.js";
+import type { MayPass } from "../restore/run.js";
 import type { RestoreItemAction } from "../spec/plugin.js";
 
 /** Annotations that ask for one particular address or load balancer. */
@@ -37,14 +38,12 @@ const addressMarks = [
   "service.beta.kubernetes.io/alibaba-cloud-loadbalancer-id",
 ];
 
-export const addressActions: RestoreItemAction[] = [
-  actionFor(["services", "ingresses.networking.k8s.io", "gateways.gateway.networking.k8s.io"], {
-    execute(item) {
+export function addressAction(mayPass: MayPass): RestoreItemAction {
+  return actionFor(["services", "ingresses.networking.k8s.io", "gateways.gateway.networking.k8s.io"], {
+    execute(item, { ref }) {
+      if (mayPass(ref)) return;
       removeAt(item, "spec.loadBalancerIP", "spec.externalIPs", "spec.addresses");
       removeMarks(item.metadata, ...addressMarks);
     },
-  }),
-  actionFor(["targetgroupbindings.elbv2.k8s.aws", "targetgroupbindings.eks.amazonaws.com"], {
-    execute: () => ({ skip: "it would put the copy's pods behind the source's load balancer" }),
-  }),
-];
+  });
+}

@@ -1,3 +1,4 @@
+import { unique } from "../base/collections.js";
 import { milliseconds } from "../base/duration.js";
 import { Journal, type RunControl, withDeadline } from "../base/journal.js";
 import { itemKey } from "../base/object.js";
@@ -8,13 +9,15 @@ import { marks } from "../format/marks.js";
 import { Cluster } from "../kube/cluster.js";
 import { loadPlugins } from "../plugins/load.js";
 import { applyPlan, resultOf } from "../restore/apply/index.js";
-import { publicPlan, withPlan } from "../restore/plan/index.js";
+import { dryRun, withPlan } from "../restore/plan/index.js";
 import type { Plan, Step } from "../restore/plan/plan.js";
-import type { RestoreRun } from "../restore/run.js";
+import type { MayPass, RestoreRun } from "../restore/run.js";
 import { type CloneOptions, cloneSchema, type CloneTargetOptions, cloneTargetSchema } from "../spec/clone.js";
+import type { RestoreItemAction } from "../spec/plugin.js";
 import type { CloneResult, RestorePlan, RunResult } from "../spec/result.js";
 import { recoverDeadRuns } from "../volumes/cleanup/recovery.js";
 import { cloneActions } from "./actions.js";
+import { hostsServedIn, resourcesWithHostRule } from "./hosts.js";
 import { type CloneEntry, type CloneRecord, deleteRecord, newRecord, readRecord, writeRecord } from "./record.js";
 import { removeObjects } from "./removal.js";
 import { cloneRules } from "./rules.js";
@@ -32,14 +35,12 @@ export function clone(options: CloneOptions, control: RunControl = {}): Promise<
 interface CloneExtras extends Pick<CloneRecord, "owner"> {
   /** Until this is called, an earlier copy is untouched. */
   onFirstChange?: (clusterId: string) => void;
-  /** Sees the finished clone while its plan is still at hand. */
-  inspect?: (run: RestoreRun, plan: Plan) => Promise<void>;
 }
 
 export function cloneWith(
   options: CloneOptions,
   control: RunControl,
-  { owner, onFirstChange, inspect }: CloneExtras,
+  { owner, onFirstChange }: CloneExtras,
 ): Promise<CloneResult> {
   return open(options, control, false, async (run, found, name) => {
     const { cluster, journal, rules } = run;
@@ -55,7 +56,7 @@ export function cloneWith(
       },
       record,
     );
-    return withPlan(run, true, async (plan) => {
+    return withPlan(run, async (plan) => {
       const made = tracked(plan);
       const save = (entries: CloneEntry[]): Promise<void> =>
         writeRecord(cluster, name, { ...record, entries: [...kept, ...entries] });
@@ -67,7 +68,7 @@ export function cloneWith(
           .filter(({ outcome }) => outcome !== "skipped")
           .map((step) => ({ ...entryOf(step), uid: step.outcome === "created" ? step.uid : undefined })),
       );
-      await inspect?.(run, plan);
+
       return resultOf(name, run, plan);
     });
   });
@@ -79,7 +80,7 @@ export function planClone(options: CloneOptions, control: RunControl = {}): Prom
     const isOwn = (live: { labels?: Record<string, string>; uid?: string }): boolean =>
       live.labels?.[marks.clone] === record.id ||
       record.entries.some(({ uid }) => uid !== undefined && uid === live.uid);
-    return withPlan({ ...run, isReplaced: isOwn }, false, (plan) => publicPlan(run, plan));
+    return dryRun({ ...run, isReplaced: isOwn });
   });
 }
 
@@ -110,7 +111,7 @@ export function deleteClone(options: CloneTargetOptions, control: RunControl = {
 async function open<T>(
   options: CloneOptions,
   control: RunControl,
-  dryRun: boolean,
+  isDryRun: boolean,
   work: (run: RestoreRun, record: CloneRecord, name: string) => Promise<T>,
 ): Promise<T> {
   const spec = parseOptions(cloneSchema, options);
@@ -121,14 +122,15 @@ async function open<T>(
     Cluster.use(spec, signal, (target) =>
       withItemSet((items) =>
         withCloneSource(
-          { spec, rules, target, plugins, journal, signal, items, dryRun },
+          { spec, rules, target, plugins, journal, signal, items, dryRun: isDryRun },
           async (source, besideSource) => {
             checkSecretNames(spec, items);
             refuseIncompleteSource(journal);
             const record = (await readRecord(target, spec.name)) ?? newRecord();
             const copy = {
-              actions: cloneActions(spec, items, besideSource),
-              hostNames: Object.keys(spec.hostMapping ?? {}),
+              actions: (mayPass: MayPass): RestoreItemAction[] => cloneActions(spec, items, besideSource, mayPass),
+              hostNames: unique([...Object.keys(spec.hostMapping ?? {}), ...hostsServedIn(items)]),
+              knownResources: resourcesWithHostRule,
             };
             const labels = { [marks.clone]: record.id };
             return work({ rules, source, cluster: target, plugins, journal, signal, labels, copy }, record, spec.name);

@@ -1,7 +1,11 @@
 // A copy that answered to one of the source's host names would take its traffic, its DNS record or its certificate.
 import { filterAt, removeAt, valueAt, valuesAt } from "../base/field-path.js";
 import { type Fields, type KubeObject, own, removeMarks } from "../base/object.js";
+import type { ItemSet } from "../format/item-set.js";
 import { actionFor } from "../restore/actions/action.js";
+import { inheritsSharedHosts, isPublicHost } from "../restore/audit/reach.js";
+import { readable } from "../restore/plan/readable.js";
+import type { MayPass } from "../restore/run.js";
 import type { RestoreActionContext, RestoreItemAction } from "../spec/plugin.js";
 
 /** Undefined for a host that the mapping does not cover. An exact entry wins, then the longest wildcard. */
@@ -44,12 +48,36 @@ const hostAnnotations = [
 ];
 const streamRoutes = ["tcproutes.gateway.networking.k8s.io", "udproutes.gateway.networking.k8s.io"];
 
+export const resourcesWithHostRule = [...Object.keys(hostFields), ...streamRoutes];
+
+/** The public host names that the known kinds among a source's objects serve. */
+export function hostsServedIn(items: ItemSet): string[] {
+  const namespaces = new Set(items.namespaces());
+  const hosts = ["services", ...Object.keys(hostFields)].flatMap((resource) => {
+    const { entries, lists, single } = hostFields[resource] ?? {};
+    const paths = [entries?.join("[]."), lists && `${lists.filter(Boolean).join("[].")}[]`, single?.path];
+    return [...readable(items, resource)].flatMap((object) => [
+      ...paths.flatMap((path) => (path ? valuesAt<unknown>(object, path) : [])),
+      ...hostAnnotations.flatMap((key) => object.metadata.annotations?.[key]?.split(",") ?? []),
+    ]);
+  });
+  return hosts
+    .map((host) =>
+      String(host)
+        .trim()
+        .replace(/^.*\/|\.$/g, ""),
+    )
+    .filter((host) => host !== "*" && isPublicHost(host, { isCopied: (name) => namespaces.has(name) }));
+}
+
 class HostMapper {
   readonly dropped = new Set<string>();
 
   constructor(
     private readonly mapping: Record<string, string>,
     private readonly context: RestoreActionContext,
+    /** Hosts that the mapping does not cover, and that may stay. */
+    private readonly mayStay: (host: string) => boolean,
   ) {}
 
   /** A name inside the cluster follows its namespace, and needs no entry. */
@@ -59,9 +87,9 @@ class HostMapper {
       mapHost(host, this.mapping) ??
       (internal
         ? internal[1] + this.context.mapNamespace(internal[2] ?? "") + internal[3]
-        : host.includes(".")
-          ? undefined
-          : host);
+        : this.mayStay(host)
+          ? host
+          : undefined);
     if (!mapped) this.dropped.add(host);
     return mapped;
   }
@@ -97,21 +125,24 @@ function mapFields(item: KubeObject, { entries, lists, single }: HostFields, map
   return !main || valueAt(item, main) !== undefined;
 }
 
-/** Without host names of its own, a route answers for all of its Gateway's. */
-function inheritsHosts(item: KubeObject, context: RestoreActionContext): boolean {
-  const isShared = ({ namespace }: { namespace?: string }): boolean =>
-    namespace !== undefined && context.mapNamespace(namespace) === namespace && namespace !== context.ref.namespace;
-  return (
-    valuesAt(item, "spec.hostnames[]").length === 0 &&
-    valuesAt<{ namespace?: string }>(item, "spec.parentRefs[]").some(isShared)
-  );
+/** Istio's `*` stands for every host of a gateway, which is the copy's own only if it lies beside the route. */
+function usesOwnGateways(item: KubeObject): boolean {
+  return item.kind === "VirtualService" && !valuesAt<string>(item, "spec.gateways[]").some((name) => /[/.]/.test(name));
 }
 
-export function hostsAction(mapping: Record<string, string>, besideSource: boolean): RestoreItemAction {
-  return actionFor(["services", ...Object.keys(hostFields), ...streamRoutes], {
+export function hostsAction(
+  mapping: Record<string, string>,
+  besideSource: boolean,
+  mayPass: MayPass,
+): RestoreItemAction {
+  return actionFor(["services", ...resourcesWithHostRule], {
     execute(item, context) {
       const { resource } = context.ref;
-      const mapper = new HostMapper(mapping, context);
+      const passes = mayPass(context.ref);
+      const sharesGateways = besideSource && !passes;
+      const mayStay = (host: string): boolean =>
+        passes || (host.endsWith("*") ? !sharesGateways || usesOwnGateways(item) : !host.includes("."));
+      const mapper = new HostMapper(mapping, context, mayStay);
       for (const key of hostAnnotations.filter((each) => item.metadata.annotations?.[each])) {
         const hosts =
           item.metadata.annotations?.[key]
@@ -121,7 +152,7 @@ export function hostsAction(mapping: Record<string, string>, besideSource: boole
         else removeMarks(item.metadata, key);
       }
       let serves = mapFields(item, hostFields[resource] ?? {}, mapper);
-      if (besideSource && serves && resource === "ingresses.networking.k8s.io") {
+      if (sharesGateways && serves && resource === "ingresses.networking.k8s.io") {
         // A rule without a host catches all of them.
         filterAt(item, "spec.rules", ({ host }) => host !== undefined);
         serves = valueAt(item, "spec.rules") !== undefined;
@@ -131,7 +162,8 @@ export function hostsAction(mapping: Record<string, string>, besideSource: boole
         )
           mapper.dropped.add("any host");
       }
-      if (besideSource && resource.endsWith("routes.gateway.networking.k8s.io") && inheritsHosts(item, context)) {
+      const isCopied = (namespace: string): boolean => context.mapNamespace(namespace) !== namespace;
+      if (sharesGateways && inheritsSharedHosts(item, context.saved, { isCopied })) {
         mapper.dropped.add("the hosts of a shared Gateway");
         serves = false;
       }

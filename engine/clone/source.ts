@@ -9,6 +9,7 @@ import { endpoints } from "../kube/api-kind.js";
 import { Cluster } from "../kube/cluster.js";
 import type { RestoreSource } from "../restore/run.js";
 import { readSource } from "../restore/source.js";
+import { isSourceCluster } from "../restore/source-cluster.js";
 import type { BackupContent } from "../spec/backup.js";
 import type { CloneSpec } from "../spec/clone.js";
 import type { Plugin } from "../spec/plugin.js";
@@ -58,7 +59,7 @@ function fromBackup<T>(
     const hold = dryRun ? undefined : await holdForReading(store, backup.name, `clone-${randomUUID()}`);
     try {
       const source = await readSource(backup, items, { cluster: target, rules, journal });
-      const besideSource = source.clusterId ? source.clusterId === target.id : await sharesNamespace(target, items);
+      const besideSource = await isSourceCluster(target, source);
       if (besideSource) refuseSelfClone(rules, items.namespaces());
       return await work(source, besideSource);
     } finally {
@@ -92,9 +93,9 @@ async function fromCluster<T>(run: CloneRun, cluster: Cluster, store: Store | un
   };
   const request = { cluster, spec: content, plugins, journal, signal };
   if (run.dryRun) {
-    await captureInto(items, request);
+    const { needs } = await captureInto(items, request);
     return work(
-      { clusterId: cluster.id, items, volumes: [], blocks: [], previewsData: spec.snapshotVolumes },
+      { clusterId: cluster.id, items, volumes: [], blocks: [], needs, previewsData: spec.snapshotVolumes },
       besideSource,
     );
   }
@@ -110,9 +111,9 @@ async function fromCluster<T>(run: CloneRun, cluster: Cluster, store: Store | un
       { name: spec.name, uid },
       store,
     );
-    const { volumes, blocks } = await captureInto(items, { ...request, volumeWork });
+    const { volumes, blocks, needs } = await captureInto(items, { ...request, volumeWork });
     const { repositories } = volumeWork;
-    const result = await work({ clusterId: cluster.id, items, volumes, blocks, repositories }, besideSource);
+    const result = await work({ clusterId: cluster.id, items, volumes, blocks, needs, repositories }, besideSource);
     if (store)
       await forgetFiles(
         volumeRun,
@@ -136,12 +137,4 @@ async function forgetFiles(
     if (garbage.backupUid === uid && (await volumeData.collect(garbage)).reasons.length === 0)
       await dropGarbage(store, id);
   }
-}
-
-/** Velero's backups do not say which cluster they are of, but a namespace with the same UID does. */
-async function sharesNamespace(cluster: Cluster, items: ItemSet): Promise<boolean> {
-  const live = new Set(
-    (await cluster.list(endpoints.namespaces, { metadataOnly: true })).map(({ metadata }) => metadata.uid),
-  );
-  return items.objects("namespaces").some(({ metadata }) => live.has(metadata.uid));
 }

@@ -3,7 +3,7 @@ import { sha256 } from "../base/digest.js";
 import { stringifyJson } from "../base/json.js";
 import type { ItemRef } from "../base/object.js";
 import type { Problem } from "../base/problem.js";
-import type { VolumeResult } from "../spec/result.js";
+import type { Need, VolumeResult } from "../spec/result.js";
 
 /** Raised only when an older release could misread what a newer one writes. */
 export const formatVersion = 1;
@@ -70,6 +70,8 @@ export const manifestSchema = z.object({
   /** The item blocks that have more than one item. */
   blocks: z.array(z.array(z.custom<ItemRef>())),
   leftOut: z.array(z.object({ object: z.custom<ItemRef>(), reason: z.string() })),
+  /** Absent where they were not worked out. */
+  needs: z.array(z.custom<Need>()).optional(),
   warnings: z.array(z.custom<Problem>()),
   errors: z.array(z.custom<Problem>()),
 });

@@ -1,13 +1,12 @@
 import { stringifyJson } from "../base/json.js";
 import { kubeTime } from "../base/kube-time.js";
-import { marks } from "./marks.js";
-
 import type { RestoreSpec } from "../spec/restore.js";
 import type { RestoreResult } from "../spec/result.js";
 import type { Store } from "../store/store.js";
 import { gzipJson, gzipText } from "./gzip-json.js";
 import { restoreKeys } from "./layout.js";
 import { formatVersion } from "./manifest.js";
+import { marks } from "./marks.js";
 import { asVeleroSpec } from "./record.js";
 import { type ResourceList, toVeleroResults } from "./side-files.js";
 
@@ -44,6 +43,7 @@ export const extraRestoreOptions = [
   "apiVersionPriority",
   "resourcePriorities",
   "waitForReady",
+  "allowExternal",
   "resourceTimeout",
   "terminatingResourceTimeout",
   "csiSnapshotTimeout",

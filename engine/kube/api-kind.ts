@@ -1,4 +1,5 @@
 import { valueAt, valuesAt } from "../base/field-path.js";
+import { stringifyJson } from "../base/json.js";
 import { type KubeObject, splitApiVersion } from "../base/object.js";
 
 /** Enough to build the URL of a resource. */
@@ -49,6 +50,7 @@ interface CrdVersion {
   served?: boolean;
   storage?: boolean;
   subresources?: { status?: object };
+  schema?: object;
 }
 
 /** What discovery will say of a CRD's resource, once it has caught up. */
@@ -72,8 +74,18 @@ export function kindOfCrd(crd: KubeObject): ApiKind | undefined {
 
 /** The one version of a CRD that can be read and written while its conversion webhook is down. */
 export function webhookFreeVersion(crd: KubeObject | undefined): string | undefined {
-  if (valueAt<string>(crd, "spec.conversion.strategy") !== "Webhook") return undefined;
-  return valuesAt<CrdVersion>(crd, "spec.versions[]").find(({ storage, served }) => storage && served)?.name;
+  return valueAt<string>(crd, "spec.conversion.strategy") === "Webhook" ? storedVersion(crd)?.name : undefined;
+}
+
+/** The version in which a CRD stores its objects, if reading them in `version` could prune a field. */
+export function fullerVersion(crd: KubeObject | undefined, version: string): string | undefined {
+  const stored = storedVersion(crd);
+  const read = valuesAt<CrdVersion>(crd, "spec.versions[]").find(({ name }) => name === version);
+  return stringifyJson(stored?.schema) === stringifyJson(read?.schema) ? undefined : stored?.name;
+}
+
+function storedVersion(crd: KubeObject | undefined): CrdVersion | undefined {
+  return valuesAt<CrdVersion>(crd, "spec.versions[]").find(({ storage, served }) => storage && served);
 }
 
 function endpoint(apiVersion: string, plural: string): Endpoint {

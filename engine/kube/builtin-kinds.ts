@@ -1,5 +1,6 @@
 // The few fields of built-in kinds that the engine reasons about. All others pass through untouched.
-import type { Fields, KubeObject } from "../base/object.js";
+import { remember } from "../base/collections.js";
+import { type Fields, type KubeObject, splitResource } from "../base/object.js";
 import type { Toleration } from "../spec/movers.js";
 
 export interface Container extends Fields {
@@ -127,3 +128,20 @@ export const podSpecPaths: Record<string, string> = {
   "jobs.batch": "spec.template.spec",
   "cronjobs.batch": "spec.jobTemplate.spec.template.spec",
 };
+
+// prettier-ignore
+const builtInGroups = new Set([
+  "admissionregistration", "apiextensions", "apiregistration", "certificates", "coordination", "discovery", "events",
+  "flowcontrol.apiserver", "internal.apiserver", "networking", "node", "rbac.authorization", "resource", "scheduling",
+  "storage", "storagemigration",
+].map((name) => `${name}.k8s.io`));
+
+const customResources = new Map<string, boolean>();
+
+/** Whether a CRD or an aggregated server provides it, and not Kubernetes itself. */
+export function isCustomResource(resource: string): boolean {
+  return remember(customResources, resource, () => {
+    const { group } = splitResource(resource);
+    return group.includes(".") && !builtInGroups.has(group);
+  });
+}

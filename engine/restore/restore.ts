@@ -19,7 +19,7 @@ import type { RestorePlan, RestoreResult } from "../spec/result.js";
 import { useStore } from "../store/open.js";
 import { recoverDeadRuns } from "../volumes/cleanup/recovery.js";
 import { applyPlan, resultOf } from "./apply/index.js";
-import { publicPlan, withPlan } from "./plan/index.js";
+import { dryRun, withPlan } from "./plan/index.js";
 import type { Plan } from "./plan/plan.js";
 import type { RestoreRun } from "./run.js";
 import { readSource } from "./source.js";
@@ -33,9 +33,7 @@ interface Opened {
 
 /** Says what `restore` would do with the same options. It writes nothing, to the cluster or to the store. */
 export function planRestore(options: RestoreOptions, control: RunControl = {}): Promise<RestorePlan> {
-  return open(options, control, ({ spec, backup, withRun }) =>
-    withRun(spec.name ?? backup.name, (run) => withPlan(run, false, (plan) => publicPlan(run, plan))),
-  );
+  return open(options, control, ({ spec, backup, withRun }) => withRun(spec.name ?? backup.name, dryRun));
 }
 
 /** Restores a backup into a cluster. It resolves as `Completed` or `PartiallyFailed`, and otherwise rejects with a `LifeboatError`. */
@@ -67,7 +65,7 @@ export function restore(options: RestoreOptions, control: RunControl = {}): Prom
     try {
       return await withRun(name, async (run) => {
         await recoverDeadRuns({ ...run, access: spec, store: backup.store });
-        return withPlan(run, true, (plan) => apply(run, plan));
+        return withPlan(run, (plan) => apply(run, plan));
       });
     } finally {
       await hold.release();

@@ -5,6 +5,7 @@ import type { SavedVolume } from "../format/manifest.js";
 import type { Cluster } from "../kube/cluster.js";
 import type { Plugin, RestoreItemAction } from "../spec/plugin.js";
 import type { RestoreRules } from "../spec/restore.js";
+import type { Need } from "../spec/result.js";
 import type { Repositories } from "../volumes/kopia/repositories.js";
 
 /** The objects and data to bring back: a stored backup's, or those just read from a live cluster. */
@@ -16,10 +17,15 @@ export interface RestoreSource {
   items: ItemSet;
   volumes: SavedVolume[];
   blocks: ItemRef[][];
+  /** Absent if the backup does not record them. */
+  needs?: Need[];
   repositories?: Repositories;
   /** A preview of a live clone: the claims' data would be copied, but no snapshot was taken to say how. */
   previewsData?: boolean;
 }
+
+/** Whether `allowExternal` names an object. */
+export type MayPass = (ref: ItemRef) => boolean;
 
 export interface RestoreRun {
   rules: RestoreRules;
@@ -33,7 +39,13 @@ export interface RestoreRun {
   /** For a preview: objects that will be gone by the time the plan runs. */
   isReplaced?(live: ObjectMeta): boolean;
   /** Set for a clone, which changes no object that is not its own and takes nothing that is the source's. */
-  copy?: { actions: RestoreItemAction[]; hostNames: string[] };
+  copy?: {
+    actions: (mayPass: MayPass) => RestoreItemAction[];
+    /** The source's. */
+    hostNames: string[];
+    /** Those whose hosts the actions know how to replace. */
+    knownResources: string[];
+  };
 }
 
 export function targetNamespace(
@@ -46,4 +58,9 @@ export function targetNamespace(
 /** Whether objects of this namespace come back as copies, beside an original that may still exist. */
 export function isCopied(run: Pick<RestoreRun, "rules" | "copy">, namespace: string | undefined): boolean {
   return run.copy !== undefined || (namespace !== undefined && targetNamespace(run.rules, namespace) !== namespace);
+}
+
+export function mappedRef({ rules }: Pick<RestoreRun, "rules">, ref: ItemRef): ItemRef {
+  if (ref.resource === "namespaces") return { ...ref, name: targetNamespace(rules, ref.name) };
+  return ref.namespace ? { ...ref, namespace: targetNamespace(rules, ref.namespace) } : ref;
 }

@@ -48,6 +48,7 @@ export async function readSource(
     items,
     volumes: await savedVolumes(backup, items),
     blocks: manifest?.blocks ?? [],
+    needs: manifest?.needs,
     repositories: new Repositories(store, {
       given: rules.repositoryPassword,
       secret,

@@ -1,14 +1,14 @@
 import * as z from "zod";
 import { connectionFields, pacingFields } from "./connection.js";
 import { durationSchema } from "./duration.js";
-import { checkFilters, filterFields, resourceListSchema } from "./filters.js";
-import { modifiersSchema } from "./modifiers.js";
 import { encryptionSchema } from "./encryption.js";
+import { checkFilters, filterFields, resourceListSchema } from "./filters.js";
 import { restoreHooksSchema } from "./hooks.js";
-import { volumeAccessFields } from "./volumes.js";
+import { modifiersSchema } from "./modifiers.js";
 import { labelKeySchema, labelsSchema, namespaceSchema, runNameSchema } from "./names.js";
 import { pluginsSchema } from "./plugin.js";
 import { storeSchema } from "./store.js";
+import { volumeAccessFields } from "./volumes.js";
 
 /** How long restores and clones wait. */
 export const waitFields = {
@@ -40,7 +40,7 @@ export const placementFields = {
    */
   storageClassMapping: z.record(z.string(), z.string().min(1)).optional(),
   /**
-   * Replaces a part of each container image's name. The longest match wins.
+   * Replaces parts of each container image's name. Where matches overlap, the longest wins.
    * @example { "old.example.com/": "new.example.com/" }
    */
   imageMapping: z.record(z.string().min(1), z.string()).optional(),
@@ -59,6 +59,31 @@ export const placementFields = {
    * @default false
    */
   waitForReady: z.boolean().default(false),
+  /**
+   * Resources whose `status` is restored too. The annotation `velero.io/restore-status` overrides it by object.
+   * @default the custom resources whose status says more than how they are doing
+   */
+  restoreStatus: z
+    .strictObject({
+      /**
+       * Resources whose status is restored.
+       * @default all
+       */
+      includedResources: resourceListSchema.optional(),
+      /** Resources whose status is not. Excludes win. */
+      excludedResources: resourceListSchema.optional(),
+    })
+    .optional(),
+  /**
+   * Resources that are restored as they are although they reach outside: to the source's hosts, addresses or cloud
+   * resources. Each is a resource's name or glob, with an optional `/name` for one object.
+   * @example ["targetgroupbindings.elbv2.k8s.aws", "buckets.s3.example.com/assets"]
+   */
+  allowExternal: z
+    .array(
+      z.string().regex(/^[\w.*?[\]-]+(\/[^/\s]+)?$/, { error: "must be a resource's name, with an optional /name" }),
+    )
+    .optional(),
   /** Init containers to add to restored pods, and commands to run in them. A pod's own annotations win. */
   hooks: restoreHooksSchema.optional(),
   /** How movers write files. */
@@ -131,18 +156,6 @@ const restoreOnlyFields = {
    * @default true
    */
   restorePVs: z.boolean().default(true),
-  /** Resources whose `status` is restored too. The annotation `velero.io/restore-status` overrides it by object. */
-  restoreStatus: z
-    .strictObject({
-      /**
-       * Resources whose status is restored.
-       * @default all
-       */
-      includedResources: resourceListSchema.optional(),
-      /** Resources whose status is not. Excludes win. */
-      excludedResources: resourceListSchema.optional(),
-    })
-    .optional(),
 };
 
 export const restoreFields = {

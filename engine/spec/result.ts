@@ -56,12 +56,32 @@ export interface Mention {
   name: string;
 }
 
+/** An object that saved ones use, and that the backup does not hold. A restore looks for it in the target. */
+export interface Need {
+  object: ItemRef;
+  /** Some of those that use it. */
+  neededBy: ItemRef[];
+}
+
+/** A field by which a restored object reaches beyond its namespace, to something that the source has too. */
+export interface ExternalReference {
+  object: ItemRef;
+  path: string;
+  /**
+   * `host`: it claims a host name, or all of a shared gateway's. `address`: of one of the source's pods or Services.
+   * `traffic`: a load balancer's targets. `tool`: it makes a tool act on the source's objects.
+   */
+  type: "host" | "address" | "cloud-resource" | "cloud-identity" | "traffic" | "tool";
+  heldBack: boolean;
+}
+
 /** What a restore would do, in the order in which it would do it. */
 export interface RestorePlan {
   /** Absent for a clone of a live cluster. */
   backupName?: string;
   items: PlannedItem[];
   mentions: Mention[];
+  external: ExternalReference[];
   warnings: Problem[];
   errors: Problem[];
   volumes: VolumeResult[];
@@ -80,6 +100,7 @@ export interface CloneResult extends RunResult {
   counts: Record<Outcome, number>;
   items: RestoredItem[];
   mentions: Mention[];
+  external: ExternalReference[];
 }
 
 export interface RestoreResult extends CloneResult {

@@ -108,3 +108,40 @@ export function ingress(name, hosts) {
     spec: { tls: [{ hosts, secretName: "tls" }], rules: hosts.map((host) => ({ host, http })) },
   };
 }
+
+const rbac = "rbac.authorization.k8s.io";
+
+export const clusterRole = (name, more = {}, metadata = {}) => ({
+  apiVersion: `${rbac}/v1`,
+  kind: "ClusterRole",
+  metadata: { name, ...metadata },
+  rules: [{ apiGroups: [""], resources: ["pods"], verbs: ["get"] }],
+  ...more,
+});
+
+/** Gives a ClusterRole to subjects. `kind` is RoleBinding or ClusterRoleBinding. */
+export const binding = (kind, name, role, subjects) => ({
+  apiVersion: `${rbac}/v1`,
+  kind,
+  metadata: { name },
+  roleRef: { apiGroup: rbac, kind: "ClusterRole", name: role },
+  subjects,
+});
+
+export const storageClass = (name, metadata = {}) => ({
+  apiVersion: "storage.k8s.io/v1",
+  kind: "StorageClass",
+  metadata: { name, ...metadata },
+  provisioner: "nothing.example.com",
+});
+
+/** The CRD of any kind, which takes any content. */
+export const crdOf = (group, kind) => ({
+  ...widgetCrd(group, { names: { plural: `${kind.toLowerCase()}s`, kind } }),
+  metadata: { name: `${kind.toLowerCase()}s.${group}` },
+});
+
+export const custom = (group, kind, name, spec = {}, metadata = {}) => ({
+  ...widget(group, name, spec, metadata),
+  kind,
+});

@@ -54,7 +54,11 @@ export async function proxyCluster(intercept, kubeconfigPath = process.env.KUBEC
   const { server, "certificate-authority-data": ca } = kubeconfig.clusters[0].cluster;
   const proxy = await startProxy(server, intercept, { ca: Buffer.from(ca, "base64") });
   kubeconfig.clusters[0].cluster = { server: proxy.url, "insecure-skip-tls-verify": true };
-  return { ...proxy, kubeconfig, writes: () => proxy.requests.filter(({ method }) => method !== "GET") };
+  return {
+    ...proxy,
+    kubeconfig,
+    writes: () => proxy.requests.filter(({ method, query }) => method !== "GET" && !query.has("dryRun")),
+  };
 }
 
 /** A proxy before the S3 server, with the URL of the same store through it. */

@@ -62,3 +62,7 @@ export const codesOf = (problems) => problems.map(({ code }) => code);
 
 export const itemOf = (result, resource, name) =>
   result.items.find((item) => item.resource === resource && item.name === name);
+
+/** The problems that name an object, as their own or among those with the same cause. */
+export const problemsAbout = ({ warnings, errors }, name) =>
+  [...errors, ...warnings].filter(({ object, objects = [object] }) => objects.some((each) => each?.name === name));

@@ -50,11 +50,23 @@ export const excludeLabel = exclusion("exclude label", (item) => {
   return isExcluded && `it is labelled ${marks.excludeFromBackup}`;
 });
 
-export const terminating = exclusion(
-  "terminating",
-  (item) =>
-    item.mayHold("deletionTimestamp") && item.object.metadata.deletionTimestamp != null && "it is being deleted",
-);
+/** A finalizer can keep an object that was deleted in service for years. */
+export const terminating = exclusion("terminating", (item, { graph, journal }) => {
+  if (!item.mayHold("deletionTimestamp") || item.object.metadata.deletionTimestamp == null) return false;
+  if (!graph.isInUse(item.ref)) return "it is being deleted";
+  journal.warn({
+    code: "deleted-in-use",
+    object: item.ref,
+    message: "it was deleted, and is saved only because it is still in use",
+    remedy: "It goes once nothing holds it. Restore it then, if it is still needed.",
+  });
+  return false;
+});
+
+/** Whether a reason to leave an object out is a filter or label of the user's, and not a rule of ours. */
+export function isUsersChoice(reason: string): boolean {
+  return reason.endsWith(" excluded") || reason.includes(marks.excludeFromBackup);
+}
 
 export const alreadySaved = exclusion("already saved", ({ ref, kind, preferred }, { taken }) => {
   const key = preferred ? itemKey(ref) : `${itemKey(ref)} ${kind.apiVersion}`;

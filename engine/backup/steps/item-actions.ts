@@ -1,9 +1,10 @@
-import { type ItemRef, itemKey } from "../../base/object.js";
+import { itemKey, type ItemRef } from "../../base/object.js";
 import { hasCode, messageOf } from "../../base/problem.js";
 import type { ActionContext, BackupItemAction } from "../../spec/plugin.js";
 import type { Item } from "../item.js";
-import { canonicalRef, loadItems, mayComeAlong } from "../load.js";
+import { canonicalRef, loadItems } from "../load.js";
 import { actionContext, type BackupAction, type BackupRun, type ItemStep } from "../run.js";
+import { mayComeAlong } from "../survey.js";
 
 export const itemActions: ItemStep = {
   name: "item actions",
@@ -13,9 +14,11 @@ export const itemActions: ItemStep = {
       const wanted = actions.length > 0 ? (await execute(actions, item, run)).map((ref) => canonicalRef(run, ref)) : [];
       if (item.ref.namespace && !item.dropped) wanted.push({ resource: "namespaces", name: item.ref.namespace });
       for (const ref of wanted) {
-        if (run.reserved.has(itemKey(ref)) || !mayComeAlong(run, ref)) continue;
+        if (run.reserved.has(itemKey(ref)) || !mayComeAlong(run.survey, ref)) continue;
         run.reserved.add(itemKey(ref));
-        block.added.push(...(await loadItems(run, ref, item.ref)));
+        const items = await loadItems(run, ref, item.ref);
+        block.added.push(...items);
+        wanted.push(...(await run.graph.follow([ref], items[0]?.content())));
       }
     }
   },

@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { itemKey } from "../../base/object.js";
+import { listSome } from "../../base/problem.js";
 import type { BackupDescription } from "../../catalog/backups.js";
 import type { NamedQuery } from "../../spec/catalog.js";
 import { addFlags, optionsOf } from "../flags/flag.js";
@@ -47,6 +48,10 @@ function overview(backup: BackupDescription): string[] {
     ),
     ...problemSections(backup),
     ...volumeSection(backup.volumes),
+    ...section(
+      "Needs in the target",
+      backup.needs.map(({ object, neededBy }) => `${itemKey(object)}, for ${listSome(neededBy.map(itemKey), 2)}`),
+    ),
     ...optionSection(backup.spec),
   ];
 }

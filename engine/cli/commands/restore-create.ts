@@ -9,7 +9,7 @@ import { readingKeyFlags } from "../flags/keys.js";
 import { outputFlag, waitFlag } from "../flags/output.js";
 import { placementFlags } from "../flags/placement.js";
 import { recordFlags, storeFlags } from "../flags/store.js";
-import { integer, list } from "../flags/values.js";
+import { integer } from "../flags/values.js";
 import { hooksFlag, volumeAccessFlags } from "../flags/volumes.js";
 import { addExamples } from "../help.js";
 import { outcomeReport, planReport } from "../output/views.js";
@@ -44,18 +44,6 @@ export function addRestoreCreate(restores: Command): void {
     ...placementFlags,
     { usage: "--resource-modifier-configmap <name>", help: "resource modifiers from a ConfigMap" },
     { usage: "--preserve-nodeports[=false]", option: "preserveNodePorts", help: "keep the node ports of Services" },
-    {
-      usage: "--status-include-resources <list>",
-      option: "restoreStatus.includedResources",
-      parse: list,
-      help: "restore their status too",
-    },
-    {
-      usage: "--status-exclude-resources <list>",
-      option: "restoreStatus.excludedResources",
-      parse: list,
-      help: "but not theirs",
-    },
     hooksFlag,
   ]);
   addFlags(command, "Volumes", [

@@ -1,7 +1,7 @@
 // The parts that several commands print.
 import { itemKey, type ItemRef } from "../../base/object.js";
 import { formatProblem, type Problem } from "../../base/problem.js";
-import type { CloneResult, Mention, RestorePlan, VolumeResult } from "../../spec/result.js";
+import type { CloneResult, ExternalReference, Mention, RestorePlan, VolumeResult } from "../../spec/result.js";
 import type { Report } from "../runner.js";
 import { table, wrapped } from "./layout.js";
 import { widthOf } from "./terminal.js";
@@ -37,6 +37,15 @@ export function mentionSection(mentions: Mention[]): string[] {
   );
 }
 
+export function externalSection(references: ExternalReference[]): string[] {
+  return section(
+    "Reaching outside",
+    references.map(
+      ({ object, path, type, heldBack }) => `${itemKey(object)}: ${type} in ${path}${heldBack ? " (held back)" : ""}`,
+    ),
+  );
+}
+
 export function fields(rows: [label: string, value: string | number | undefined][]): string {
   return columns(
     rows.flatMap(([label, value]) => (value === undefined || value === "" ? [] : [[`${label}:`, String(value)]])),
@@ -69,6 +78,7 @@ export function outcomeReport(noun: string, result: CloneResult): Report {
   const text = [
     sentence(`${noun} ${result.name} ${result.phase}: ${counts.join(", ") || "no objects"}`),
     ...volumeSection(result.volumes),
+    ...externalSection(result.external),
   ].join("\n");
   return { document: result, text, phase: result.phase, problems: result };
 }
@@ -81,6 +91,7 @@ export function planReport(name: string, plan: RestorePlan): Report {
   const text = [
     columns(plan.items.map((item) => [item.action, withReason(item)])),
     ...volumeSection(plan.volumes),
+    ...externalSection(plan.external),
     ...mentionSection(plan.mentions),
     "",
     sentence(`Dry run: ${counts.join(", ")}.`),

@@ -1,6 +1,6 @@
 import { filterAt, removeAt, valuesAt } from "../../base/field-path.js";
 import { type Fields, type KubeObject, removeMarks } from "../../base/object.js";
-import { claimNamesOf, hasEnded, type Pod } from "../../kube/builtin-kinds.js";
+import { claimNamesOf, containersOf, hasEnded, type Pod } from "../../kube/builtin-kinds.js";
 import { waitContainerName } from "../../volumes/methods/files/pod-volume.js";
 import { actionFor } from "./action.js";
 
@@ -28,8 +28,12 @@ function unassign(pod: KubeObject): void {
   filterAt<string>(pod, "metadata.finalizers", (finalizer) => finalizer !== "batch.kubernetes.io/run-tracking");
   filterAt(pod, "spec.initContainers", ({ name }) => name !== waitContainerName);
 
+  const tokenMounts = containersOf((pod as Pod).spec)
+    .flatMap(({ volumeMounts = [] }) => volumeMounts)
+    .filter(({ mountPath }) => mountPath === "/var/run/secrets/kubernetes.io/serviceaccount");
   const isGenerated = (name: unknown): boolean =>
     typeof name === "string" &&
+    tokenMounts.some((mount) => mount.name === name) &&
     [`${String(account)}-token-`, "kube-api-access-"].some(
       (prefix) => name.startsWith(prefix) && name.length === prefix.length + 5,
     );

@@ -12,12 +12,10 @@ function forgetToken(secret: KubeObject): void {
 }
 
 export const secretAction = actionFor("secrets", {
-  execute(item) {
-    const account =
-      item.type === "kubernetes.io/service-account-token" &&
-      item.metadata.annotations?.["kubernetes.io/service-account.name"];
-    if (account && isGeneratedToken(item.metadata.name, account))
-      return { skip: "the cluster generated it for a ServiceAccount" };
+  async execute(item, { ref, saved, backup }) {
+    const name = saved.metadata.annotations?.["kubernetes.io/service-account.name"];
+    const account = name ? await backup.get({ ...ref, resource: "serviceaccounts", name }) : undefined;
+    if (isGeneratedToken(saved, account)) return { skip: "the cluster generated it for a ServiceAccount" };
     return forgetToken(item);
   },
   ignoreAssigned: forgetToken,

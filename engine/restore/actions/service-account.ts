@@ -1,12 +1,23 @@
 import { filterAt, valuesAt } from "../../base/field-path.js";
 import type { KubeObject } from "../../base/object.js";
+import { isWrittenByControlPlane } from "../../kube/cluster-made.js";
 import type { RestoreItemAction } from "../../spec/plugin.js";
 import type { RestoreRules } from "../../spec/restore.js";
 import { actionFor } from "./action.js";
 
-export function isGeneratedToken(secretName: string, accountName: string): boolean {
+function looksGenerated(secretName: string, accountName: string): boolean {
   return (
     secretName.startsWith(`${accountName}-token-`) && secretName.length === accountName.length + "-token-xxxxx".length
+  );
+}
+
+/** A user may choose the same kind of name. Where no field manager tells, the account lists only a generated one. */
+export function isGeneratedToken(secret: KubeObject, account: KubeObject | undefined): boolean {
+  const { name, annotations } = secret.metadata;
+  return (
+    secret.type === "kubernetes.io/service-account-token" &&
+    looksGenerated(name, annotations?.["kubernetes.io/service-account.name"] ?? "") &&
+    (isWrittenByControlPlane(secret) ?? valuesAt<string>(account, "secrets[].name").includes(name))
   );
 }
 
@@ -29,8 +40,14 @@ function union(live: KubeObject, wanted: KubeObject, winner: "live" | "wanted"):
 /** A controller makes each namespace's `default` account at once, so accounts are always merged. */
 export function serviceAccountAction({ existingResourcePolicy }: RestoreRules): RestoreItemAction {
   return actionFor("serviceaccounts", {
-    execute: (item) =>
-      filterAt<{ name?: string }>(item, "secrets", ({ name = "" }) => !isGeneratedToken(name, item.metadata.name)),
+    async execute(item, { ref, backup }) {
+      const gone = new Set<string | undefined>();
+      for (const name of valuesAt<string>(item, "secrets[].name").filter((each) => looksGenerated(each, ref.name))) {
+        const secret = await backup.get({ ...ref, resource: "secrets", name });
+        if (!secret || isGeneratedToken(secret, item)) gone.add(name);
+      }
+      filterAt<{ name?: string }>(item, "secrets", ({ name }) => !gone.has(name));
+    },
     merge: (live, wanted) => union(live, wanted, existingResourcePolicy === "none" ? "live" : "wanted"),
   });
 }

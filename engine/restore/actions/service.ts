@@ -21,12 +21,17 @@ function authorship(saved: KubeObject): { chose(field: string): boolean; chosePo
     applied = {};
   }
   return {
-    chose: (field) =>
-      valueAt(applied, `spec.${field}`) !== undefined || managed.some((fields) => `f:${field}` in fields),
+    chose: (field) => Boolean(valueAt(applied, `spec.${field}`)) || managed.some((fields) => `f:${field}` in fields),
     chosePort: ({ port, protocol = "TCP", nodePort }) =>
       valuesAt<number>(applied, "spec.ports[].nodePort").includes(nodePort ?? -1) ||
       valuesAt(managed, `[].f:ports.k:${JSON.stringify({ port, protocol })}.f:nodePort`).length > 0,
   };
+}
+
+export function lostItsChosenAddress(saved: KubeObject, restored: KubeObject): boolean {
+  return (
+    !valueAt(restored, "spec.clusterIP") && !!valueAt(saved, "spec.clusterIP") && authorship(saved).chose("clusterIP")
+  );
 }
 
 export function serviceAction(run: RestoreRun): RestoreItemAction {

@@ -1,7 +1,7 @@
-import { valuesAt } from "../../base/field-path.js";
+import { rewriteNamed, valuesAt } from "../../base/field-path.js";
 import { type KubeObject, own } from "../../base/object.js";
 import { LifeboatError } from "../../base/problem.js";
-import { podSpecPaths } from "../../kube/builtin-kinds.js";
+import { isCustomResource, podSpecPaths } from "../../kube/builtin-kinds.js";
 import type { RestoreItemAction } from "../../spec/plugin.js";
 import { actionFor } from "./action.js";
 
@@ -34,4 +34,15 @@ export function storageClassMappingAction(mapping: Record<string, string>): Rest
       }
     },
   });
+}
+
+/** An operator makes new claims from the class that its own resource names. */
+export function customClassMappingAction(mapping: Record<string, string>): RestoreItemAction {
+  return {
+    name: "storageclasses",
+    execute(item, { ref }) {
+      if (isCustomResource(ref.resource))
+        rewriteNamed(item.spec, /^storageClass(Name)?$/, (name) => own(mapping, name) ?? name);
+    },
+  };
 }

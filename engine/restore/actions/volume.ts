@@ -17,7 +17,7 @@ function reasonToSkip(run: RestoreRun, fates: Fates, { spec }: Volume): string |
   const way = claimRef && fates.ofClaim(claimRef)?.way;
   if (way === "fill") return "its claim gets a volume with the saved data";
   if (isCopied(run, claimRef?.namespace)) return "a copy must not use the original's disk";
-  const wasDeleted = claimRef?.uid && spec.persistentVolumeReclaimPolicy === "Delete";
+  const wasDeleted = way !== "rebind" && claimRef?.uid && spec.persistentVolumeReclaimPolicy === "Delete";
   return way === "empty" || wasDeleted ? "its disk goes when its claim does, under the Delete policy" : undefined;
 }
 
@@ -46,7 +46,8 @@ export function volumeAction(run: RestoreRun, fates: Fates): RestoreItemAction {
     merge(live, wanted) {
       const [holder, claim] = [(live as Volume).spec.claimRef, (wanted as Volume).spec.claimRef];
       if (holder && (holder.namespace !== claim?.namespace || holder.name !== claim.name)) return live;
-      if ((live as Volume).status?.phase !== "Released") return undefined;
+      // A free one is reserved, or another claim could take it first.
+      if ((live as Volume).status?.phase !== "Released" && (holder || !claim)) return undefined;
       return { ...live, spec: { ...(live as Volume).spec, claimRef: claim } };
     },
   });

@@ -5,10 +5,12 @@ import { milliseconds } from "../../base/duration.js";
 import { crdResource, itemKey } from "../../base/object.js";
 import { LifeboatError } from "../../base/problem.js";
 import { endpoints } from "../../kube/api-kind.js";
-import { conditionOf, holds } from "../../kube/builtin-kinds.js";
+import { conditionOf, holds, type Pod } from "../../kube/builtin-kinds.js";
+import { ownerRef } from "../../kube/references.js";
 import { Throttle } from "../../kube/throttle.js";
-import { controllerRef, ownerRef, supersede } from "../plan/controlled.js";
+import { controllerRef, supersede } from "../plan/controlled.js";
 import { type Followup, type Plan, type Step, type Wanted, wantedOf, writes } from "../plan/plan.js";
+import { readIfSound } from "../plan/readable.js";
 import type { RestoreRun } from "../run.js";
 import type { ClaimFiller } from "./claims.js";
 import { failureOf, isFatal, NotYet, outlookOf } from "./failure.js";
@@ -111,6 +113,7 @@ export class Executor {
     const { resource } = step.target;
     const crd = this.newCrdOf(step);
     if (crd) await this.established(crd);
+    checkRequirements(step);
     if (resource === "persistentvolumeclaims") await this.claims.attach(step, wanted.object);
     if (resource === "statefulsets.apps" && step.action === "create") this.claims.checkClaimsExist(step, wanted.object);
     const followup =
@@ -129,6 +132,19 @@ export class Executor {
     supersede(step, controller);
     step.outcome = "skipped";
     return true;
+  }
+
+  /** Its controller would bring back neither the files of a pod's own volumes nor its hooks. */
+  private canBeReplaced(step: Step): boolean {
+    if (step.source.resource !== "pods" || !controllerRef(step)) return false;
+    const { spec } = wantedOf(this.plan, step).object as Pod;
+    const saved = readIfSound<Pod>(this.run.source.items, step.source);
+    const isAsSaved = (spec.initContainers?.length ?? 0) <= (saved?.spec.initContainers?.length ?? 0);
+    return (
+      isAsSaved &&
+      !this.run.rules.hooks &&
+      !Object.keys(saved?.metadata.annotations ?? {}).some((key) => key.includes("hook.restore"))
+    );
   }
 
   private newCrdOf({ target }: Step): Step | undefined {
@@ -168,8 +184,18 @@ export class Executor {
       Object.assign(step, { outcome: "failed", reason: problem.message });
       this.run.journal.progress("restoring objects", ++this.done, this.total);
     }
-    this.run.journal.error({ ...problem, message: lead + problem.message });
+    if (!written && this.canBeReplaced(step)) step.refusal = problem;
+    else this.run.journal.error({ ...problem, message: lead + problem.message });
     this.followups.delete(step);
     this.deferred.delete(step);
   }
+}
+
+function checkRequirements({ requires = [] }: Step): void {
+  const missing = requires.find(({ uid }) => !uid);
+  if (!missing) return;
+  const message = `it would block requests all over the cluster, because ${itemKey(missing.target)} is not there`;
+  throw missing.outcome
+    ? new LifeboatError({ code: "held-back", message: `it is held back: ${message}` })
+    : new NotYet(message);
 }

@@ -2,6 +2,8 @@ import type { CloneResult, Outcome } from "../../spec/result.js";
 import { Ledger } from "../../volumes/cleanup/ledger.js";
 import type { FillRun } from "../../volumes/fill/request.js";
 import { Movers } from "../../volumes/movers/movers.js";
+import { checkPods } from "../audit/pods.js";
+import { readBack } from "../audit/read-back.js";
 import type { Plan } from "../plan/plan.js";
 import type { RestoreRun } from "../run.js";
 import { ClaimFiller } from "./claims.js";
@@ -29,7 +31,10 @@ export async function applyPlan(run: RestoreRun, plan: Plan): Promise<HookCounts
     await new Executor(run, plan, new ClaimFiller(run, plan, fill)).execute();
     return finishPods(run, plan, fill);
   });
+  await checkPods(run, plan);
   if (rules.waitForReady) await awaitReadiness(run, plan);
+  await readBack(run, plan);
+  plan.problems.handTo(journal);
   return hooks;
 }
 
@@ -49,6 +54,7 @@ export function resultOf(name: string, { cluster, journal }: RestoreRun, plan: P
     errors,
     volumes: plan.volumes,
     mentions: plan.mentions,
+    external: plan.external,
     items,
   };
 }

@@ -1,7 +1,8 @@
 import { remember } from "../../base/collections.js";
 import { itemKey, type OwnerReference } from "../../base/object.js";
 import { unless } from "../../kube/api-error.js";
-import { ownerRef } from "../plan/controlled.js";
+import { ownerRef } from "../../kube/references.js";
+import { ownerMissing } from "../audit/needs.js";
 import { type Plan, type Step, writes } from "../plan/plan.js";
 import type { RestoreRun } from "../run.js";
 
@@ -37,8 +38,7 @@ export class Owners {
         links.references.push({ ...owner, name: ownerStep?.target.name ?? owner.name, uid });
         links.newUids.set(owner.uid, uid);
       } else {
-        const message = `its owner, the ${owner.kind} ${owner.name}, is not in the cluster, so it comes back without that owner`;
-        this.run.journal.warn({ code: "owner-missing", object: step.target, message });
+        this.plan.problems.warn(ownerMissing(step, owner));
       }
     }
     return links;

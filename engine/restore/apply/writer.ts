@@ -1,8 +1,9 @@
-import type { Fields, KubeObject } from "../../base/object.js";
-import { listSome, messageOf } from "../../base/problem.js";
+import { type Fields, type KubeObject, own } from "../../base/object.js";
+import { messageOf } from "../../base/problem.js";
 import { hasStatus, unless } from "../../kube/api-error.js";
 import type { ApiKind } from "../../kube/api-kind.js";
 import type { WriteOptions } from "../../kube/cluster.js";
+import { noteUnknownFields } from "../audit/read-back.js";
 import { decisionFor, settle } from "../plan/conflicts.js";
 import type { Followup, Plan, Step, Wanted } from "../plan/plan.js";
 import type { RestoreRun } from "../run.js";
@@ -44,13 +45,7 @@ export class Writer {
   async follow(step: Step, wanted: Wanted, followup: Followup): Promise<void> {
     const { cluster } = this.run;
     const kind = step.kind as ApiKind;
-    if (followup.status)
-      await cluster.patch(
-        kind,
-        step.target,
-        { status: wanted.status },
-        { subresource: "status", fieldManager: ownManager },
-      );
+    if (followup.status) await this.restoreStatus(step, wanted, followup.resourceVersion);
     const { references, newUids } = await this.owners.linksOf(step);
     const metadata: Fields = {};
     if (followup.owners && references.length > 0) metadata.ownerReferences = references;
@@ -70,15 +65,32 @@ export class Writer {
     );
   }
 
-  private writeOptions({ target: object }: Step, fieldManager: string): WriteOptions {
-    const onUnknownFields = (paths: string[]): void =>
-      this.run.journal.warn({
-        code: "fields-dropped",
-        object,
-        message: `it comes back without ${listSome(paths.sort())}, which the cluster does not know`,
-        remedy: "Upgrade the cluster or the kind's CRD, and restore it again with existingResourcePolicy update.",
+  private async restoreStatus(step: Step, { status, statusYields }: Wanted, resourceVersion?: string): Promise<void> {
+    const { cluster } = this.run;
+    const kind = step.kind as ApiKind;
+    const options = { ...this.writeOptions(step, ownManager), subresource: "status" };
+    if (!statusYields) return void (await cluster.patch(kind, step.target, { status }, options));
+    try {
+      if (await unless([409], cluster.patch(kind, step.target, { metadata: { resourceVersion }, status }, options)))
+        return;
+      // Its controller was first, and knows better how it is doing.
+      const present = (await cluster.get(kind, step.target))?.status as Fields | undefined;
+      const lacking = Object.entries(status as Fields).filter(([key]) => own(present, key) === undefined);
+      await cluster.patch(kind, step.target, { status: Object.fromEntries(lacking) }, options);
+    } catch (error) {
+      if (!hasStatus(error, 400, 403, 404, 422)) throw error;
+      this.plan.problems.warn({
+        code: "status-dropped",
+        object: step.target,
+        message: `its status was refused (${error.status}), so its controller may do again what it had done`,
+        remedy:
+          "To have that as an error with its cause, name the resource in restoreStatus (--status-include-resources).",
       });
-    return { fieldManager, onUnknownFields, metadataOnly: true };
+    }
+  }
+
+  private writeOptions(step: Step, fieldManager: string): WriteOptions {
+    return { fieldManager, onUnknownFields: (paths) => noteUnknownFields(this.plan, step, paths), metadataOnly: true };
   }
 
   private labelled(step: Step, object: KubeObject): KubeObject {
@@ -93,18 +105,27 @@ export class Writer {
     const { references } = linksNow ? await this.owners.linksOf(step) : { references: [] };
     const sent =
       references.length > 0 ? { ...object, metadata: { ...object.metadata, ownerReferences: references } } : object;
-    const { needsSecondWrite } = await this.createAs(authorshipOf(step.target.resource, wanted.managers), step, sent);
+    const { needsSecondWrite, resourceVersion } = await this.createAs(
+      authorshipOf(step.target.resource, wanted.managers),
+      step,
+      sent,
+    );
     step.outcome = outcome;
-    return { owners: !linksNow, managers: needsSecondWrite, status: wanted.status != null };
+    return { owners: !linksNow, managers: needsSecondWrite, status: wanted.status != null, resourceVersion };
   }
 
   /** Returns the authorship that the object got. */
-  private async createAs(authorship: Authorship, step: Step, object: KubeObject): Promise<Authorship> {
+  private async createAs(
+    authorship: Authorship,
+    step: Step,
+    object: KubeObject,
+  ): Promise<Authorship & Pick<Followup, "resourceVersion">> {
     const method = authorship.byApply ? "createByApply" : "create";
     const options = this.writeOptions(step, authorship.fieldManager);
     try {
-      step.uid = (await this.run.cluster[method](step.kind as ApiKind, object, options)).metadata.uid;
-      return authorship;
+      const { metadata } = await this.run.cluster[method](step.kind as ApiKind, object, options);
+      step.uid = metadata.uid;
+      return { ...authorship, resourceVersion: metadata.resourceVersion };
     } catch (error) {
       // Apply refuses a whole object for one unknown field, which a plain create drops with a warning.
       if (!authorship.byApply || !messageOf(error).includes("field not declared in schema")) throw error;
@@ -133,7 +154,7 @@ export class Writer {
       );
     }
     if (decision.action !== "update") {
-      settle(step, decision, journal);
+      settle(step, decision, decision.action === "refuse" ? journal : this.plan.problems);
       step.outcome = decision.action === "refuse" ? "failed" : "skipped";
       return undefined;
     }
@@ -146,7 +167,8 @@ export class Writer {
       resourceVersion: live.metadata.resourceVersion,
     };
     await cluster.patch(kind, step.target, patch, this.writeOptions(step, ownManager));
-    Object.assign(step, { outcome: "updated", reason: decision.reason });
+    Object.assign(step, { outcome: "updated", reason: decision.reason, merged: decision.merged });
+    if (decision.problem) this.plan.problems.warn({ ...decision.problem, object: step.target });
     return {
       owners: !live.metadata.ownerReferences?.length,
       managers: !decision.merged || !wasExpected,

@@ -94,5 +94,11 @@ export const namespaceReferences = new Map<string, References>([
       selectors: ["spec.listeners[].allowedRoutes.namespaces.selector"],
     },
   ],
+  ...["servicemonitors", "podmonitors"].map((plural): [string, References] => [
+    `${plural}.monitoring.coreos.com`,
+    { names: ["spec.namespaceSelector.matchNames[]"] },
+  ]),
+  ["sealedsecrets.bitnami.com", { names: ["spec.template.metadata.namespace"] }],
+  ["certificates.cert-manager.io", { hosts: ["spec.dnsNames[]", "spec.commonName"] }],
   ["referencegrants.gateway.networking.k8s.io", { names: ["spec.from[].namespace"] }],
 ]);

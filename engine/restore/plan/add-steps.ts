@@ -1,25 +1,37 @@
 import { setImmediate as yieldToEvents } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import { stringifyJson } from "../../base/json.js";
-import { crdResource, type ItemRef, itemKey, itemRef } from "../../base/object.js";
+import { crdResource, itemKey, itemRef, type ItemRef } from "../../base/object.js";
 import { hasCode, problemOf } from "../../base/problem.js";
+import type { ItemSet } from "../../format/item-set.js";
+import { aggregatedInto, clusterRoles } from "../../kube/backers.js";
+import { belongsWith } from "../../kube/references.js";
+import type { Preflight } from "../audit/preflight.js";
+import { mappedRef } from "../run.js";
 import { type Plan, type Step, wantedOf } from "./plan.js";
-import { mappedRef, notServed, type Preparation, prepare, type Prepared } from "./prepare.js";
+import { notServed, type Preparation, prepare, type Prepared, type Shaped } from "./prepare.js";
+import { readable } from "./readable.js";
 import type { Selection } from "./select.js";
 
 const mostMentions = 10_000;
 
 /** Adds a step to the plan for each selected object, and for whatever those need. */
-export async function addSteps(preparation: Preparation, selection: Selection, plan: Plan): Promise<void> {
+export async function addSteps(
+  preparation: Preparation,
+  selection: Selection,
+  plan: Plan,
+  preflight: Preflight,
+): Promise<void> {
   const { run, target, problems } = preparation;
   const { items } = run.source;
   const queue = new Map(selection.refs.map((ref) => [itemKey(ref), ref]));
   const selectedCount = queue.size;
   const byTarget = new Map<string, Step>();
+  const referred = new Set<string>();
 
   // A Map's iterator also visits what is added on the way.
   for (const [key, ref] of queue) {
-    const { step, wanted, additional, mentions } = await prepareOrRefuse(preparation, ref);
+    const { step, shaped } = await prepareOrRefuse(preparation, ref);
     const cameAlong = plan.steps.size >= selectedCount;
     plan.steps.set(key, step);
     if (plan.steps.size % 200 === 0 || plan.steps.size === queue.size) {
@@ -27,11 +39,16 @@ export async function addSteps(preparation: Preparation, selection: Selection, p
       await yieldToEvents();
       run.signal.throwIfAborted();
     }
-    if (!wanted) continue;
-    step.slot = plan.spool.append(stringifyJson(wanted));
+    if (!shaped) continue;
+    const { additional, mentions } = shaped;
+    const json = stringifyJson(shaped.wanted);
+    step.slot = plan.spool.append(json);
     const isNamespace = ref.resource === "namespaces";
-    step.onlyIfMissing = isNamespace ? cameAlong || step.target.name !== ref.name : cameAlong && !ref.namespace;
+    step.onlyIfMissing = isNamespace
+      ? cameAlong || step.target.name !== ref.name
+      : cameAlong && (!ref.namespace || referred.has(key));
     if (!claimTarget(plan, byTarget, step)) continue;
+    preflight.note(step, shaped, json);
     if (plan.mentions.length < mostMentions) plan.mentions.push(...mentions);
 
     const crd = { resource: crdResource, name: ref.resource };
@@ -47,6 +64,11 @@ export async function addSteps(preparation: Preparation, selection: Selection, p
           object: step.target,
           message: `it needs ${itemKey(other)}, which the source does not hold`,
         });
+    }
+    for (const other of ownReferences(items, ref, shaped)) {
+      if (queue.has(itemKey(other)) || !items.has(other) || !selection.mayComeAlong(other)) continue;
+      queue.set(itemKey(other), other);
+      referred.add(itemKey(other));
     }
     // A modifier may have put it into a namespace of its own choice.
     const home = step.target.namespace === mappedRef(run, ref).namespace ? ref.namespace : step.target.namespace;
@@ -67,6 +89,12 @@ export async function addSteps(preparation: Preparation, selection: Selection, p
   }
 }
 
+/** What it refers to that belongs with it, as in a backup. */
+function ownReferences(items: ItemSet, ref: ItemRef, { references, saved }: Shaped): ItemRef[] {
+  const parts = saved.aggregationRule ? aggregatedInto(saved, [...readable(items, clusterRoles)]) : [];
+  return [...references.map(({ to }) => to).filter((to) => belongsWith(ref, to)), ...parts];
+}
+
 async function prepareOrRefuse(preparation: Preparation, source: ItemRef): Promise<Prepared> {
   const { run, problems } = preparation;
   try {
@@ -77,7 +105,7 @@ async function prepareOrRefuse(preparation: Preparation, source: ItemRef): Promi
     const target = mappedRef(run, source);
     const problem = problemOf(error, "item-damaged", target);
     problems.error(problem);
-    return { step: { source, target, action: "refuse", reason: problem.message }, additional: [], mentions: [] };
+    return { step: { source, target, action: "refuse", reason: problem.message } };
   }
 }
 

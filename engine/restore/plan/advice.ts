@@ -1,57 +1,38 @@
 // What the user should know of a plan, beyond what happens to each object.
-import { valuesAt } from "../../base/field-path.js";
-import { itemKey, type KubeObject } from "../../base/object.js";
+import { unique } from "../../base/collections.js";
+import { crdResource, itemKey } from "../../base/object.js";
 import { listSome } from "../../base/problem.js";
-import { unless } from "../../kube/api-error.js";
-import type { ObjectReader } from "../../spec/plugin.js";
 import type { VolumeResult } from "../../spec/result.js";
-import { type RestoreRun, targetNamespace } from "../run.js";
+import type { Surroundings } from "../audit/surroundings.js";
+import type { RestoreRun } from "../run.js";
 import type { ClaimFate, Fates } from "./claim-fate.js";
-import { type Plan, type Step, writes } from "./plan.js";
-import { readable } from "./target-kinds.js";
+import type { Plan, Step } from "./plan.js";
 
-const bindings = "clusterrolebindings.rbac.authorization.k8s.io";
+/** A name or a label that happens to equal the namespace's leads nowhere. */
+const harmlessPath =
+  /[lL]abels[.[]|[sS]elector\.(?!matchNames)|(\.name|(?<!external|host|server|dns)Name|\.image|\.serviceAccount|\.subdomain|\.hostname|release-name"\])$/;
 
-/** Names the restored ServiceAccounts that lack cluster-wide rights which they had. */
-export async function adviseOnRights(run: RestoreRun, plan: Plan, live: ObjectReader): Promise<void> {
-  const accountsIn = (binding?: KubeObject): { namespace: string; name: string }[] =>
-    valuesAt<{ kind: string; namespace: string; name: string }>(binding, "subjects[]").filter(
-      ({ kind }) => kind === "ServiceAccount",
-    );
-  for (const binding of readable(run.source.items, bindings)) {
-    const ref = { resource: bindings, name: binding.metadata.name };
-    const step = plan.steps.get(itemKey(ref));
-    if (step && writes(step)) continue;
-    for (const { namespace, name } of accountsIn(binding).filter((account) =>
-      plan.steps.has(itemKey({ resource: "serviceaccounts", ...account })),
-    )) {
-      const object = { resource: "serviceaccounts", namespace: targetNamespace(run.rules, namespace), name };
-      const liveBinding = (await unless([403], live.list(bindings)))?.find(
-        ({ metadata }) => metadata.name === ref.name,
-      );
-      const granted = accountsIn(liveBinding).some(
-        (other) => other.namespace === object.namespace && other.name === name,
-      );
-      if (granted) continue;
-      const message = `it lacks the cluster-wide rights that the ClusterRoleBinding ${ref.name} gave ${namespace}/${name}`;
-      plan.problems.warn({
-        code: "rights-missing",
-        object,
-        message,
-        remedy: "If it needs them, add it to that binding or make another.",
-      });
-    }
-  }
-}
-
-export function adviseOnMentions({ mentions, problems }: Plan): void {
-  if (mentions.length === 0) return;
+export function adviseOnMentions(plan: Plan, { mayPass }: Surroundings): void {
+  const heldBack = new Set(
+    plan.external.filter((reference) => reference.heldBack).map(({ object }) => itemKey(object)),
+  );
+  plan.mentions = plan.mentions.filter(
+    ({ object }) => object.resource !== crdResource && !heldBack.has(itemKey(object)),
+  );
+  const leads = plan.mentions.filter(
+    ({ object, path, name }) => !mayPass(object) && (name.includes(".") || !harmlessPath.test(path)),
+  );
+  if (leads.length === 0) return;
   const places = listSome(
-    mentions.map(({ object, path }) => `${itemKey(object)} ${path}`),
+    leads.map(({ object, path }) => `${itemKey(object)} ${path}`),
     3,
   );
-  const remedy = "The result's `mentions` lists them all; change those that matter with a modifier.";
-  problems.warn({ code: "old-name-mentioned", message: `an old namespace or host name is left in ${places}`, remedy });
+  plan.problems.warn({
+    code: "old-name-mentioned",
+    message: `an old namespace or host name is left in ${places}`,
+    remedy: "The result's `mentions` lists them all; change those that matter with a modifier.",
+    objects: unique(leads.map(({ object }) => object)),
+  });
 }
 
 /** Says, for each claim and each saved pod volume, whether its data comes back. */

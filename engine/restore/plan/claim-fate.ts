@@ -16,14 +16,16 @@ export interface FateFacts {
   /** The original may still exist. */
   copied: boolean;
   restoresData: boolean;
+  /** Its volume is in the target, and free for it. */
+  retained?: boolean;
 }
 
-export function fateOf({ claim, volume, saved, copied, restoresData }: FateFacts): ClaimFate {
+export function fateOf({ claim, volume, saved, copied, restoresData, retained }: FateFacts): ClaimFate {
   if (restoresData && saved && methodHolding(saved)) return { way: "fill", saved };
   const wasBound = Boolean(claim.spec.volumeName) && claim.status?.phase !== "Pending";
   // Under Delete the disk went with the claim. A copy must never get the original's disk.
   const survives = volume && (volume.spec.persistentVolumeReclaimPolicy !== "Delete" || !wasBound);
-  return survives && !copied ? { way: "rebind" } : { way: "empty", saved, wasBound };
+  return (survives || retained) && !copied ? { way: "rebind" } : { way: "empty", saved, wasBound };
 }
 
 /** Looks up the fates of a source's claims, and the saved volumes of its pods. */
@@ -33,6 +35,7 @@ export class Fates {
   constructor(
     private readonly run: RestoreRun,
     private readonly isRestorable: (volume: ItemRef) => boolean = () => true,
+    private readonly retainedVolumes: ReadonlySet<string> = new Set(),
   ) {
     this.saved = groupBy(run.source.volumes, ({ namespace, claim, inline, mount }) =>
       inline ? `pod ${namespace}/${mount?.pod}` : `${namespace}/${claim}`,
@@ -56,6 +59,7 @@ export class Fates {
       saved,
       copied: isCopied(this.run, name.namespace),
       restoresData: this.run.rules.restorePVs,
+      retained: this.retainedVolumes.has(claim.spec.volumeName ?? ""),
     });
   }
 

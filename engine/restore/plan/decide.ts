@@ -2,8 +2,10 @@ import { isDeepStrictEqual } from "node:util";
 import { childPath } from "../../base/field-path.js";
 import { copyJson } from "../../base/json.js";
 import { mergePatchBetween } from "../../base/merge-patch.js";
-import { crdResource, type Fields, isFields, type KubeObject } from "../../base/object.js";
+import { crdResource, type Fields, isFields, type KubeObject, removeMarks } from "../../base/object.js";
 import { listSome, type Problem } from "../../base/problem.js";
+import { shortfall } from "../../base/shortfall.js";
+import { marks } from "../../format/marks.js";
 import type { RestoreItemAction } from "../../spec/plugin.js";
 import type { RestoreRules } from "../../spec/restore.js";
 import type { PlannedAction } from "../../spec/result.js";
@@ -19,7 +21,7 @@ export interface Decision {
   patch?: Fields;
   /** The update adds to the live object, which keeps its field managers. */
   merged?: boolean;
-  /** A warning for `skip`, an error for `refuse`. */
+  /** An error for `refuse`, and otherwise a warning. */
   problem?: Problem;
 }
 
@@ -54,14 +56,25 @@ export function comparable(
 
 export function decide(comparison: Comparison): Decision {
   const { step, wanted, live, actions, rules, mayChange } = comparison;
+  if (step.clusterDefault) return { action: "skip", reason: "the cluster has its own" };
   const merged = mayChange ? actions.map((action) => action.merge?.(live, wanted)).find(Boolean) : undefined;
   const patch = mergePatchBetween(comparable(live, comparison), comparable(merged ?? wanted, comparison));
+  const problem = merged && merged !== live ? stillLacking(merged, comparison) : undefined;
   if (Object.keys(patch).length === 0)
-    return { action: "skip", reason: merged ? "it exists, and there is nothing to add" : "it exists and is equal" };
-
+    return {
+      action: "skip",
+      reason: merged ? "it exists, and there is nothing to add" : "it exists and is equal",
+      problem,
+    };
   const differs = `it exists and differs in ${listSome(changedPaths(patch).sort(), 3)}`;
-  if (merged) return { action: "update", reason: `${differs}, which is merged`, patch, merged: true };
-  if (step.onlyIfMissing) return { action: "skip", reason: "it exists" };
+  if (merged) return { action: "update", reason: `${differs}, which is merged`, patch, merged: true, problem };
+  // A CRD of another release always differs. Whether that matters shows in its objects.
+  if (step.onlyIfMissing)
+    return {
+      action: "skip",
+      reason: "it exists",
+      problem: step.target.resource === crdResource ? undefined : stillLacking(live, comparison),
+    };
   if (servesOriginal(comparison)) {
     const reason = "it is cluster-wide and serves the original namespace, so it is left as it is";
     return {
@@ -95,6 +108,16 @@ export function decide(comparison: Comparison): Decision {
       remedy: "Use the policy update for it, or delete it yourself.",
     },
   };
+}
+
+/** For an object that stays the target's own: what the saved one had, and the restored ones may count on. */
+function stillLacking(result: KubeObject, comparison: Comparison): Problem | undefined {
+  const wanted = comparable(comparison.wanted, comparison);
+  removeMarks(wanted.metadata, marks.lastApplied);
+  const lacking = shortfall(comparable(result, comparison), wanted).map(({ path }) => path);
+  if (lacking.length === 0) return undefined;
+  const message = `it exists, and keeps its own ${listSome(lacking.sort(), 3)} in place of what was saved`;
+  return { code: "exists-and-differs", message, remedy: "If the restored objects count on that, change it by hand." };
 }
 
 function servesOriginal({ step, live, rules }: Comparison): boolean {

@@ -1,24 +1,21 @@
-import { groupBy } from "../../base/collections.js";
-import { forEachConcurrently } from "../../base/concurrency.js";
-import { type KubeObject, qualifiedName } from "../../base/object.js";
-import { ApiError, hasStatus, unless } from "../../kube/api-error.js";
-import { type ApiKind, endpoints } from "../../kube/api-kind.js";
+import type { KubeObject } from "../../base/object.js";
+import { hasStatus, unless } from "../../kube/api-error.js";
+import { endpoints } from "../../kube/api-kind.js";
 import type { Cluster } from "../../kube/cluster.js";
+import { findObjects } from "../../kube/find-objects.js";
 import type { KindIndex } from "../../kube/kind-index.js";
-import { parsedPage } from "../../kube/list-page.js";
-import { pagesInNamespaces } from "../../kube/namespace-pages.js";
 import type { Step } from "./plan.js";
 
 /**
  * Calls `meet` for each step whose object is in the target, with one list for each kind and none for namespaces that
- * do not exist. What cannot be listed passes for absent, and is met when its create is refused.
+ * do not exist. Returns the steps whose kind could not be listed.
  */
 export async function findExisting(
   cluster: Cluster,
   steps: Step[],
   served: KindIndex,
   meet: (step: Step, live: KubeObject) => void,
-): Promise<void> {
+): Promise<Step[]> {
   const [namespaceSteps, others] = [true, false].map((wanted) =>
     steps.filter(({ target }) => (target.resource === "namespaces") === wanted),
   );
@@ -33,31 +30,10 @@ export async function findExisting(
   const candidates = (others ?? []).filter(
     ({ target }) => served.get(target.resource) && !absent.has(target.namespace ?? ""),
   );
-  await forEachConcurrently(
-    groupBy(candidates, ({ kind }) => `${kind?.apiVersion} ${kind?.plural}`).values(),
-    4,
-    async (group) => {
-      const wanted = new Map(group.map((step) => [qualifiedName(step.target), step]));
-      const namespaces = new Set(group.map(({ target }) => target.namespace ?? ""));
-      const fieldSelector =
-        group.length === 1 ? `metadata.name=${group[0]?.target.name.replace(/[\\,=]/g, "\\$&")}` : undefined;
-      try {
-        for await (const page of pagesInNamespaces(cluster, group[0]?.kind as ApiKind, namespaces, parsedPage, {
-          fieldSelector,
-        })) {
-          for (const live of page) {
-            const step = wanted.get(qualifiedName(live.metadata));
-            if (step) meet(step, live);
-          }
-        }
-      } catch (error) {
-        if (!(error instanceof ApiError) || hasStatus(error, 401)) throw error;
-      }
-    },
-  );
+  return findObjects(cluster, candidates, meet);
 }
 
-async function liveNamespaces(cluster: Cluster, names: string[]): Promise<KubeObject[]> {
+export async function liveNamespaces(cluster: Cluster, names: string[]): Promise<KubeObject[]> {
   const listed = names.length > 0 ? await unless([403], cluster.list(endpoints.namespaces)) : [];
   if (listed) return listed;
   // A user who may not even read a namespace cannot create it either, so it had better exist.

@@ -1,6 +1,5 @@
 import { lazy } from "../../base/collections.js";
 import { Journal } from "../../base/journal.js";
-import { crdResource } from "../../base/object.js";
 import { Spool } from "../../format/spool.js";
 import { cachedReader } from "../../kube/cached-reader.js";
 import { actionMatcher } from "../../plugins/action-match.js";
@@ -8,21 +7,27 @@ import type { RestorePlan } from "../../spec/result.js";
 import { moverImage } from "../../volumes/movers/job.js";
 import { readMoverSettings } from "../../volumes/movers/settings.js";
 import { restoreActions } from "../actions/index.js";
+import { Preflight } from "../audit/preflight.js";
+import { addressesInText } from "../audit/reach.js";
+import { surroundingsOf } from "../audit/surroundings.js";
+import { validateOnServer } from "../audit/validate.js";
 import { namePattern } from "../mapping/mentions.js";
 import { patchSchemas } from "../modifiers/openapi.js";
 import { Modifiers } from "../modifiers/rules.js";
 import type { RestoreRun } from "../run.js";
 import { awaitTermination } from "../terminating.js";
 import { addSteps } from "./add-steps.js";
-import { adviseOnMentions, adviseOnRights, adviseOnVolumes } from "./advice.js";
+import { adviseOnMentions, adviseOnVolumes } from "./advice.js";
 import { Fates } from "./claim-fate.js";
 import { withClusterSettings } from "./cluster-settings.js";
 import { decideOnExisting } from "./conflicts.js";
-import { leaveToControllers } from "./controlled.js";
+import { leaveRecordsToControllers, leaveToControllers } from "./controlled.js";
 import { inWaves } from "./order.js";
 import type { Plan } from "./plan.js";
 import type { Preparation } from "./prepare.js";
+import { adoptRetainedVolumes, liveVolumesFor } from "./retained-volumes.js";
 import { select } from "./select.js";
+import { statusChooser } from "./status.js";
 import { targetKinds } from "./target-kinds.js";
 
 /** Works out everything that a restore will do, by reading alone. Close the plan's spool afterwards. */
@@ -36,10 +41,14 @@ export async function makePlan(given: RestoreRun): Promise<Plan> {
   const { kinds } = target;
   const problems = new Journal();
   const selection = select(source.items, rules, kinds, problems);
-  const fates = new Fates(run, (volume) => selection.mayComeAlong(volume));
+  const [surroundings, liveVolumes] = await Promise.all([surroundingsOf(run, kinds), liveVolumesFor(run)]);
+  const fates = new Fates(run, (volume) => selection.mayComeAlong(volume), adoptRetainedVolumes(run, liveVolumes));
   const image = lazy(async () => moverImage(await readMoverSettings(cluster, rules)));
-  const actionsFor = actionMatcher(restoreActions(run, fates, image), kinds);
+  const actionsFor = actionMatcher(restoreActions(run, { fates, moverImage: image, surroundings, kinds }), kinds);
   const renamed = Object.entries(rules.namespaceMapping ?? {}).flatMap(([from, to]) => (from === to ? [] : from));
+  const oldNames = namePattern([...renamed, ...(run.copy?.hostNames ?? [])]);
+  const describesSource = (text: string): boolean =>
+    !!oldNames?.test(text) || addressesInText(text).some((address) => surroundings.addresses.has(address));
   const preparation: Preparation = {
     run,
     target,
@@ -47,10 +56,8 @@ export async function makePlan(given: RestoreRun): Promise<Plan> {
     problems,
     modifiers: new Modifiers(rules.resourceModifier?.resourceModifierRules ?? [], patchSchemas(cluster)),
     readers: { cluster: cachedReader(cluster, target.served), backup: source.items.reader() },
-    restoresStatus: rules.restoreStatus
-      ? kinds.filter(rules.restoreStatus.includedResources, rules.restoreStatus.excludedResources)
-      : () => false,
-    oldNames: namePattern([...renamed, ...(run.copy?.hostNames ?? [])]),
+    statusOf: statusChooser(run, kinds, fates, describesSource),
+    oldNames,
   };
 
   const plan: Plan = {
@@ -60,22 +67,24 @@ export async function makePlan(given: RestoreRun): Promise<Plan> {
     kinds,
     actionsFor,
     mentions: [],
+    external: [],
     volumes: [],
     terminating: [],
     problems,
   };
   try {
-    await addSteps(preparation, selection, plan);
+    const preflight = new Preflight(run, plan, { target, selection, surroundings, liveVolumes });
+    await addSteps(preparation, selection, plan, preflight);
+    leaveRecordsToControllers(run, plan);
     await decideOnExisting(run, plan, target.served);
     await leaveToControllers(run, plan, preparation.readers.cluster);
-    await adviseOnRights(run, plan, preparation.readers.cluster);
+    await preflight.check();
   } catch (error) {
     plan.spool.close();
     throw error;
   }
   plan.volumes = adviseOnVolumes(run, plan, fates);
-  plan.mentions = plan.mentions.filter(({ object }) => object.resource !== crdResource);
-  adviseOnMentions(plan);
+  adviseOnMentions(plan, surroundings);
   plan.waves = inWaves(
     plan.steps.values(),
     (step) => step.target.resource,
@@ -85,23 +94,34 @@ export async function makePlan(given: RestoreRun): Promise<Plan> {
 }
 
 /** Plans, and if anything in the way is still being deleted, waits for that once and plans again. */
-export async function withPlan<T>(run: RestoreRun, waits: boolean, work: (plan: Plan) => T | Promise<T>): Promise<T> {
+export async function withPlan<T>(run: RestoreRun, work: (plan: Plan) => Promise<T>): Promise<T> {
   let plan = await makePlan(run);
-  if (waits && plan.terminating.length > 0) {
+  if (plan.terminating.length > 0) {
     plan.spool.close();
     await awaitTermination(run, plan.terminating);
     plan = await makePlan(run);
   }
   try {
-    for (const problem of plan.problems.warnings) run.journal.warn(problem);
-    for (const problem of plan.problems.errors) run.journal.error(problem);
+    plan.problems.handTo(run.journal);
     return await work(plan);
   } finally {
     plan.spool.close();
   }
 }
 
-export function publicPlan({ source, journal }: RestoreRun, plan: Plan): RestorePlan {
+/** Plans, and asks the API server whether it would take what the plan writes. */
+export async function dryRun(run: RestoreRun): Promise<RestorePlan> {
+  const plan = await makePlan(run);
+  try {
+    await validateOnServer(run, plan);
+    plan.problems.handTo(run.journal);
+    return publicPlan(run, plan);
+  } finally {
+    plan.spool.close();
+  }
+}
+
+function publicPlan({ source, journal }: RestoreRun, plan: Plan): RestorePlan {
   const items = plan.waves.flat().map(({ source: saved, target, action, reason }) => ({
     ...target,
     ...(saved.namespace !== target.namespace && { sourceNamespace: saved.namespace }),
@@ -112,6 +132,7 @@ export function publicPlan({ source, journal }: RestoreRun, plan: Plan): Restore
     backupName: source.backupName,
     items,
     mentions: plan.mentions,
+    external: plan.external,
     volumes: plan.volumes,
     warnings: journal.warnings,
     errors: journal.errors,

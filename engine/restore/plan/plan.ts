@@ -1,12 +1,13 @@
 import type { Journal } from "../../base/journal.js";
 import { parseJson } from "../../base/json.js";
 import type { ItemRef, KubeObject, ManagedFieldsEntry, OwnerReference } from "../../base/object.js";
+import type { Problem } from "../../base/problem.js";
 import type { Slot, Spool } from "../../format/spool.js";
 import type { ApiKind } from "../../kube/api-kind.js";
 import type { KindIndex } from "../../kube/kind-index.js";
 import type { ActionMatcher } from "../../plugins/action-match.js";
 import type { RestoreItemAction } from "../../spec/plugin.js";
-import type { Mention, Outcome, PlannedAction, VolumeResult } from "../../spec/result.js";
+import type { ExternalReference, Mention, Outcome, PlannedAction, VolumeResult } from "../../spec/result.js";
 
 /** One object of a plan, and later what became of it. */
 export interface Step {
@@ -23,6 +24,16 @@ export interface Step {
   modified?: boolean;
   /** It is here only because others need it, so one that exists is left as it is. */
   onlyIfMissing?: boolean;
+  /** It looks like one that each cluster makes, so the target's own is right whatever it holds. */
+  clusterDefault?: boolean;
+  /** The live object took only what it lacked, and so need not equal the saved one. */
+  merged?: boolean;
+  /** It would block others without these, so it is written only after them. */
+  requires?: Step[];
+  /** Why the cluster refused it. That is an error unless its controller makes another. */
+  refusal?: Problem;
+  /** Fields that the API server said it does not know. */
+  unknownFields?: string[];
   /** Left to its controller, which makes its own. */
   superseded?: boolean;
   /** What an interrupted restore, which created it, did not get to. */
@@ -37,6 +48,8 @@ export interface Followup {
   owners: boolean;
   managers: boolean;
   status: boolean;
+  /** Of the object as it was created. */
+  resourceVersion?: string;
 }
 
 /** What a step writes. */
@@ -45,6 +58,8 @@ export interface Wanted {
   managers?: ManagedFieldsEntry[];
   /** Only if it is to be restored. */
   status?: unknown;
+  /** Nobody asked for the status, so it gives way to what a controller has written meanwhile. */
+  statusYields?: boolean;
 }
 
 /** A restore as a value. Its objects wait on disk. */
@@ -57,9 +72,11 @@ export interface Plan {
   kinds: KindIndex;
   actionsFor: ActionMatcher<RestoreItemAction>;
   mentions: Mention[];
+  external: ExternalReference[];
   volumes: VolumeResult[];
   /** Objects in the way that are still being deleted. */
   terminating: Step[];
+  /** They wait here, so that those with one cause can be reported as one. */
   problems: Journal;
 }
 
@@ -70,4 +87,10 @@ export function wantedOf(plan: Pick<Plan, "spool">, step: Step): Wanted {
 
 export function writes({ action }: Step): boolean {
   return action === "create" || action === "update" || action === "recreate";
+}
+
+/** Leaves an object out for the sake of others, and says so. */
+export function holdBack({ problems }: Pick<Plan, "problems">, step: Step, problem: Omit<Problem, "object">): void {
+  Object.assign(step, { action: "skip", reason: problem.message });
+  problems.warn({ ...problem, object: step.target });
 }

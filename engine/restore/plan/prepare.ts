@@ -1,18 +1,23 @@
 import { isDeepStrictEqual } from "node:util";
+import { valueAt } from "../../base/field-path.js";
 import type { Journal } from "../../base/journal.js";
 import { copyJson } from "../../base/json.js";
-import { type ItemRef, itemRef, type KubeObject, own, splitResource } from "../../base/object.js";
-import { LifeboatError, messageOf } from "../../base/problem.js";
+import { itemRef, type ItemRef, type KubeObject, own, splitResource } from "../../base/object.js";
+import { LifeboatError, messageOf, type Problem } from "../../base/problem.js";
 import { type ApiKind, hasStatusIn, inVersion, versionOf } from "../../kube/api-kind.js";
+import { madeByCluster } from "../../kube/cluster-made.js";
+import { type Reference, referencesOf } from "../../kube/references.js";
 import type { ActionMatcher } from "../../plugins/action-match.js";
 import type { ObjectReader, RestoreActionContext, RestoreItemAction } from "../../spec/plugin.js";
 import type { Mention } from "../../spec/result.js";
 import { mentionsIn } from "../mapping/mentions.js";
 import { mapNamespaces } from "../mapping/namespaces.js";
 import type { Modifiers } from "../modifiers/rules.js";
-import { type RestoreRun, targetNamespace } from "../run.js";
+import { mappedRef, type RestoreRun, targetNamespace } from "../run.js";
+import { caveatsOf } from "./caveats.js";
 import type { Step, Wanted } from "./plan.js";
-import { misplaced, readSaved, stripServerFields } from "./saved-object.js";
+import { misplaced, readSaved, type SavedObject, stripServerFields } from "./saved-object.js";
+import { statusAnnotation, type StatusChoice } from "./status.js";
 import type { TargetKinds } from "./target-kinds.js";
 
 export interface Preparation {
@@ -21,22 +26,33 @@ export interface Preparation {
   actionsFor: ActionMatcher<RestoreItemAction>;
   modifiers: Modifiers;
   readers: { cluster: ObjectReader; backup: ObjectReader };
-  restoresStatus(resource: string): boolean;
+  statusOf(ref: ItemRef, saved: KubeObject): StatusChoice;
   oldNames?: RegExp;
   problems: Journal;
 }
 
+/** An object that is ready to be written. */
+export interface Shaped {
+  wanted: Wanted;
+  saved: KubeObject;
+  /** What actions ask to have restored with it. */
+  additional: ItemRef[];
+  /** By the names in the source. */
+  references: Reference[];
+  mentions: Mention[];
+  /** How it differs from the saved one, for the user to know if it is created. */
+  caveats: Problem[];
+}
+
 export interface Prepared {
   step: Step;
-  wanted?: Wanted;
-  additional: ItemRef[];
-  mentions: Mention[];
+  shaped?: Shaped;
 }
 
 /** Shapes one saved object for the target: strip, actions, modifiers, namespace mapping. It writes nothing. */
 export async function prepare(preparation: Preparation, source: ItemRef): Promise<Prepared> {
   const { run, target, modifiers } = preparation;
-  const saved = load(preparation, source);
+  const { object: saved, lostFields } = load(preparation, source);
   const { uid: savedUid, ownerReferences: owners, managedFields: managers, annotations } = saved.metadata;
   const step: Step = {
     source,
@@ -45,45 +61,46 @@ export async function prepare(preparation: Preparation, source: ItemRef): Promis
     savedUid,
     owners: owners ?? undefined,
   };
-  const statusAnnotation = own(annotations, "velero.io/restore-status")?.toLowerCase();
+  const maker = madeByCluster(source.resource, saved);
+  if (maker === "certain") return { step: { ...step, action: "skip", reason: "the cluster makes its own" } };
+  if (maker) step.clusterDefault = true;
+
   // Where a kind has no status subresource, its status is ordinary data, and dropping it would lose that.
   const known = target.kinds.get(source.resource);
   const statusIsData =
-    !!known?.versions.includes(versionOf(saved)) && !hasStatusIn(known, saved) && statusAnnotation !== "false";
+    !!known?.versions.includes(versionOf(saved)) &&
+    !hasStatusIn(known, saved) &&
+    own(annotations, statusAnnotation)?.toLowerCase() !== "false";
   const stripped = stripServerFields(
     { ...saved, metadata: copyJson({ ...saved.metadata, managedFields: undefined }) },
     !statusIsData,
   );
-
   const acted = await runActions(preparation, step, stripped, saved);
-  if (step.action === "skip") return { step, additional: [], mentions: [] };
+  if (step.action === "skip") return { step };
+
   const object = await modifiers.apply(source, acted.object);
   step.modified = object !== acted.object && !isDeepStrictEqual(object.spec, acted.object.spec);
+  const references = referencesOf(source.resource, { ...object, metadata: saved.metadata }, target.kinds).filter(
+    // A claim that names its volume asks no class for one.
+    ({ to }) => !(to.resource.startsWith("storageclasses.") && valueAt(object, "spec.volumeName")),
+  );
   const unmapped = preparation.oldNames && mentionsIn(object, source.resource, preparation.oldNames);
   mapNamespaces(object, source.resource, run.rules.namespaceMapping);
-
   step.kind = servedKind(target, source, object);
   step.target = itemRef(step.kind.resource, object.metadata);
-  const wantsStatus =
-    statusAnnotation === "true" || (statusAnnotation !== "false" && preparation.restoresStatus(source.resource));
-  const wanted = {
-    object,
-    managers: managers ?? undefined,
-    status: wantsStatus && !statusIsData ? saved.status : undefined,
-  };
-  return { step, wanted, additional: acted.additional, mentions: unmapped?.remaining(object, step.target) ?? [] };
+
+  const { caveat, ...status } = statusIsData || saved.status == null ? {} : preparation.statusOf(source, saved);
+  const caveats = [...(caveat ? [caveat] : []), ...caveatsOf(run, source, saved, object, lostFields)];
+  const wanted = { object, managers: managers ?? undefined, ...status };
+  const mentions = unmapped?.remaining(object, step.target) ?? [];
+  return { step, shaped: { wanted, saved, additional: acted.additional, references, mentions, caveats } };
 }
 
-export function mappedRef({ rules }: RestoreRun, ref: ItemRef): ItemRef {
-  if (ref.resource === "namespaces") return { ...ref, name: targetNamespace(rules, ref.name) };
-  return ref.namespace ? { ...ref, namespace: targetNamespace(rules, ref.namespace) } : ref;
-}
-
-function load({ run, target }: Preparation, ref: ItemRef): KubeObject {
+function load({ run, target }: Preparation, ref: ItemRef): SavedObject {
   const { items } = run.source;
   // Ark saved no namespaces, and a filter may have left them out.
   if (ref.resource === "namespaces" && !items.has(ref))
-    return { apiVersion: "v1", kind: "Namespace", metadata: { name: ref.name } };
+    return { object: { apiVersion: "v1", kind: "Namespace", metadata: { name: ref.name } } };
   const served = target.kinds.get(ref.resource)?.versions ?? [];
   return readSaved(items, ref, {
     served,

@@ -7,9 +7,11 @@ import {
   splitResource,
 } from "../../base/object.js";
 import { LifeboatError } from "../../base/problem.js";
+import { shortfall } from "../../base/shortfall.js";
 import type { ItemSet } from "../../format/item-set.js";
 import { marks } from "../../format/marks.js";
 import { versionOf } from "../../kube/api-kind.js";
+import { isCustomResource } from "../../kube/builtin-kinds.js";
 import { chooseVersion, type VersionFacts } from "./api-version.js";
 
 const serverFields = [
@@ -26,13 +28,25 @@ const serverFields = [
   "clusterName",
 ];
 
+export interface SavedObject {
+  object: KubeObject;
+  /** What only a version that cannot be written has. */
+  lostFields?: string[];
+}
+
 /** Reads an object in the version that suits the target, and makes sure that it is what its path says. */
-export function readSaved(items: ItemSet, ref: ItemRef, facts: Omit<VersionFacts, "saved">): KubeObject {
+export function readSaved(items: ItemSet, ref: ItemRef, facts: Omit<VersionFacts, "saved">): SavedObject {
   const others = items.otherVersions(ref);
-  const preferred = items.has(ref) ? checked(items, ref) : undefined;
-  if (preferred && others.length === 0) return preferred;
-  const version = chooseVersion({ ...facts, saved: [...(preferred ? [versionOf(preferred)] : []), ...others] });
-  return preferred && version === versionOf(preferred) ? preferred : checked(items, ref, version);
+  const main = items.has(ref) ? checked(items, ref) : undefined;
+  if (main && others.length === 0) return { object: main };
+  const version = chooseVersion({ ...facts, saved: [...(main ? [versionOf(main)] : []), ...others] });
+  if (main && version === versionOf(main)) return { object: main };
+  const object = checked(items, ref, version);
+  // Only a conversion by name alone prunes. Any other keeps a field under another name.
+  if (!main || facts.webhookFree || !isCustomResource(ref.resource) || facts.priority?.includes(version ?? ""))
+    return { object };
+  const lostFields = shortfall(object, { ...main, apiVersion: undefined, metadata: undefined }).map(({ path }) => path);
+  return lostFields.length > 0 && facts.served.includes(versionOf(main)) ? { object: main } : { object, lostFields };
 }
 
 function checked(items: ItemSet, ref: ItemRef, version?: string): KubeObject {

@@ -4,10 +4,13 @@ import { crdResource, type ItemRef, splitResource } from "../../base/object.js";
 import type { ItemSet } from "../../format/item-set.js";
 import type { KindIndex } from "../../kube/kind-index.js";
 import { type Filters, labelsPass, selectorsOf } from "../../spec/filters.js";
+import { readIfSound } from "./readable.js";
 
 export interface Selection {
   /** What the filters choose by themselves. */
   refs: ItemRef[];
+  /** The cluster-scoped objects that are left out only because a namespace is excluded. */
+  passedOver: ItemRef[];
   /** Whether an object may be added because a chosen one needs it. */
   mayComeAlong(ref: ItemRef): boolean;
 }
@@ -52,23 +55,23 @@ export function select(items: ItemSet, filters: Filters, kinds: KindIndex, journ
     else journal.error({ ...problem, remedy: "Correct includedResources." });
   }
 
-  const refs = items
+  const candidates = items
     .resources()
     .filter(included)
-    .flatMap((resource) => items.refs(resource))
-    .filter((ref) => placed(ref, takesClusterScoped));
+    .flatMap((resource) => items.refs(resource));
+  const withLabels = (refs: ItemRef[]): ItemRef[] =>
+    selectorsOf(filters).length > 0
+      ? refs.filter((ref) => labelsPass(filters, readIfSound(items, ref)?.metadata.labels))
+      : refs;
+  const isUnstated = filters.includeClusterResources === undefined && includesEverything(filters.includedNamespaces);
   return {
-    refs: selectorsOf(filters).length > 0 ? refs.filter((ref) => labelsPass(filters, labelsOf(items, ref))) : refs,
+    refs: withLabels(candidates.filter((ref) => placed(ref, takesClusterScoped))),
+    passedOver:
+      isUnstated && !takesClusterScoped
+        ? withLabels(candidates.filter((ref) => placed(ref, true) && !placed(ref, false)))
+        : [],
     mayComeAlong: (ref) =>
       placed(ref, filters.includeClusterResources !== false) &&
       (prerequisites.includes(ref.resource) ? notExcluded : included)(ref.resource),
   };
-}
-
-function labelsOf(items: ItemSet, ref: ItemRef): Record<string, string> | undefined {
-  try {
-    return items.read(ref)?.metadata.labels;
-  } catch {
-    return undefined;
-  }
 }

@@ -1,11 +1,12 @@
 import { unique } from "../../base/collections.js";
 import { valueAt } from "../../base/field-path.js";
-import { crdResource, isFields, type KubeObject, splitApiVersion, splitResource } from "../../base/object.js";
+import { crdResource, type KubeObject, splitApiVersion, splitResource } from "../../base/object.js";
 import type { ItemSet } from "../../format/item-set.js";
 import { type ApiKind, kindOfCrd, webhookFreeVersion } from "../../kube/api-kind.js";
 import type { Cluster } from "../../kube/cluster.js";
 import { discover } from "../../kube/discovery.js";
 import { KindIndex } from "../../kube/kind-index.js";
+import { readable } from "./readable.js";
 
 /** What the target serves now, and what it will once the backup's CRDs and APIServices are in. */
 export interface TargetKinds {
@@ -64,16 +65,4 @@ export async function targetKinds(cluster: Cluster, items: ItemSet, updatesCrds:
       };
     },
   };
-}
-
-/** A damaged object is reported when its own step is planned. */
-export function* readable(items: ItemSet, resource: string): Generator<KubeObject> {
-  for (const ref of items.refs(resource)) {
-    try {
-      const object = items.read(ref);
-      if (object && isFields(object.metadata) && object.metadata.name === ref.name) yield object;
-    } catch {
-      continue;
-    }
-  }
 }

@@ -18,6 +18,7 @@ function runWith(spec = {}, actions = []) {
     listed: new ItemSet(),
     listedAs: new Map(),
     reader: { get: async ({ name, namespace }) => ({ apiVersion: "v1", metadata: { name, namespace } }) },
+    graph: { isInUse: () => false, follow: async () => [] },
     matchers: { actions: actionMatcher(actions, kinds) },
     journal: new Journal(),
     signal: new AbortController().signal,
@@ -121,16 +122,13 @@ describe("alone, the step", () => {
 
   test("item actions keeps the server's bytes of an item that only brings others along", async () => {
     const spell = (object) => JSON.stringify(object, null, 1);
-    const spec = { template: { spec: { priorityClassName: "high" } } };
-    const [run, deployment] = [
-      runWith({}, builtInActions(new Set())),
-      item("deployments.apps", "a", {}, { spec, spell }),
-    ];
-    const before = deployment.content().toString();
+    const spec = { volumes: [{ name: "data", persistentVolumeClaim: { claimName: "data" } }] };
+    const [run, pod] = [runWith({}, builtInActions(new Set())), item("pods", "a", {}, { spec, spell })];
+    const before = pod.content().toString();
     const asked = [];
     run.reader.get = async ({ name }) => void asked.push(name);
-    await step("item actions", [deployment], run);
-    expect([asked, deployment.content().toString()]).toEqual([["high", "a"], before]);
+    await step("item actions", [pod], run);
+    expect([asked, pod.content().toString()]).toEqual([["data", "a"], before]);
   });
 
   test("item actions drops an item that an action renames", async () => {

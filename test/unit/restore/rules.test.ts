@@ -16,9 +16,9 @@ import { inWaves } from "../../../engine/restore/plan/order.js";
 import { whatHolds } from "../../../engine/restore/terminating.js";
 import { coercePatchValue } from "../../../engine/spec/modifiers.js";
 
-async function acted(action, object, ref = {}) {
+async function acted(action, object, ref = {}, related = undefined) {
   const item = structuredClone(object);
-  return { ...(await action.execute(item, { saved: object, ref })), item };
+  return { ...(await action.execute(item, { saved: object, ref, backup: { get: async () => related } })), item };
 }
 
 describe("order", () => {
@@ -57,7 +57,10 @@ test.each([
 
 describe("actions", () => {
   test("a pod loses its node and its legacy token, and mirror and finished pods stay behind", async () => {
-    const mounts = [{ name: "web-token-abcde" }, { name: "web-token-of-our-own" }];
+    const mounts = [
+      { name: "web-token-abcde", mountPath: "/var/run/secrets/kubernetes.io/serviceaccount" },
+      { name: "web-token-other" },
+    ];
     const pod = {
       metadata: {},
       spec: {
@@ -81,11 +84,13 @@ describe("actions", () => {
 
   test("a generated token and the reference to it stay behind", async () => {
     const metadata = { name: "web-token-abcde", annotations: { "kubernetes.io/service-account.name": "web" } };
-    expect((await acted(secretAction, { type: "kubernetes.io/service-account-token", metadata })).skip).toContain(
-      "generated",
-    );
+    const token = { type: "kubernetes.io/service-account-token", metadata };
     const account = { metadata: { name: "web" }, secrets: [{ name: "web-token-abcde" }, { name: "own" }] };
-    expect((await acted(serviceAccountAction({}), account)).item.secrets).toEqual([{ name: "own" }]);
+    expect((await acted(secretAction, token, {}, account)).skip).toContain("generated");
+    expect((await acted(secretAction, token, {}, { ...account, secrets: [] })).skip).toBeUndefined();
+    expect((await acted(serviceAccountAction({}), account, { name: "web" }, token)).item.secrets).toEqual([
+      { name: "own" },
+    ]);
   });
 
   test.each([
@@ -131,7 +136,9 @@ describe("actions", () => {
     ).toEqual({ accessMode: "ReadOnly" });
   });
 
-  test("of image mappings, the longest match wins", () => {
+  test("image mappings all apply, but not to each other's results; where they overlap, the longest wins", () => {
+    expect(mapImage("old-team/app:v1", { "old-team/": "new-team/", "app:v1": "app:v2" })).toBe("new-team/app:v2");
+    expect(mapImage("a.io/app", { "a.io": "b.io", "b.io": "c.io" })).toBe("b.io/app");
     expect(mapImage("old.io/team/app:1", { "old.io": "a.io", "old.io/team": "b.io/$&" })).toBe("b.io/$&/app:1");
   });
 });

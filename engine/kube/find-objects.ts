@@ -1,0 +1,51 @@
+import { groupBy } from "../base/collections.js";
+import { forEachConcurrently } from "../base/concurrency.js";
+import { type ItemRef, type KubeObject, qualifiedName } from "../base/object.js";
+import { ApiError, hasStatus } from "./api-error.js";
+import type { ApiKind } from "./api-kind.js";
+import type { Cluster } from "./cluster.js";
+import { parsedPage } from "./list-page.js";
+import type { ListOptions } from "./listing.js";
+import { pagesInNamespaces } from "./namespace-pages.js";
+
+export interface Sought {
+  target: ItemRef;
+  kind?: ApiKind;
+}
+
+/**
+ * Calls `meet` for each that is in the cluster, with one list for each kind. Returns those of which it cannot say,
+ * because their list was refused or failed.
+ */
+export async function findObjects<T extends Sought>(
+  cluster: Cluster,
+  sought: T[],
+  meet: (one: T, live: KubeObject) => void,
+  options: Pick<ListOptions, "metadataOnly"> = {},
+): Promise<T[]> {
+  const unknown: T[][] = [];
+  const groups = groupBy(sought, ({ kind }) => kind && `${kind.apiVersion} ${kind.plural}`);
+  await forEachConcurrently(groups.values(), 4, async (group) => {
+    const { kind, target } = group[0] as T;
+    if (!kind) return;
+    const unseen = groupBy(group, (one) => qualifiedName(one.target));
+    const namespaces = new Set(group.map((one) => one.target.namespace ?? ""));
+    const fieldSelector = unseen.size === 1 ? `metadata.name=${target.name.replace(/[\\,=]/g, "\\$&")}` : undefined;
+    try {
+      for await (const page of pagesInNamespaces(cluster, kind, namespaces, parsedPage, {
+        ...options,
+        fieldSelector,
+      })) {
+        for (const live of page) {
+          const name = qualifiedName(live.metadata);
+          for (const one of unseen.get(name) ?? []) meet(one, live);
+          unseen.delete(name);
+        }
+      }
+    } catch (error) {
+      if (!(error instanceof ApiError) || hasStatus(error, 401)) throw error;
+      if (!hasStatus(error, 404)) unknown.push([...unseen.values()].flat());
+    }
+  });
+  return unknown.flat();
+}
