@@ -1,6 +1,7 @@
 // `pulumi-lifeboat/engine`. What is exported here is supported for good: see surface/.
 export { backup } from "./backup/backup.js";
 export { backupLogs, describeBackup, downloadBackup, listBackups } from "./catalog/backups.js";
+export { copyBackup } from "./catalog/copy.js";
 export { deleteBackup } from "./catalog/delete.js";
 export { diffBackup } from "./catalog/diff.js";
 export { doctor } from "./catalog/doctor/index.js";
@@ -13,6 +14,7 @@ export { planRestore, restore } from "./restore/restore.js";
 export { LifeboatError, OptionsError } from "./base/problem.js";
 
 export type { BackupDescription, BackupSummary } from "./catalog/backups.js";
+export type { CopyResult } from "./catalog/copy.js";
 export type { DiffResult, ObjectChange } from "./catalog/diff.js";
 export type { DoctorOptions, DoctorResult } from "./catalog/doctor/index.js";
 export type { DrillRecord } from "./catalog/drill-record.js";
@@ -23,6 +25,8 @@ export type { RestoreDescription, RestoreSummary } from "./catalog/restores.js";
 export type { VerifyResult } from "./catalog/verify.js";
 export type { BackupOptions } from "./spec/backup.js";
 export type {
+  BackupQuery,
+  CopyOptions,
   DeleteOptions,
   DiffOptions,
   DownloadOptions,

@@ -51,7 +51,14 @@ const storeRights = {
   engine: {
     folders: ["backups/", "restores/", "metadata/", "kopia/"],
     listed: "",
-    actions: ["s3:GetObject", "s3:PutObject", "s3:DeleteObject", "s3:AbortMultipartUpload"],
+    actions: [
+      "s3:GetObject",
+      "s3:PutObject",
+      "s3:DeleteObject",
+      "s3:AbortMultipartUpload",
+      "s3:GetObjectRetention",
+      "s3:GetObjectLegalHold",
+    ],
   },
   // kopia never uploads in parts.
   mover: { folders: ["kopia/"], listed: "kopia/", actions: ["s3:GetObject", "s3:PutObject", "s3:DeleteObject"] },
@@ -63,7 +70,7 @@ export function lifeboatStatements(rights: Rights, cluster: Arn): PolicyStatemen
   return [...store, ...ebsStatements(rights, cluster), ...allowKeysThroughEc2(rights.volumeKeyArns)];
 }
 
-/** Nothing here touches old versions, so what a pod deletes or overwrites can be recovered. */
+/** Nothing here changes old versions, so what a pod deletes or overwrites can be recovered. */
 function storeStatements({ of, bucket, prefix, kmsKeyArn }: Rights, { partition }: Arn): PolicyStatement[] {
   const { folders, listed, actions } = storeRights[of];
   const bucketArn = `arn:${partition}:s3:::${bucket}`;
@@ -72,10 +79,19 @@ function storeStatements({ of, bucket, prefix, kmsKeyArn }: Rights, { partition 
   const listing = prefix + listed ? { StringLike: { "s3:prefix": `${prefix}${listed}*` } } : undefined;
   // Before it takes a name, the engine looks for a backup in Ark's layout too, and must be told that there is none.
   const arkRecords = `${bucketArn}/${prefix}${backupKeys("*", "ark").record}`;
+  const engineOnly = [
+    allow("FindArkBackups", ["s3:GetObject", "s3:GetObjectVersion"], [arkRecords]),
+    // Without the right to bypass governance, a lock can only grow.
+    allow("ExtendLocks", ["s3:PutObjectRetention"], [`${bucketArn}/${prefix}kopia/*`]),
+    // IAM cannot narrow this to a prefix. It shows only names.
+    allow("ListUploads", ["s3:ListBucketMultipartUploads"], [bucketArn]),
+  ];
   return [
-    allow("ListStore", ["s3:ListBucket"], [bucketArn], listing),
-    allow("UseStore", actions, objects),
-    ...(of === "engine" ? [allow("FindArkBackups", ["s3:GetObject"], [arkRecords])] : []),
+    allow("ListStore", ["s3:ListBucket", "s3:ListBucketVersions"], [bucketArn], listing),
+    allow("UseStore", [...actions, "s3:GetObjectVersion"], objects),
+    // Kopia asks before it reads a point in time.
+    allow("SeeProtection", ["s3:GetBucketVersioning", "s3:GetBucketObjectLockConfiguration"], [bucketArn]),
+    ...(of === "engine" ? engineOnly : []),
     ...allowKeyThroughS3("UseStoreKey", ["kms:GenerateDataKey", "kms:Decrypt"], kmsKeyArn),
   ];
 }

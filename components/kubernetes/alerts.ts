@@ -63,6 +63,18 @@ export function alertRules(namespace: string, overdueAfter: string): AlertRule[]
       `A backup of ${schedule} failed its drill.`,
     ),
     rule(
+      "CopyFailed",
+      "warning",
+      `lifeboat_copy_last_status${scope} == 0`,
+      `The last backup of ${schedule} has no copy.`,
+    ),
+    rule(
+      "ExpiryFailed",
+      "warning",
+      `increase(velero_backup_deletion_failure_total${scope}[2h]) > 0`,
+      `A backup of ${schedule} could not be deleted.`,
+    ),
+    rule(
       "StoreUnavailable",
       "warning",
       `velero_backup_location_status_gauge${scope} == 0`,

@@ -1,6 +1,6 @@
 import type * as pulumi from "@pulumi/pulumi";
 import * as z from "zod";
-import { settingsFields } from "../../engine/server/api/settings.js";
+import { confinementSchema, settingsFields } from "../../engine/server/api/settings.js";
 import { canEncrypt } from "../../engine/spec/encryption.js";
 import { moverSettingsSchema } from "../../engine/spec/movers.js";
 import { defaultEngineNamespace, labelKeySchema, namespaceSchema } from "../../engine/spec/names.js";
@@ -22,6 +22,12 @@ export interface BackupEngineArgs extends DeepInputs<z.input<z.ZodObject<typeof 
    */
   store: DeepInput<StoreOptions>;
   /**
+   * Further stores, by the names that a Schedule's `copyTo` gives. The copies there expire as their originals do.
+   * @default none
+   * @example { vault: { url: "s3://acme-vault/prod", roleArn } }
+   */
+  copyStores?: Record<string, DeepInput<StoreOptions>>;
+  /**
    * Only restore from the store: take no backups, and delete none.
    * @default false
    */
@@ -31,6 +37,13 @@ export interface BackupEngineArgs extends DeepInputs<z.input<z.ZodObject<typeof 
    * @default "lifeboat"
    */
   namespace?: pulumi.Input<string>;
+  /**
+   * Confines the server to these namespaces, which must exist. It then has no right to another's objects, a backup of
+   * "all" is of these, and it runs no drills.
+   * @default the whole cluster
+   * @example ["shop", "billing"]
+   */
+  namespaces?: string[];
   /**
    * `false` leaves the namespace to you. It must let privileged pods run.
    * @default true
@@ -118,7 +131,11 @@ export interface BackupEngineChildren {
   clusterRole: rbac.ClusterRoleArgs;
   /** Its binding. */
   clusterRoleBinding: rbac.ClusterRoleBindingArgs;
-  /** The Secret with the store's credentials. */
+  /** With `namespaces`, the server's Role in each of them and in its own. */
+  role: rbac.RoleArgs;
+  /** Each one's binding. */
+  roleBinding: rbac.RoleBindingArgs;
+  /** Each Secret with a store's credentials. */
   storeCredentials: core.SecretArgs;
   /** The Secret with the server's settings and keys. */
   settings: core.SecretArgs;
@@ -126,7 +143,7 @@ export interface BackupEngineChildren {
   movers: core.ConfigMapArgs;
   /** Each ConfigMap that holds a part of the engine's code. */
   bundle: core.ConfigMapArgs;
-  /** The BackupStorageLocation. */
+  /** Each BackupStorageLocation. */
   location: customResource.CustomResourceArgs;
   /** The VolumeSnapshotLocation. */
   snapshotLocation: customResource.CustomResourceArgs;
@@ -147,6 +164,8 @@ const childNames: (keyof BackupEngineChildren)[] = [
   "moverServiceAccount",
   "clusterRole",
   "clusterRoleBinding",
+  "role",
+  "roleBinding",
   "storeCredentials",
   "settings",
   "movers",
@@ -164,7 +183,8 @@ const podStoreSchema = storeSchema
   .refine(({ profile }) => !profile, {
     path: ["profile"],
     error: "does not exist in a pod; give credentials or a role",
-  });
+  })
+  .refine(({ asOf }) => !asOf, { path: ["asOf"], error: "is for a Restore or a Clone; a server works on the present" });
 
 const writingKeysSchema = settingsFields.encryption.refine((keys) => !keys || canEncrypt(keys), {
   error: "needs recipients or a passphrase to encrypt with",
@@ -177,8 +197,15 @@ const defaultResources = { requests: { cpu: "100m", memory: "256Mi" }, limits: {
 export const backupEngineSchema = z
   .strictObject({
     store: inputOf(podStoreSchema),
+    copyStores: z
+      .record(
+        namespaceSchema.refine((name) => name !== "default", { error: "is the name of `store`" }),
+        inputOf(podStoreSchema),
+      )
+      .optional(),
     readOnly: inputOf(z.boolean().default(false)),
     namespace: inputOf(namespaceSchema.default(defaultEngineNamespace)),
+    namespaces: confinementSchema,
     createNamespace: z.boolean().default(true),
     crds: z.enum(["install", "existing"]).default("install"),
     image: inputOf(z.string().min(1)).optional(),
@@ -191,6 +218,8 @@ export const backupEngineSchema = z
     moverServiceAccountAnnotations: annotations,
     movers: inputOf(moverSettingsSchema.optional()),
     encryption: inputOf(writingKeysSchema),
+    signingKey: inputOf(settingsFields.signingKey).optional(),
+    trustedSigners: inputOf(settingsFields.trustedSigners).optional(),
     repositoryPassword: inputOf(settingsFields.repositoryPassword),
     ebs: inputOf(settingsFields.ebs).optional(),
     defaultBackupTtl: inputOf(settingsFields.defaultBackupTtl),

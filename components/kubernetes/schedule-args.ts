@@ -65,6 +65,12 @@ export interface ScheduleArgs extends DeepInputs<z.input<typeof backupOptionsSch
    */
   drill?: DeepInput<boolean | DrillSettings>;
   /**
+   * Copies each backup, with its volume data, to this one of the engine's `copyStores`.
+   * @default no copy
+   * @example "vault"
+   */
+  copyTo?: pulumi.Input<string>;
+  /**
    * Adjusts the Schedule object.
    * @example { schedule: (args, options) => { options.protect = true; } }
    */
@@ -83,6 +89,7 @@ const planFields = backupOptionsSchema.extend({
   ttl: durationSchema.optional(),
   retention: retentionSchema.optional(),
   drill: drillSchema.optional(),
+  copyTo: runNameSchema.optional(),
 });
 
 /** All that goes into the Schedule object's spec and annotations. */

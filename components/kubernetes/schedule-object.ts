@@ -14,11 +14,12 @@ export function scheduleSpecOf(plan: SchedulePlan): ScheduleSpec {
 
 /** Carries the options that Velero's Schedule has no field for. */
 export function scheduleAnnotationsOf(plan: SchedulePlan): Record<string, string> {
-  const { retention, drill } = plan;
+  const { retention, drill, copyTo } = plan;
   return {
     ...plan.annotations,
     [serverMarks.extraOptions]: JSON.stringify(extraOptionsOf(plan)),
     ...(retention && { [retentionMark]: JSON.stringify(retention) }),
     ...(drill && { [serverMarks.drill]: JSON.stringify(drill) }),
+    ...(copyTo && { [serverMarks.copyTo]: copyTo }),
   };
 }

@@ -36,7 +36,9 @@ export function createDeployment(context: EngineContext, dependsOn: pulumi.Resou
 }
 
 function createSettings(context: EngineContext): core.Secret {
-  const values = Object.fromEntries(Object.entries(context.spec).filter(([name]) => name in settingsFields));
+  const values = Object.fromEntries(
+    Object.entries(context.spec).filter(([name]) => name in settingsFields || name === "namespaces"),
+  );
   return context.children.add("settings", kubernetes().core.v1.Secret, {
     metadata: metadataOf(context, "lifeboat-settings", unsavedLabels),
     stringData: { [settingsKey]: pulumi.secret(pulumi.jsonStringify(values)) },

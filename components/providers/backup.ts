@@ -176,6 +176,8 @@ export const backupProvider: Provider<BackupState> = {
       uid: state.backupUid,
     });
     await reported(state, (control) => deleteBackup(options, control)).catch((error: unknown) => {
+      // An object lock may last for years, and is no reason to hold a stack up.
+      if (hasCode(error, "backup-locked")) return say(state, `warning: ${error.message}`);
       if (!hasCode(error, "backup-not-found") && !hasCode(error, "store-missing")) throw error;
     });
   },

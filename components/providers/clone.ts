@@ -39,6 +39,7 @@ function targetOf(state: CloneState): CloneTargetOptions {
     "timeout",
     "terminatingResourceTimeout",
     "engineNamespace",
+    "namespaceMapping",
     "ebs",
   ]);
   return lifecycle.engineOptions(access, { name: state.cloneName });

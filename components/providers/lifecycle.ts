@@ -32,6 +32,7 @@ const bookkeeping = ["resourceName", "triggers", "allowPartial", "deleteOnDestro
 const accessOptions = [
   ...["kubeconfig", "context", "timeout", "concurrency", "resourceTimeout", "terminatingResourceTimeout"],
   ...["csiSnapshotTimeout", "itemOperationTimeout", "repositoryPassword", "movers", "allowPartial", "deleteOnDestroy"],
+  "trustedSigners",
 ];
 
 export function omit(fields: Fields, keys: string[]): Fields {
@@ -61,7 +62,11 @@ function storeIdentity(store: unknown): unknown {
     location.type === "s3"
       ? [location.bucket, location.prefix, location.endpoint ?? ""]
       : [url.replace(/^file:\/\//, "").replace(/\/+$/, "")];
-  return [...where, isFields(store) ? (store.kmsKeyId ?? "") : ""];
+  return [
+    ...where,
+    isFields(store) ? (store.kmsKeyId ?? "") : "",
+    ...(isFields(store) && store.asOf ? [store.asOf] : []),
+  ];
 }
 
 /** The inputs whose change calls for a new run. They are taken as given, so that a new default changes nothing. */
@@ -73,7 +78,7 @@ export function decisiveInputs(inputs: Inputs): Fields {
     source: isFields(source) ? { ...omit(source, accessOptions), store: storeIdentity(source.store) } : source,
     // Keys for reading are credentials. To whom a backup is encrypted is not.
     encryption: isFields(encryption) ? omit(encryption, ["identities"]) : encryption,
-    ebs: isFields(ebs) ? omit(ebs, ["credentials", "profile", "roleArn"]) : ebs,
+    ebs: isFields(ebs) ? omit(ebs, ["credentials", "profile", "roleArn", "assumeRole"]) : ebs,
   });
 }
 

@@ -3,7 +3,15 @@ import type { VolumeResult } from "../../engine/spec/result.js";
 import { type ResourceType, stubProvider } from "./stub.js";
 
 /** These may hold credentials, so they are secret whatever the program passes. */
-const secretInputs = ["kubeconfig", "source", "encryption", "repositoryPassword", "ebs", "replaceSecrets"];
+const secretInputs = [
+  "kubeconfig",
+  "source",
+  "encryption",
+  "signingKey",
+  "repositoryPassword",
+  "ebs",
+  "replaceSecrets",
+];
 
 /** What `Backup`, `Restore` and `Clone` share: each is one run of the engine. */
 export abstract class RunResource extends pulumi.dynamic.Resource {

@@ -5,8 +5,10 @@ import { Journal, type RunControl, withDeadline } from "../base/journal.js";
 import { type Fields, itemKey, qualifiedName } from "../base/object.js";
 import { parseOptions } from "../base/validation.js";
 import { BackupWriter } from "../format/backup-writer.js";
+import { authorityOf } from "../format/cluster-identity.js";
 import { encrypter } from "../format/encryption.js";
 import { gzipJson, gzipText } from "../format/gzip-json.js";
+import { lockVolumeData } from "../format/locks.js";
 import { publicVolume } from "../format/manifest.js";
 import { backupRecord } from "../format/record.js";
 import { ResourceList, toVeleroResults } from "../format/side-files.js";
@@ -89,17 +91,23 @@ async function writeBackup(
 
   const passwords = volumeWork.repositories?.passwordsToStore ?? {};
   if (Object.keys(passwords).length > 0) await writer.writePasswords(passwords);
+  await lockVolumeData(store, writer.archiveKey, findings.volumes, journal);
   await writeSideFiles(writer, journal, findings, saved, volumeWork.owner);
   const record = backupRecord(spec, {
     uid,
     clusterId: cluster.id,
+    clusterAuthority: await authorityOf(cluster, spec.includedNamespaces),
     startedAt,
     status: { phase: journal.phase, ...counters(journal, findings, saved.size) },
   });
   const { warnings, errors, phase } = journal;
   const { volumes, blocks, leftOut, needs } = findings;
   await run.ledger.handOver({ store: store.url, name, uid });
-  await writer.commit(record, { cluster: { id: cluster.id }, volumes, blocks, leftOut, needs, warnings, errors });
+  await writer.commit(
+    record,
+    { cluster: { id: cluster.id }, volumes, blocks, leftOut, needs, warnings, errors },
+    spec.signingKey,
+  );
 
   return {
     name,

@@ -11,6 +11,7 @@ import { pagesInNamespaces } from "../kube/namespace-pages.js";
 import type { BackupContent } from "../spec/backup.js";
 import { labelsPass } from "../spec/filters.js";
 import { formatSelector } from "../spec/selector.js";
+import { missedAmong } from "./denied-kinds.js";
 import type { Survey } from "./survey.js";
 
 export interface Collection {
@@ -51,8 +52,9 @@ export async function collect(collection: Collection): Promise<Set<string>> {
     journal.progress("listing kinds", ++done, kinds.length);
   });
 
-  if (denied.length > 0) {
-    const message = `the kubeconfig's user is forbidden to list ${listSome(denied.sort(), 40)}`;
+  const missed = await missedAmong(denied, collection);
+  if (missed.length > 0) {
+    const message = `the kubeconfig's user is forbidden to list ${listSome(missed.sort(), 40)}`;
     const problem = {
       code: "list-denied",
       message,

@@ -108,7 +108,7 @@ function reportNamespaces(
   }
 }
 
-function includedResources(spec: BackupContent, kinds: KindIndex): string[] {
+export function includedResources(spec: BackupContent, kinds: KindIndex): string[] {
   const { includedClusterScopedResources, includedNamespaceScopedResources } = scopedLists(spec, kinds);
   return [
     ...kinds.canonical(spec.includedResources),

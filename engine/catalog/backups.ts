@@ -1,28 +1,34 @@
+import { forEachConcurrently } from "../base/concurrency.js";
 import { Journal, type RunControl } from "../base/journal.js";
 import type { Fields, ItemRef } from "../base/object.js";
-import { LifeboatError, type Problem } from "../base/problem.js";
+import { LifeboatError, OptionsError, type Problem } from "../base/problem.js";
+import { fingerprintOf } from "../base/ssh-signature.js";
 import { parseOptions } from "../base/validation.js";
-import { allBackups, requireBackup } from "../format/backup-finder.js";
+import { allBackups, lostFileOf, requireBackup } from "../format/backup-finder.js";
+import { hiddenBackups, leadingToEarlier } from "../format/hidden-backups.js";
 import { withItemSet } from "../format/item-set.js";
 import { publicVolume } from "../format/manifest.js";
 import { savedVolumes } from "../format/saved-volumes.js";
 import { fromVeleroResults, type VeleroResults } from "../format/side-files.js";
+import { distrustOf, signatureOf } from "../format/signature.js";
 import type { StoredBackup } from "../format/stored-backup.js";
 import {
+  type BackupQuery,
+  backupQuerySchema,
   type DownloadOptions,
   downloadSchema,
   type NamedQuery,
   namedQuerySchema,
-  type StoreQuery,
-  storeQuerySchema,
 } from "../spec/catalog.js";
 import type { Need, VolumeResult } from "../spec/result.js";
+import { retentionMark } from "../spec/retention.js";
 import { useStore } from "../store/open.js";
+import type { Store } from "../store/store.js";
 import { type DrillRecord, lastDrill } from "./drill-record.js";
 
 export interface BackupSummary {
   name: string;
-  /** Velero's phase; or `Damaged`, if the record cannot be read. */
+  /** Velero's phase; `Damaged`, if the record cannot be read or the archive is gone; or `Untrusted`. */
   phase: string;
   writer?: "lifeboat" | "velero" | "ark";
   uid?: string;
@@ -32,6 +38,10 @@ export interface BackupSummary {
   startedAt?: string;
   completedAt?: string;
   expiresAt?: string;
+  /** The rules by which its schedule keeps it, as JSON. */
+  retention?: string;
+  /** The `asOf` with which to read it, if it is not the store's present one. */
+  asOf?: string;
   itemCount?: number;
   errorCount: number;
   warningCount: number;
@@ -45,6 +55,8 @@ export interface BackupDescription extends BackupSummary {
   /** What the saved objects use, and the target of a restore must have. Empty if the backup does not record that. */
   needs: Need[];
   encrypted: boolean;
+  /** The fingerprint of the key whose signature holds. Whether to trust that key is yours to say. */
+  signedBy?: string;
   /** Velero's BackupSpec, as recorded. */
   spec: Fields;
   warnings: Problem[];
@@ -68,6 +80,8 @@ export function summaryOf(backup: StoredBackup): BackupSummary {
     startedAt: backup.startedAt.getTime() > 0 ? backup.startedAt.toISOString() : undefined,
     completedAt: status.completionTimestamp ?? undefined,
     expiresAt: backup.expiresAt?.toISOString(),
+    retention: metadata.annotations?.[retentionMark],
+    asOf: backup.store.asOf?.toISOString(),
     itemCount: status.progress?.itemsBackedUp,
     errorCount: status.errors ?? 0,
     warningCount: status.warnings ?? 0,
@@ -75,23 +89,56 @@ export function summaryOf(backup: StoredBackup): BackupSummary {
 }
 
 /** Every backup in a store, the newest first. */
-export function listBackups(query: StoreQuery, { signal }: RunControl = {}): Promise<BackupSummary[]> {
-  return useStore(parseOptions(storeQuerySchema, query).store, { signal }, async (store) => {
-    const { backups, unreadable } = await allBackups(store);
+export function listBackups(query: BackupQuery, { signal }: RunControl = {}): Promise<BackupSummary[]> {
+  const { store: spec, deleted, trustedSigners } = parseOptions(backupQuerySchema, query);
+  return useStore(spec, { signal }, async (store) => {
+    if (deleted) return summariesOf(await deletedBackups(store), trustedSigners);
+    const contents = await allBackups(store, { updatesIndex: true });
+    const isGutted = (backup: StoredBackup): boolean =>
+      backup.writer === "lifeboat" && lostFileOf(backup, contents) !== undefined;
     return [
-      ...backups.map(summaryOf),
-      ...unreadable.map(({ name }) => ({ name, phase: "Damaged", labels: {}, errorCount: 1, warningCount: 0 })),
+      ...(await summariesOf(contents.backups, trustedSigners, isGutted)),
+      ...contents.unreadable.map(({ name }) => ({
+        name,
+        phase: "Damaged",
+        labels: {},
+        errorCount: 1,
+        warningCount: 0,
+      })),
     ];
   });
+}
+
+async function deletedBackups(store: Store): Promise<StoredBackup[]> {
+  if (store.asOf) throw new OptionsError("deleted: cannot be combined with asOf; it says which time to give");
+  if (!store.history) throw new OptionsError(`deleted: needs a bucket with versioning, which ${store.url} is not`);
+  return hiddenBackups(store);
+}
+
+async function summariesOf(
+  backups: StoredBackup[],
+  trustedSigners?: string[],
+  isDamaged?: (backup: StoredBackup) => boolean,
+): Promise<BackupSummary[]> {
+  const summaries = new Map(backups.map((backup) => [backup, summaryOf(backup)]));
+  await forEachConcurrently(summaries, 16, async ([backup, summary]) => {
+    if (isDamaged?.(backup)) summary.phase = "Damaged";
+    else if (await distrustOf(backup, trustedSigners)) summary.phase = "Untrusted";
+  });
+  return [...summaries.values()];
 }
 
 function withBackup<T>(
   query: NamedQuery,
   { signal }: RunControl,
   work: (backup: StoredBackup) => T | Promise<T>,
+  trustedSigners?: string[],
 ): Promise<T> {
   const { store, name } = parseOptions(namedQuerySchema, query);
-  return useStore(store, { signal }, async (opened) => work(await requireBackup(opened, name)));
+  return useStore(store, { signal }, async (opened) => {
+    const backup = await requireBackup(opened, name, trustedSigners);
+    return leadingToEarlier(opened, name, Promise.resolve(backup).then(work));
+  });
 }
 
 /** Rejects with `backup-not-found` if there is none of this name. */
@@ -112,8 +159,10 @@ export function describeBackup(query: NamedQuery, control: RunControl = {}): Pro
       if (!manifest && mayHaveClaims) await backup.readItems(items, new Journal());
       return savedVolumes(backup, items);
     });
+    const signature = await signatureOf(backup);
     return {
       ...summaryOf(backup),
+      signedBy: "signer" in signature ? fingerprintOf(signature.signer) : undefined,
       encrypted: manifest?.encrypted ?? false,
       spec: backup.record.spec,
       warnings,
@@ -144,6 +193,6 @@ export function downloadBackup<T>(
   consume: (tarball: AsyncIterable<Buffer>) => Promise<T>,
   control: RunControl = {},
 ): Promise<T> {
-  const { encryption, ...query } = parseOptions(downloadSchema, options);
-  return withBackup(query, control, async (backup) => consume(await backup.archive(encryption)));
+  const { encryption, trustedSigners, ...query } = parseOptions(downloadSchema, options);
+  return withBackup(query, control, async (backup) => consume(await backup.archive(encryption)), trustedSigners);
 }

@@ -5,14 +5,18 @@ import { requireBackup } from "../format/backup-finder.js";
 import { withItemSet } from "../format/item-set.js";
 import { type BackupKeys, backupKeys, restoreKeys } from "../format/layout.js";
 import { Lease } from "../format/lease.js";
+import { hiddenLockOf } from "../format/locks.js";
 import { whileDeleting } from "../format/reading-lease.js";
 import { savedVolumes } from "../format/saved-volumes.js";
 import { StoredBackup } from "../format/stored-backup.js";
 import { type DeleteOptions, deleteSchema } from "../spec/catalog.js";
 import type { RunResult } from "../spec/result.js";
+import { describeLock } from "../store/history.js";
+import { refuseWritingToPast } from "../store/past.js";
 import type { Store } from "../store/store.js";
 import { listGarbage, recordGarbage } from "../volumes/cleanup/garbage-list.js";
 import type { StoredVolumeData } from "../volumes/stored-data.js";
+import { hasData } from "./checks.js";
 import { drillFolder } from "./drill-record.js";
 import { allRestores } from "./restores.js";
 import { collectGarbage, resultOf, type StoreSession, withStoreSession } from "./store-session.js";
@@ -21,19 +25,28 @@ import { collectGarbage, resultOf, type StoreSession, withStoreSession } from ".
 export function deleteBackup(options: DeleteOptions, control: RunControl = {}): Promise<RunResult> {
   const spec = parseOptions(deleteSchema, options);
   return withStoreSession(spec, control, async (session) => {
-    await deleteFromStore(session, spec.name, spec.uid);
+    refuseWritingToPast(session.store);
+    await deleteFromStore(
+      session,
+      spec.name,
+      ({ record }) => spec.uid === undefined || record.metadata.uid === spec.uid,
+    );
     return resultOf(spec.name, session.journal);
   });
 }
 
 /** The record goes first, so at any moment the backup is either whole or gone. Running it again finishes the rest. */
-export async function deleteFromStore(session: StoreSession, name: string, uid?: string): Promise<void> {
+export async function deleteFromStore(
+  session: StoreSession,
+  name: string,
+  isMeant: (backup: StoredBackup) => boolean,
+): Promise<void> {
   const { store, journal } = session;
   await whileDeleting(store, name, async () => {
     const backup = await StoredBackup.find(store, name).catch((error: unknown) =>
       hasCode(error, "backup-damaged") ? undefined : Promise.reject(error as Error),
     );
-    if (backup && uid !== undefined && backup.record.metadata.uid !== uid) {
+    if (backup && !isMeant(backup)) {
       throw new LifeboatError({
         code: "backup-not-found",
         message: `the backup now named ${name} is another than the one to delete`,
@@ -44,6 +57,7 @@ export async function deleteFromStore(session: StoreSession, name: string, uid?:
       (await store.keys(keys.folder)).length > 0 ||
       [...(await listGarbage(store)).values()].some(({ backupName }) => backupName === name);
     if (!backup && !(await hasRemains())) await requireBackup(store, name);
+    await refuseIfLocked(store, name, keys, backup !== undefined);
 
     const volumeData = session.volumeData(backup);
     if (backup) await listVolumeData(session, backup, volumeData);
@@ -60,15 +74,26 @@ export async function deleteFromStore(session: StoreSession, name: string, uid?:
       });
     }
     await collectGarbage(session, volumeData, (backupName) => backupName === name);
-    await deleteRemains(store, name, keys);
+    await deleteRemains(session, name, keys);
     journal.note(`deleted backup ${name}`);
   });
 }
 
+/** A bucket with versions accepts the deletion of a locked key, and only hides it. Its volume data would be destroyed. */
+async function refuseIfLocked(store: Store, name: string, keys: BackupKeys, hasRecord: boolean): Promise<void> {
+  const lock = await (hasRecord ? store.history?.lockOf(keys.record) : hiddenLockOf(store, keys));
+  if (!lock) return;
+  throw new LifeboatError({
+    code: "backup-locked",
+    message: `backup ${name} is ${describeLock(lock)}, and stays with its volume data`,
+    remedy: "Delete it when the lock has ended; `lifeboat prune` does once it has expired.",
+  });
+}
+
 /** Deletes what belonged to a backup whose record is gone. What leads to the rest goes last, for the next attempt. */
-export async function deleteRemains(store: Store, name: string, keys: BackupKeys): Promise<void> {
+export async function deleteRemains({ store, journal }: StoreSession, name: string, keys: BackupKeys): Promise<void> {
   await deleteFolder(store, drillFolder(name));
-  for (const restore of (await allRestores(store)).filter(({ backupName }) => backupName === name)) {
+  for (const restore of (await allRestores(store, journal)).filter(({ backupName }) => backupName === name)) {
     const { folder, record } = restoreKeys(restore.name);
     await deleteFolder(store, folder, record);
   }
@@ -92,7 +117,7 @@ async function listVolumeData(
   try {
     volumes = await withItemSet(async (items) => {
       if (!(await backup.manifest())) await backup.readItems(items, new Journal());
-      return (await savedVolumes(backup, items)).filter(({ csi, ebs, files }) => csi ?? ebs ?? files);
+      return (await savedVolumes(backup, items)).filter(hasData);
     });
   } catch (error) {
     signal.throwIfAborted();

@@ -40,9 +40,12 @@ export function diffBackup(options: DiffOptions, control: RunControl = {}): Prom
     useStore(spec.store, { signal }, (store) =>
       withItemSet((before) =>
         withItemSet(async (after) => {
-          const backup = await requireBackup(store, spec.name);
+          const backup = await requireBackup(store, spec.name, spec.trustedSigners);
           await backup.readItems(before, journal, spec.encryption);
-          if (spec.other) await (await requireBackup(store, spec.other)).readItems(after, journal, spec.encryption);
+          if (spec.other)
+            await (
+              await requireBackup(store, spec.other, spec.trustedSigners)
+            ).readItems(after, journal, spec.encryption);
           else {
             const live = new Journal();
             await Cluster.use(spec, signal, (cluster) =>

@@ -1,13 +1,16 @@
-import { sha256 } from "../base/digest.js";
 import { hasCode, LifeboatError, type Problem, problemOf } from "../base/problem.js";
-import { clone, deleteClone } from "../clone/clone.js";
+import { clone } from "../clone/clone.js";
 import type { ItemSet } from "../format/item-set.js";
 import { holdForReading } from "../format/reading-lease.js";
 import type { StoredBackup } from "../format/stored-backup.js";
 import type { VerifySpec } from "../spec/catalog.js";
 import type { CloneResult } from "../spec/result.js";
+import { freeDrillId, removeDrill } from "./drill-cleanup.js";
 import { type DrillRecord, recordDrill } from "./drill-record.js";
 import type { StoreSession } from "./store-session.js";
+
+// These say nothing about the backup.
+const outOfReach = ["cluster-unreachable", "store-unreachable", "store-failed"];
 
 /** Restores a backup's namespaces under scratch names with nothing running, compares, and removes them again. */
 export async function drill(
@@ -31,10 +34,9 @@ async function restoreAndCompare(
   backup: StoredBackup,
   items: ItemSet,
 ): Promise<DrillRecord> {
-  // The same for every drill of this backup, so that the next one removes what a killed one left.
-  const id = sha256(`${backup.store.url} ${backup.name}`).slice(0, 10);
   const namespaces = items.namespaces();
-  const { name, store, encryption, readData, drill: _asked, resourceTimeout, ...shared } = spec;
+  const { name, store, encryption, readData, drill: _asked, resourceTimeout, trustedSigners, ...shared } = spec;
+  const id = await freeDrillId(shared, `${backup.store.url} ${backup.name}`);
   const target = { ...shared, name: `drill-${id}` };
   const record: DrillRecord = { at: new Date().toISOString(), passed: false, compared: 0, errors: [] };
   journal.note(
@@ -45,6 +47,7 @@ async function restoreAndCompare(
       ...target,
       source: { store, backupName: name },
       encryption,
+      trustedSigners,
       resourceTimeout,
       namespaceMapping: Object.fromEntries(
         namespaces.map((namespace, index) => [namespace, `lifeboat-drill-${id}-${index + 1}`]),
@@ -56,16 +59,16 @@ async function restoreAndCompare(
       Object.assign(record, { compared: result.counts.created, errors: [...result.errors, ...differencesIn(result)] });
     }
   } catch (error) {
-    if (signal.aborted || hasCode(error, "cluster-unreachable")) throw error;
+    if (signal.aborted || outOfReach.some((code) => hasCode(error, code))) throw error;
     record.errors = [problemOf(error, "drill-failed")];
   } finally {
-    await deleteClone({ ...target, ignoreNotFound: true }).catch((error: unknown) =>
-      journal.error(problemOf(error, "cleanup-failed")),
-    );
+    const leftover = await removeDrill(shared, id);
+    if (leftover) journal.warn(leftover);
   }
   record.passed = record.errors.length === 0;
   for (const problem of record.errors) journal.error(problem);
-  await recordDrill(backup, record).catch((error: unknown) => journal.warn(problemOf(error, "record-not-stored")));
+  if (!backup.store.asOf)
+    await recordDrill(backup, record).catch((error: unknown) => journal.warn(problemOf(error, "record-not-stored")));
   return record;
 }
 

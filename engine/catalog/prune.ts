@@ -9,9 +9,12 @@ import { labelValue } from "../spec/names.js";
 import type { RunResult } from "../spec/result.js";
 import { type PruneOptions, pruneSchema, type PruneSpec, retentionMark, retentionSchema } from "../spec/retention.js";
 import { matchesSelector } from "../spec/selector.js";
+import { refuseWritingToPast } from "../store/past.js";
 import { deleteFromStore } from "./delete.js";
+import { examinerOf } from "./examiner.js";
 import { maintain } from "./maintain.js";
-import { type Candidate, decideRetention, filtersOf, type RetentionDecision } from "./retention.js";
+import { type Candidate, filtersOf, type RetentionDecision } from "./retention.js";
+import { decideSafely } from "./safe-retention.js";
 import { resultOf, type StoreSession, withStoreSession } from "./store-session.js";
 
 export interface PruneResult extends RunResult {
@@ -20,6 +23,8 @@ export interface PruneResult extends RunResult {
   backups: RetentionDecision[];
   /** The names of those that are gone now. Empty after a dry run. */
   deleted: string[];
+  /** The names of those that were due to go and could not, each for one of the errors. */
+  failed: string[];
 }
 
 /** Deletes the backups that retention no longer keeps, with their volume data. It needs no private key. */
@@ -27,19 +32,25 @@ export function prune(options: PruneOptions, control: RunControl = {}): Promise<
   const spec = parseOptions(pruneSchema, options);
   return withStoreSession(spec, control, async (session) => {
     const { store, journal } = session;
-    const { backups, unreadable } = await allBackups(store);
+    if (!spec.dryRun) refuseWritingToPast(store);
+    const contents = await allBackups(store, { updatesIndex: !spec.dryRun });
+    const { backups, unreadable } = contents;
     for (const { name, problem } of unreadable)
       journal.warn({ ...problem, message: `backup ${name} is left alone: ${problem.message}` });
     const chosen = new Map(backups.filter((backup) => isChosen(backup, spec)).map((backup) => [backup.name, backup]));
     const candidates = [...chosen.values()].flatMap((backup) => candidateOf(backup, journal) ?? []);
-    const decisions = decideRetention(candidates, new Date(), spec.retention);
+    const rules = { now: new Date(), override: spec.retention };
+    const { decisions, heldBack } = await decideSafely(candidates, rules, examinerOf(session, contents, spec), journal);
 
-    const deleted: string[] = [];
+    const outcomes = { deleted: [] as string[], failed: heldBack };
     const doomed = spec.dryRun ? [] : decisions.flatMap(({ name, keep }) => (keep ? [] : (chosen.get(name) ?? [])));
     // The oldest first, so that an interrupted run has taken the least valuable.
-    for (const backup of doomed.reverse()) if (await tryToDelete(session, backup)) deleted.push(backup.name);
-    if (spec.maintain && !spec.dryRun) await maintain(session);
-    return { ...resultOf(store.url, journal), dryRun: spec.dryRun, backups: decisions, deleted };
+    for (const backup of doomed.reverse()) {
+      const outcome = await tryToDelete(session, backup);
+      if (outcome) outcomes[outcome].push(backup.name);
+    }
+    if (spec.maintain && !spec.dryRun) await maintain(session, [...contents.folders.values()].flat());
+    return { ...resultOf(store.url, journal), dryRun: spec.dryRun, backups: decisions, ...outcomes };
   });
 }
 
@@ -59,7 +70,8 @@ function candidateOf(backup: StoredBackup, journal: Journal): Candidate | undefi
     const retention = parseOptions(orDocument(retentionSchema).optional(), annotations[retentionMark]);
     const { resourcePolicy } = JSON.parse(annotations[marks.options] ?? "{}") as { resourcePolicy?: unknown };
     const filters = filtersOf(record.spec, resourcePolicy);
-    return { name, phase, startedAt, expiresAt, clusterId, scheduleName: scheduleLabel, filters, retention };
+    const times = { startedAt, expiresAt, promisedUntil: expiresAt };
+    return { name, phase, ...times, clusterId, scheduleName: scheduleLabel, filters, retention };
   } catch (error) {
     journal.warn({
       code: "retention-unreadable",
@@ -69,15 +81,17 @@ function candidateOf(backup: StoredBackup, journal: Journal): Candidate | undefi
   }
 }
 
-async function tryToDelete(session: StoreSession, { name, record }: StoredBackup): Promise<boolean> {
+async function tryToDelete(session: StoreSession, backup: StoredBackup): Promise<"deleted" | "failed" | undefined> {
   try {
-    await deleteFromStore(session, name, record.metadata.uid);
-    return true;
+    // By its sum, since the decision may rest on the index's copy of the record.
+    await deleteFromStore(session, backup.name, ({ recordSum }) => recordSum === backup.recordSum);
+    return "deleted";
   } catch (error) {
     session.signal.throwIfAborted();
-    if (hasCode(error, "backup-in-use")) session.journal.warn(error.problem);
     // Another run may have got there first.
-    else if (!hasCode(error, "backup-not-found")) session.journal.error(problemOf(error, "delete-failed"));
-    return false;
+    if (hasCode(error, "backup-not-found")) return undefined;
+    if (hasCode(error, "backup-in-use")) return void session.journal.warn(error.problem);
+    session.journal.error(problemOf(error, "delete-failed"));
+    return "failed";
   }
 }

@@ -1,16 +1,17 @@
-import { forEachConcurrently } from "../base/concurrency.js";
-import type { RunControl } from "../base/journal.js";
+import { Journal, type RunControl } from "../base/journal.js";
 import type { Fields } from "../base/object.js";
-import { LifeboatError } from "../base/problem.js";
+import { LifeboatError, problemOf } from "../base/problem.js";
 import { parseOptions } from "../base/validation.js";
-import { gunzipText, parseStoredJson, readGzipJson } from "../format/gzip-json.js";
+import { gunzipText, readGzipJson } from "../format/gzip-json.js";
 import { restoreKeys } from "../format/layout.js";
-import { recordSchema } from "../format/record.js";
+import { readRecords } from "../format/record-index.js";
+import { parseRestoreRecord } from "../format/restore-record.js";
 import { fromVeleroResults, type VeleroResults } from "../format/side-files.js";
 import { type NamedQuery, namedQuerySchema, type StoreQuery, storeQuerySchema } from "../spec/catalog.js";
 import type { RestoreResult } from "../spec/result.js";
 import { useStore } from "../store/open.js";
 import { readWhole, type Store } from "../store/store.js";
+import type { StoredKey } from "../store/stored-key.js";
 
 export interface RestoreSummary {
   name: string;
@@ -31,9 +32,15 @@ export type RestoreDescription = RestoreSummary &
 async function readRestore(store: Store, name: string): Promise<RestoreSummary | undefined> {
   const keys = restoreKeys(name);
   const content = await readWhole(store, keys.record);
-  if (!content)
-    return (await store.info(keys.logs)) && { name, phase: "Unknown", errorCount: 0, warningCount: 0, spec: {} };
-  const { spec, status } = recordSchema.parse(parseStoredJson(keys.record, content));
+  return content ? summaryOf(name, content) : (await store.info(keys.logs)) && unrecorded(name);
+}
+
+function unrecorded(name: string): RestoreSummary {
+  return { name, phase: "Unknown", errorCount: 0, warningCount: 0, spec: {} };
+}
+
+function summaryOf(name: string, content: Buffer): RestoreSummary {
+  const { spec, status } = parseRestoreRecord(name, content);
   return {
     name,
     phase: status.phase ?? "Unknown",
@@ -46,19 +53,37 @@ async function readRestore(store: Store, name: string): Promise<RestoreSummary |
   };
 }
 
-export async function allRestores(store: Store): Promise<RestoreSummary[]> {
-  const restores: RestoreSummary[] = [];
-  await forEachConcurrently(
-    await store.folders("restores/"),
-    16,
-    async (name) => void restores.push(...[(await readRestore(store, name)) ?? []].flat()),
+/** One whose record cannot be read is left out, with a warning. */
+export async function allRestores(store: Store, journal: Journal): Promise<RestoreSummary[]> {
+  const listed = await store.list("restores/");
+  const nameOf = (key: string): string => key.split("/")[1] ?? "";
+  const filesOf = (file: "record" | "logs"): StoredKey[] =>
+    listed.filter(({ key }) => key === restoreKeys(nameOf(key))[file]);
+  const restores = new Map(filesOf("logs").map(({ key }) => [nameOf(key), unrecorded(nameOf(key))]));
+  for (const [key, content] of await readRecords(store, "restores", filesOf("record"), { updatesIndex: true })) {
+    const name = nameOf(key);
+    try {
+      if (content instanceof Error) throw content;
+      restores.set(name, summaryOf(name, content));
+    } catch (error) {
+      restores.delete(name);
+      journal.warn({
+        code: "restore-damaged",
+        message: `restore ${name} is passed over: ${problemOf(error, "restore-damaged").message}`,
+        remedy: `Remove ${restoreKeys(name).folder} from the store.`,
+      });
+    }
+  }
+  return [...restores.values()].sort(
+    (a, b) => (b.startedAt ?? "").localeCompare(a.startedAt ?? "") || b.name.localeCompare(a.name),
   );
-  return restores.sort((a, b) => (b.startedAt ?? "").localeCompare(a.startedAt ?? "") || b.name.localeCompare(a.name));
 }
 
 /** Every restore recorded in a store, the newest first. */
-export function listRestores(query: StoreQuery, { signal }: RunControl = {}): Promise<RestoreSummary[]> {
-  return useStore(parseOptions(storeQuerySchema, query).store, { signal }, allRestores);
+export function listRestores(query: StoreQuery, { signal, onProgress }: RunControl = {}): Promise<RestoreSummary[]> {
+  return useStore(parseOptions(storeQuerySchema, query).store, { signal }, (store) =>
+    allRestores(store, new Journal(onProgress)),
+  );
 }
 
 function withRestore<T>(

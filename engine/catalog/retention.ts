@@ -16,6 +16,10 @@ export interface Candidate {
   filters: string;
   /** The rules that it was made under. */
   retention?: Retention;
+  /** The end of a TTL that it shows. The rules that backups carry never cut it short. */
+  promisedUntil?: Date;
+  /** It was looked at, and would not restore. */
+  isFlawed?: boolean;
 }
 
 export interface RetentionDecision {
@@ -31,8 +35,10 @@ export function decideRetention(backups: Candidate[], now: Date, override?: Rete
   );
   const decisions = new Map<Candidate, RetentionDecision>();
   for (const series of groupBy(newestFirst, seriesOf).values()) {
-    const rules = override ?? series[0]?.retention;
+    const rules = override ?? (series.find(({ isFlawed }) => !isFlawed) ?? series[0])?.retention;
+    const promised = series.filter(({ promisedUntil }) => !override && promisedUntil && promisedUntil > now);
     const reasons = new Map([
+      ...promised.map((backup): Kept => [backup, "it has not expired"]),
       ...(rules ? keptByRules(series, rules, now) : keptByExpiry(series, now)),
       ...lastResorts(series),
     ]);
@@ -47,15 +53,26 @@ export function decideRetention(backups: Candidate[], now: Date, override?: Rete
 
 type Kept = [Candidate, reason: string];
 
-function seriesOf({ clusterId, scheduleName, filters }: Candidate): string {
+/** The backups of a series are counted together. */
+export function seriesOf({ clusterId, scheduleName, filters }: Candidate): string {
   return JSON.stringify([clusterId, scheduleName, scheduleName ? undefined : filters]);
 }
 
-/** A schedule whose filters were narrowed may have nothing newer of what it used to save. */
+/** One of a kind can stand in for another. A schedule whose filters were narrowed has two kinds. */
+export function kindOf(backup: Candidate): string {
+  return seriesOf(backup) + backup.filters;
+}
+
 function lastResorts(series: Candidate[]): Kept[] {
-  return [...groupBy(series, ({ filters }) => filters).values()].flatMap((alike): Kept[] => {
-    const best = alike.find(isGood) ?? alike.find(({ phase }) => phase === "PartiallyFailed");
-    return best ? [[best, `it is the newest ${best.phase} backup of its kind`]] : [];
+  return [...groupBy(series, kindOf).values()].flatMap((alike): Kept[] => {
+    const bestOf = (some: Candidate[]): Candidate[] =>
+      [some.find(({ phase }) => phase === "Completed") ?? some.find(isRestorable) ?? []].flat();
+    // The newest stays even with a flaw, since it may hold what no other does.
+    const [newest, sound] = [bestOf(alike), bestOf(alike.filter(({ isFlawed }) => !isFlawed))];
+    return [
+      ...sound.map((backup): Kept => [backup, "it is the newest of its kind that passed its check"]),
+      ...newest.map((backup): Kept => [backup, `it is the newest ${backup.phase} backup of its kind`]),
+    ];
   });
 }
 
@@ -97,8 +114,12 @@ function keptByCounts(newestFirst: Candidate[], rules: Retention): Kept[] {
   });
 }
 
-function isGood({ phase }: Candidate): boolean {
-  return phase === "Completed";
+function isGood({ phase, isFlawed }: Candidate): boolean {
+  return phase === "Completed" && !isFlawed;
+}
+
+export function isRestorable({ phase }: Candidate): boolean {
+  return phase === "Completed" || phase === "PartiallyFailed";
 }
 
 /** Gives the date on the wall as `YYYY-MM-DD`. */

@@ -1,13 +1,16 @@
 import { lazy } from "../base/collections.js";
 import { milliseconds } from "../base/duration.js";
 import { Journal, type RunControl, withDeadline } from "../base/journal.js";
+import { hasCode } from "../base/problem.js";
+import { backupKeys } from "../format/layout.js";
+import { hiddenLockOf } from "../format/locks.js";
 import { StoredBackup } from "../format/stored-backup.js";
 import { Cluster } from "../kube/cluster.js";
 import type { MaintenanceSpec } from "../spec/catalog.js";
 import type { RunResult } from "../spec/result.js";
 import { useStore } from "../store/open.js";
 import type { Store } from "../store/store.js";
-import { dropGarbage, listGarbage, recordGarbage } from "../volumes/cleanup/garbage-list.js";
+import { dropGarbage, type Garbage, listGarbage, recordGarbage } from "../volumes/cleanup/garbage-list.js";
 import { Ledger } from "../volumes/cleanup/ledger.js";
 import { PasswordSecret } from "../volumes/kopia/password-secret.js";
 import { Repositories } from "../volumes/kopia/repositories.js";
@@ -19,7 +22,7 @@ export interface StoreSession {
   store: Store;
   journal: Journal;
   signal: AbortSignal;
-  /** `backup` is the first place to look for repository passwords. */
+  /** In the store of `backup`, which is also the first place to look for repository passwords. */
   volumeData(backup?: StoredBackup): StoredVolumeData;
 }
 
@@ -52,7 +55,7 @@ export function withStoreSession<T>(
           access: spec,
           signal,
           inCluster,
-          repositories: new Repositories(store, sources),
+          repositories: new Repositories(backup?.store ?? store, sources),
         });
       };
       try {
@@ -73,14 +76,26 @@ export async function collectGarbage(
 ): Promise<void> {
   for (const [id, garbage] of await listGarbage(store)) {
     if (!wanted(garbage.backupName)) continue;
-    const survivor = garbage.backupName ? await StoredBackup.find(store, garbage.backupName) : undefined;
-    if (survivor && (survivor.record.metadata.uid ?? "") === garbage.backupUid) continue;
+    if (await isStillNeeded(store, garbage)) continue;
     const { rest, reasons } = await volumeData.collect(garbage);
     await (reasons.length === 0 ? dropGarbage(store, id) : recordGarbage(store, id, rest));
     for (const reason of reasons) {
       const message = `volume data of ${garbage.backupName ? `backup ${garbage.backupName}` : "a failed run"} waits for the next maintenance: ${reason}`;
       journal.warn({ code: "volume-data-waits", message, remedy: "`lifeboat prune` and the server try again." });
     }
+  }
+}
+
+/** While its backup exists, or may, the deletion that listed it has not happened. */
+async function isStillNeeded(store: Store, { backupName, backupUid }: Garbage): Promise<boolean> {
+  if (!backupName) return false;
+  try {
+    const survivor = await StoredBackup.find(store, backupName);
+    if (survivor) return (survivor.record.metadata.uid ?? "") === backupUid;
+    return (await hiddenLockOf(store, backupKeys(backupName))) !== undefined;
+  } catch (error) {
+    if (hasCode(error, "backup-damaged")) return true;
+    throw error;
   }
 }
 

@@ -1,19 +1,21 @@
-import { forEachConcurrently } from "../base/concurrency.js";
 import type { RunControl } from "../base/journal.js";
-import { type ItemRef, itemRef } from "../base/object.js";
 import { hasCode, problemOf } from "../base/problem.js";
 import { parseOptions } from "../base/validation.js";
 import { requireBackup } from "../format/backup-finder.js";
+import { asOfRemedy } from "../format/hidden-backups.js";
 import { type ItemSet, withItemSet } from "../format/item-set.js";
-import { type Manifest, publicVolume } from "../format/manifest.js";
+import { backupKeys } from "../format/layout.js";
+import { publicVolume } from "../format/manifest.js";
 import { refuseIfDeleted } from "../format/reading-lease.js";
 import { savedVolumes } from "../format/saved-volumes.js";
+import { refuseUntrusted } from "../format/signature.js";
 import type { StoredBackup } from "../format/stored-backup.js";
 import { readSaved } from "../restore/plan/saved-object.js";
 import { type VerifyOptions, verifySchema, type VerifySpec } from "../spec/catalog.js";
 import { canDecrypt } from "../spec/encryption.js";
 import type { RunResult, VolumeResult } from "../spec/result.js";
-import type { DrillRecord } from "./drill-record.js";
+import { damageAmong, hasData, lossesAmong, summedKeys } from "./checks.js";
+import { type DrillRecord, recordDrill } from "./drill-record.js";
 import { type StoreSession, withStoreSession } from "./store-session.js";
 
 export interface VerifyResult extends Omit<RunResult, "phase"> {
@@ -23,18 +25,6 @@ export interface VerifyResult extends Omit<RunResult, "phase"> {
   checks: string[];
   drill?: DrillRecord;
 }
-
-// These say nothing about the backup itself.
-const outOfReach = [
-  "repository-locked",
-  "cluster-unreachable",
-  "invalid-options",
-  "unauthorized",
-  "forbidden",
-  "credentials-failed",
-  "driver-missing",
-  "mover-unavailable",
-];
 
 /** Checks that a backup is whole and that its volume data still exists. */
 export function verifyBackup(options: VerifyOptions, control: RunControl = {}): Promise<VerifyResult> {
@@ -53,24 +43,40 @@ export function verifyBackup(options: VerifyOptions, control: RunControl = {}): 
       try {
         await verify(session, spec, items, result);
       } catch (error) {
-        if (!hasCode(error, "backup-damaged")) throw error;
+        if (!hasCode(error, "backup-damaged") && !hasCode(error, "backup-untrusted")) throw error;
         journal.error(error.problem);
       }
       const isDamage = ({ code }: { code: string }): boolean => code !== "not-checked" && code !== "backup-partial";
       if (!journal.errors.some(isDamage)) return { ...result, phase: journal.phase };
       await refuseIfDeleted(session.store, spec.name);
+      if (!result.drill) await followUpDamage(session, spec);
       return { ...result, phase: "Failed" };
     }),
   );
 }
 
+/** Notes that the drill which was asked for did not pass, and leads to the bucket's versions. */
+async function followUpDamage({ store, journal }: StoreSession, { name, drill }: VerifySpec): Promise<void> {
+  const record = { at: new Date().toISOString(), passed: false, compared: 0, errors: journal.errors };
+  if (drill) await recordDrill({ store, name }, record).catch(() => undefined);
+  const key = backupKeys(name).record;
+  // Only advice, which credentials without the right to list versions must do without.
+  const versions = (await store.history?.versions(key).catch(() => undefined)) ?? [];
+  const first = versions.findLast((version) => version.key === key && !version.isDeletion);
+  if (!first || first.id === "null") return;
+  const message = `what is wrong with backup ${name} may have been done to it since`;
+  journal.warn({ code: "earlier-version", message, remedy: asOfRemedy(first.writtenAt) });
+}
+
 async function verify(session: StoreSession, spec: VerifySpec, items: ItemSet, result: VerifyResult): Promise<void> {
   const { journal } = session;
   const backup = await requireBackup(session.store, spec.name);
+  await refuseUntrusted(backup, spec.trustedSigners);
+  if (spec.trustedSigners) result.checks.push("its signature, against the trusted keys");
   const manifest = await backup.manifest();
   const isSealed = manifest?.encrypted && !canDecrypt(spec.encryption) && !spec.drill;
   // A damaged age header reads like a wrong key, so an encrypted archive's sum is checked by itself.
-  if (manifest) result.checks.push(await checkSums(session, backup, manifest, !manifest.encrypted));
+  if (manifest) result.checks.push(await checkSums(session, backup, !manifest.encrypted));
   else
     journal.warn({
       code: "no-checksums",
@@ -102,24 +108,13 @@ async function verify(session: StoreSession, spec: VerifySpec, items: ItemSet, r
 async function checkSums(
   { journal, store }: StoreSession,
   backup: StoredBackup,
-  manifest: Manifest,
   opensArchive: boolean,
 ): Promise<string> {
-  const { folder, archive, encryptedArchive, manifest: manifestKey } = backup.keys;
-  const keys = Object.keys(manifest.files).map((name) => folder + name);
-  await forEachConcurrently(
-    keys.filter((key) => !opensArchive || (key !== archive && key !== encryptedArchive)),
-    4,
-    async (key) => {
-      try {
-        for await (const chunk of backup.stream(key)) void chunk;
-      } catch (error) {
-        if (!hasCode(error, "backup-damaged")) throw error;
-        journal.error(error.problem);
-      }
-    },
-  );
-  for (const key of (await store.keys(folder)).filter((each) => each !== manifestKey && !keys.includes(each))) {
+  const { folder, archive, manifest, signature } = backup.keys;
+  const keys = await summedKeys(backup);
+  const unread = keys.filter((key) => !opensArchive || key !== archive);
+  for (const problem of await damageAmong(backup, unread)) journal.error(problem);
+  for (const key of (await store.keys(folder)).filter((each) => ![...keys, manifest, signature].includes(each))) {
     journal.warn({ code: "stray-file", message: `${key} is no part of the backup` });
   }
   return `${keys.length} files against their SHA-256`;
@@ -159,29 +154,10 @@ async function checkVolumes(
   checks: string[],
 ): Promise<VolumeResult[]> {
   const volumes = await savedVolumes(backup, items);
-  const volumeData = session.volumeData(backup);
-  const withData = volumes.filter(({ csi, ebs, files }) => csi ?? ebs ?? files);
-  let found = 0;
-  await forEachConcurrently(withData, 4, async (volume) => {
-    const object: ItemRef = itemRef(volume.inline ? "pods" : "persistentvolumeclaims", {
-      namespace: volume.namespace,
-      name: volume.inline ? (volume.mount?.pod ?? "") : volume.claim,
-    });
-    try {
-      await volumeData.verify(volume, spec.readData);
-      found++;
-    } catch (error) {
-      session.signal.throwIfAborted();
-      const { code, message, remedy } = problemOf(error, "volume-failed");
-      const unchecked = outOfReach.includes(code);
-      session.journal.error({
-        code: unchecked ? "not-checked" : "volume-data-lost",
-        object,
-        message: `its data ${unchecked ? "could not be checked" : "is damaged or gone"}: ${message}`,
-        remedy,
-      });
-    }
-  });
+  const withData = volumes.filter(hasData);
+  const losses = await lossesAmong(session, backup, withData, spec.readData);
+  for (const problem of losses) session.journal.error(problem);
+  const found = withData.length - losses.length;
   if (found > 0)
     checks.push(`the data of ${found} volumes${spec.readData ? ", with all copied files read" : " exists"}`);
   return volumes.map(publicVolume);

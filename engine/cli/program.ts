@@ -1,6 +1,7 @@
 import { Command } from "commander";
 import { packageVersion } from "../base/version.js";
 import { acceptCommonFlags } from "./arguments.js";
+import { addBackupCopy } from "./commands/backup-copy.js";
 import { addBackupCreate } from "./commands/backup-create.js";
 import { addBackupDelete } from "./commands/backup-delete.js";
 import { addBackupDescribe } from "./commands/backup-describe.js";
@@ -45,6 +46,7 @@ export function buildProgram(): Command {
     addBackupDownload,
     addBackupVerify,
     addBackupDiff,
+    addBackupCopy,
     addBackupDelete,
   ])
     add(backups);

@@ -46,7 +46,7 @@ export function cloneWith(
     const { cluster, journal, rules } = run;
     await recoverDeadRuns({ cluster, journal, access: rules });
     const record = { ...found, owner: owner ?? found.owner };
-    if (record.owner !== found.owner) await writeRecord(cluster, name, record);
+    if (record.owner !== found.owner) await writeRecord(cluster, name, record, rules);
     onFirstChange?.(cluster.id);
     const kept = await removeObjects(
       {
@@ -59,7 +59,7 @@ export function cloneWith(
     return withPlan(run, async (plan) => {
       const made = tracked(plan);
       const save = (entries: CloneEntry[]): Promise<void> =>
-        writeRecord(cluster, name, { ...record, entries: [...kept, ...entries] });
+        writeRecord(cluster, name, { ...record, entries: [...kept, ...entries] }, rules);
       // Before the first object, so that a killed run leaves nothing untracked.
       await save(made.map(entryOf));
       await applyPlan(run, plan);
@@ -90,17 +90,18 @@ export function deleteClone(options: CloneTargetOptions, control: RunControl = {
   const journal = new Journal(control.onProgress);
   return withDeadline(control, milliseconds(spec.timeout), (signal) =>
     Cluster.use(spec, signal, async (cluster) => {
-      const record = await readRecord(cluster, spec.name);
+      const record = await readRecord(cluster, spec.name, spec);
       if (record) {
         await recoverDeadRuns({ cluster, journal, access: spec });
         await removeObjects({ cluster, journal, timeout: spec.terminatingResourceTimeout }, record);
-        await deleteRecord(cluster, spec.name);
+        await deleteRecord(cluster, spec.name, record);
       } else if (!spec.ignoreNotFound) {
         const message = `there is no clone named ${spec.name} in the cluster at ${cluster.api.transport.server}`;
         throw new LifeboatError({
           code: "clone-not-found",
           message,
-          remedy: "Check the name, and that the kubeconfig is the target's.",
+          remedy:
+            "Check the name, and that the kubeconfig is the target's. If it was made without rights in kube-system, give its namespace with --namespace.",
         });
       }
       return { name: spec.name, phase: journal.phase, warnings: journal.warnings, errors: journal.errors, volumes: [] };
@@ -126,7 +127,7 @@ async function open<T>(
           async (source, besideSource) => {
             checkSecretNames(spec, items);
             refuseIncompleteSource(journal);
-            const record = (await readRecord(target, spec.name)) ?? newRecord();
+            const record = (await readRecord(target, spec.name, spec)) ?? newRecord();
             const copy = {
               actions: (mayPass: MayPass): RestoreItemAction[] => cloneActions(spec, items, besideSource, mayPass),
               hostNames: unique([...Object.keys(spec.hostMapping ?? {}), ...hostsServedIn(items)]),

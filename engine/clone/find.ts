@@ -13,7 +13,7 @@ interface CloneState extends Pick<CloneRecord, "owner"> {
 export function findClone(options: CloneTargetOptions): Promise<CloneState> {
   const spec = parseOptions(cloneTargetSchema, options);
   return Cluster.use(spec, undefined, async (cluster) => {
-    const record = await readRecord(cluster, spec.name);
+    const record = await readRecord(cluster, spec.name, spec);
     const exists = record !== undefined && (await hasObjects(cluster, record));
     return { clusterId: cluster.id, owner: record?.owner, exists };
   });

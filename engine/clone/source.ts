@@ -3,8 +3,10 @@ import { captureInto } from "../backup/capture.js";
 import { prepareVolumeWork } from "../backup/volume-work.js";
 import type { Journal } from "../base/journal.js";
 import { chooseBackup } from "../format/backup-finder.js";
+import { authorityOf, idAsSeenFrom } from "../format/cluster-identity.js";
 import type { ItemSet } from "../format/item-set.js";
 import { holdForReading } from "../format/reading-lease.js";
+import { unless } from "../kube/api-error.js";
 import { endpoints } from "../kube/api-kind.js";
 import { Cluster } from "../kube/cluster.js";
 import type { RestoreSource } from "../restore/run.js";
@@ -55,7 +57,11 @@ function fromBackup<T>(
   work: Work<T>,
 ): Promise<T> {
   return useStore(storeSpec, { signal }, async (store) => {
-    const backup = await chooseBackup(store, spec.source ?? {});
+    const backup = await chooseBackup(
+      store,
+      { ...spec.source, trustedSigners: spec.trustedSigners },
+      { journal, updatesIndex: !dryRun },
+    );
     const hold = dryRun ? undefined : await holdForReading(store, backup.name, `clone-${randomUUID()}`);
     try {
       const source = await readSource(backup, items, { cluster: target, rules, journal });
@@ -70,12 +76,11 @@ function fromBackup<T>(
 
 async function fromCluster<T>(run: CloneRun, cluster: Cluster, store: Store | undefined, work: Work<T>): Promise<T> {
   const { spec, rules, items, journal, signal, plugins } = run;
-  const besideSource = cluster.id === run.target.id;
-  if (besideSource)
-    refuseSelfClone(
-      rules,
-      (await cluster.list(endpoints.namespaces, { metadataOnly: true })).map(({ metadata }) => metadata.name),
-    );
+  const besideSource = await isOneCluster(cluster, run.target, rules);
+  if (besideSource) {
+    const listed = await unless([403], cluster.list(endpoints.namespaces, { metadataOnly: true }));
+    refuseSelfClone(rules, listed?.map(({ metadata }) => metadata.name) ?? rules.includedNamespaces ?? []);
+  }
   const content: BackupContent = {
     ...spec,
     ...rules,
@@ -137,4 +142,11 @@ async function forgetFiles(
     if (garbage.backupUid === uid && (await volumeData.collect(garbage)).reasons.length === 0)
       await dropGarbage(store, id);
   }
+}
+
+/** The two kubeconfigs may be of users with different rights, who know one cluster by different ids. */
+async function isOneCluster(source: Cluster, target: Cluster, rules: RestoreRules): Promise<boolean> {
+  if (source.id === target.id) return true;
+  const identity = { clusterId: source.id, clusterAuthority: await authorityOf(source, rules.includedNamespaces) };
+  return (await idAsSeenFrom(target, identity, Object.values(rules.namespaceMapping ?? {}))) === target.id;
 }

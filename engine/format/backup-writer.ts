@@ -6,10 +6,11 @@ import type { Store } from "../store/store.js";
 import { ArchiveWriter, type ItemFile } from "./archive-writer.js";
 import { type Transform, transformWhole } from "./encryption.js";
 import { gzipJson } from "./gzip-json.js";
-import { type BackupKeys, backupKeys } from "./layout.js";
+import { type BackupKeys, backupKeys, backupNameOf } from "./layout.js";
 import { Lease } from "./lease.js";
 import { formatVersion, type Manifest, withOwnSum } from "./manifest.js";
 import type { StoredRecord } from "./record.js";
+import { signManifest } from "./signature.js";
 
 /** Writes one backup so that it either exists whole or not at all. */
 export class BackupWriter {
@@ -55,15 +56,17 @@ export class BackupWriter {
     }
   }
 
+  get archiveKey(): string {
+    return this.encrypt ? this.keys.encryptedArchive : this.keys.archive;
+  }
+
   /** Uploads the tarball while `fill` adds to it. */
   async writeArchive<T>(fill: (add: (file: ItemFile) => Promise<void>) => Promise<T>): Promise<T> {
     const archive = new ArchiveWriter();
-    const key = this.encrypt ? this.keys.encryptedArchive : this.keys.archive;
+    const key = this.archiveKey;
     let failure: Error | undefined;
     const fail = (error: Error): void => archive.abort((failure ??= error));
-    const upload = this.store
-      .create(key, this.summed(key, this.encrypt?.(archive.output) ?? archive.output))
-      .catch(fail);
+    const upload = this.writeStream(key, this.encrypt?.(archive.output) ?? archive.output).catch(fail);
     const result = await fill((file) => (failure ? Promise.reject(failure) : archive.add(file))).catch(fail);
     if (!failure) await archive.finish().catch(fail);
     await upload;
@@ -76,6 +79,10 @@ export class BackupWriter {
     await this.store.create(key, content);
   }
 
+  writeStream(key: string, chunks: AsyncIterable<Buffer>): Promise<void> {
+    return this.store.create(key, this.summed(key, chunks));
+  }
+
   /** Stores repository passwords under the same protection as the backup's Secrets. */
   async writePasswords(passwords: Record<string, string>): Promise<void> {
     const plain = await gzipJson(passwords);
@@ -83,12 +90,28 @@ export class BackupWriter {
     else await this.writeFile(this.keys.passwords, plain);
   }
 
-  /** Writes the manifest, then the record, with which the backup comes to exist. */
-  async commit(record: StoredRecord, details: Omit<Manifest, "files" | "formatVersion" | "encrypted">): Promise<void> {
+  /** Writes the manifest and its signature, then the record, with which the backup comes to exist. */
+  async commit(
+    record: StoredRecord,
+    details: Omit<Manifest, "files" | "formatVersion" | "encrypted" | "name">,
+    signingKey?: string,
+  ): Promise<void> {
     const content = Buffer.from(stringifyJson(record));
-    this.note(this.keys.record, sha256(content), content.length);
-    const manifest: Manifest = { formatVersion, encrypted: this.encrypt !== undefined, files: this.files, ...details };
-    await this.store.create(this.keys.manifest, await gzipJson(withOwnSum(manifest)));
+    await this.writeManifest(content, { formatVersion, encrypted: this.encrypt !== undefined, ...details }, signingKey);
+    await this.publish(content);
+  }
+
+  /** Of the files written so far, and of the record that is to follow. */
+  async writeManifest(record: Buffer, details: Omit<Manifest, "files">, signingKey?: string): Promise<void> {
+    this.note(this.keys.record, sha256(record), record.length);
+    const manifest: Manifest = { ...details, name: backupNameOf(this.keys.record), files: this.files };
+    const stored = await gzipJson(withOwnSum(manifest));
+    await this.store.create(this.keys.manifest, stored);
+    if (signingKey) await this.store.create(this.keys.signature, signManifest(stored, signingKey));
+  }
+
+  /** Writes the record, once every other file is there. */
+  async publish(content: Buffer): Promise<void> {
     await this.lease.assertHeld();
     // Not to be cancelled: a write broken off could still land, after the files had been removed.
     await this.store.forCleanup().create(this.keys.record, content);

@@ -5,6 +5,7 @@ const backupSuffixes = {
   archive: ".tar.gz",
   encryptedArchive: ".tar.gz.age",
   manifest: "-lifeboat.json.gz",
+  signature: "-lifeboat.json.gz.sig",
   passwords: "-repository-passwords.json.gz",
   encryptedPasswords: "-repository-passwords.json.gz.age",
   logs: "-logs.gz",
@@ -23,6 +24,11 @@ export function backupKeys(
   const folder = layout === "ark" ? `${name}/` : `backups/${name}/`;
   const files = Object.entries(backupSuffixes).map(([file, suffix]) => [file, folder + name + suffix]);
   return { ...(Object.fromEntries(files) as typeof backupSuffixes), folder, record: `${folder}${layout}-backup.json` };
+}
+
+/** The folder under `backups/` in which a key lies; empty for one that is in none. */
+export function backupNameOf(key: string): string {
+  return /^backups\/([^/]+)\//.exec(key)?.[1] ?? "";
 }
 
 export type RestoreKeys = Record<

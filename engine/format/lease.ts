@@ -62,9 +62,12 @@ export class Lease {
 
   /** Removes the keys of runs that died, by taking their place for a moment. */
   static async sweep(store: Store, prefix = ""): Promise<void> {
-    for (const subject of new Set(openTurns(await store.keys(leaseFolder + prefix)).map(subjectOf))) {
-      await (await Lease.acquire(store, subject))?.release();
-    }
+    for (const subject of await Lease.subjects(store, prefix)) await (await Lease.acquire(store, subject))?.release();
+  }
+
+  /** The subjects that start with `prefix` and that were not released, whether their holder lives or not. */
+  static async subjects(store: Store, prefix: string): Promise<string[]> {
+    return [...new Set(openTurns(await store.keys(leaseFolder + prefix)).map(subjectOf))];
   }
 
   /** Whether an earlier holder ended without cleaning up. */
@@ -73,11 +76,15 @@ export class Lease {
   }
 
   async isHeld(store: Store = this.store): Promise<boolean> {
-    const [turns, stored] = await Promise.all([
-      store.keys(`${leaseFolder}${this.subject}/`).then(turnsIn),
+    return (await this.keysIfHeld(store)) !== undefined;
+  }
+
+  private async keysIfHeld(store: Store): Promise<string[] | undefined> {
+    const [keys, stored] = await Promise.all([
+      store.keys(`${leaseFolder}${this.subject}/`),
       readWhole(store, keyOf(this.subject, this.turn)),
     ]);
-    return turns.at(-1) === this.turn && stored?.equals(this.content) === true;
+    return turnsIn(keys).at(-1) === this.turn && stored?.equals(this.content) ? keys : undefined;
   }
 
   async assertHeld(): Promise<void> {
@@ -96,8 +103,9 @@ export class Lease {
     const store = this.store.forCleanup();
     const ownKey = keyOf(this.subject, this.turn);
     try {
-      if (!(await this.isHeld(store))) return;
-      for (const key of await store.keys(`${leaseFolder}${this.subject}/`)) if (key !== ownKey) await store.delete(key);
+      const keys = await this.keysIfHeld(store);
+      if (!keys) return;
+      for (const key of keys) if (key !== ownKey) await store.delete(key);
       await store.delete(ownKey);
     } catch (error) {
       // In a write-once store, only another key can say that this one has ended.

@@ -62,6 +62,8 @@ export type FileData = z.output<typeof fileDataSchema>;
 
 export const manifestSchema = z.object({
   formatVersion: z.int(),
+  /** The backup's, so that a signature covers it. Absent in the first release's. */
+  name: z.string().optional(),
   cluster: z.object({ id: z.string() }),
   encrypted: z.boolean(),
   /** Every other file of the backup, by its name within the folder. */

@@ -8,6 +8,8 @@ export const marks = {
   format: "pulumi-lifeboat/format",
   /** On a record: the `kube-system` UID of the cluster. */
   cluster: "pulumi-lifeboat/cluster",
+  /** On a backup's record: a digest of the cluster's root certificate, which needs no right in `kube-system`. */
+  authority: "pulumi-lifeboat/cluster-authority",
   /** On a record: the start to the millisecond, which orders backups made within one second. */
   startedAt: "pulumi-lifeboat/started-at",
   /** On a temporary object: the id of the run that made it and will remove it. */

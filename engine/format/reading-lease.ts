@@ -12,6 +12,7 @@ const noHold: Hold = { release: () => Promise.resolve() };
 
 /** Undefined if another run reads it under the same name. In a store that we may only read, there is nothing to hold. */
 export async function holdForReading(store: Store, backupName: string, reader: string): Promise<Hold | undefined> {
+  if (store.asOf) return noHold;
   let lease: Lease | undefined;
   try {
     lease = await Lease.acquire(store, `reading/${backupName}/${reader}`);

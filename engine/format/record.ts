@@ -6,6 +6,7 @@ import type { Fields } from "../base/object.js";
 import { pluginName } from "../plugins/load.js";
 import type { BackupSpec } from "../spec/backup.js";
 import { labelValue } from "../spec/names.js";
+import { retentionMark } from "../spec/retention.js";
 import { veleroFormatVersion } from "./archive-writer.js";
 import { formatVersion } from "./manifest.js";
 import { marks } from "./marks.js";
@@ -77,15 +78,24 @@ export function extraOptionsOf(options: Pick<BackupSpec, (typeof extraBackupOpti
   return Object.fromEntries(extraBackupOptions.map((name) => [name, options[name]]));
 }
 
+/** Stands for the TTL of a backup that only counts keep. It is no promise, so a record no longer shows it. */
+export const countedTtl = "87600h";
+
+export function isKeptByCount(annotations: Record<string, string> | null | undefined, ttl: unknown): boolean {
+  return annotations?.[retentionMark] !== undefined && milliseconds(String(ttl)) === milliseconds(countedTtl);
+}
+
 export interface BackupFacts {
   uid: string;
   clusterId: string;
+  clusterAuthority?: string;
   startedAt: Date;
   /** Fields of Velero's BackupStatus. */
   status: Fields & { phase: string };
 }
 
-export function backupRecord(spec: BackupSpec, { uid, clusterId, startedAt, status }: BackupFacts): StoredRecord {
+export function backupRecord(spec: BackupSpec, facts: BackupFacts): StoredRecord {
+  const { uid, clusterId, clusterAuthority, startedAt, status } = facts;
   const { engineNamespace } = spec;
   const encryption = spec.encryption && {
     recipients: spec.encryption.recipients,
@@ -99,9 +109,10 @@ export function backupRecord(spec: BackupSpec, { uid, clusterId, startedAt, stat
   };
   // As in Velero, a TTL of zero asks for the default.
   const ttlMs = milliseconds(spec.ttl) || milliseconds("720h");
+  const expires = !isKeptByCount(spec.annotations, spec.ttl);
   const options = {
     ...spec,
-    ttl: `${ttlMs}ms`,
+    ttl: expires ? `${ttlMs}ms` : undefined,
     includedNamespaces: spec.includedNamespaces?.length ? spec.includedNamespaces : ["*"],
   };
   return {
@@ -121,6 +132,7 @@ export function backupRecord(spec: BackupSpec, { uid, clusterId, startedAt, stat
         ...spec.annotations,
         [marks.format]: String(formatVersion),
         [marks.cluster]: clusterId,
+        ...(clusterAuthority && { [marks.authority]: clusterAuthority }),
         [marks.options]: stringifyJson(ownOptions),
         [marks.startedAt]: startedAt.toISOString(),
       },
@@ -131,7 +143,7 @@ export function backupRecord(spec: BackupSpec, { uid, clusterId, startedAt, stat
       formatVersion: veleroFormatVersion,
       startTimestamp: kubeTime(startedAt),
       completionTimestamp: kubeTime(new Date()),
-      expiration: kubeTime(new Date(startedAt.getTime() + ttlMs)),
+      expiration: expires ? kubeTime(new Date(startedAt.getTime() + ttlMs)) : undefined,
       ...status,
     },
   };

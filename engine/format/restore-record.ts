@@ -1,13 +1,14 @@
 import { stringifyJson } from "../base/json.js";
 import { kubeTime } from "../base/kube-time.js";
+import { hasCode } from "../base/problem.js";
 import type { RestoreSpec } from "../spec/restore.js";
 import type { RestoreResult } from "../spec/result.js";
-import type { Store } from "../store/store.js";
-import { gzipJson, gzipText } from "./gzip-json.js";
+import { readWhole, type Store } from "../store/store.js";
+import { damaged, gzipJson, gzipText, parseStoredJson } from "./gzip-json.js";
 import { restoreKeys } from "./layout.js";
 import { formatVersion } from "./manifest.js";
 import { marks } from "./marks.js";
-import { asVeleroSpec } from "./record.js";
+import { asVeleroSpec, recordSchema, type StoredRecord } from "./record.js";
 import { type ResourceList, toVeleroResults } from "./side-files.js";
 
 /** The options that Velero's RestoreSpec has under the same name and shape. */
@@ -58,13 +59,33 @@ export interface FinishedRestore {
   log: Buffer;
   /** The backup is encrypted and these files are not. */
   confidential: boolean;
+  /** Why it ended before its plan did, if so. */
+  failureReason?: string;
+}
+
+export function parseRestoreRecord(name: string, content: Buffer): StoredRecord {
+  const key = restoreKeys(name).record;
+  const record = recordSchema.safeParse(parseStoredJson(key, content)).data;
+  if (!record) throw damaged(`${key} is not a restore's record`);
+  return record;
+}
+
+/** Undefined if there is none that can be read. */
+export async function findRestoreRecord(store: Store, name: string): Promise<StoredRecord | undefined> {
+  try {
+    const content = await readWhole(store, restoreKeys(name).record);
+    return content && parseRestoreRecord(name, content);
+  } catch (error) {
+    if (hasCode(error, "backup-damaged")) return undefined;
+    throw error;
+  }
 }
 
 /** Stores Velero's files for a restore, then our record, which Velero keeps in its cluster instead. */
 export async function writeRestoreRecord(store: Store, finished: FinishedRestore): Promise<void> {
-  const { spec, result, startedAt, hooks, confidential } = finished;
+  const { spec, result, startedAt, hooks, confidential, failureReason } = finished;
   const keys = restoreKeys(result.name);
-  const { phase, warnings, errors, counts } = result;
+  const { warnings, errors, counts } = result;
   const files: [string, Promise<Buffer>][] = [
     [keys.logs, gzipText(finished.log)],
     [keys.results, gzipJson(toVeleroResults(result))],
@@ -81,7 +102,8 @@ export async function writeRestoreRecord(store: Store, finished: FinishedRestore
     metadata: { name: result.name, creationTimestamp: kubeTime(startedAt), labels: spec.labels, annotations },
     spec: asVeleroSpec({ ...spec, backupName: result.backupName }, veleroRestoreOptions, confidential),
     status: {
-      phase,
+      phase: failureReason ? "Failed" : result.phase,
+      failureReason,
       warnings: warnings.length,
       errors: errors.length,
       startTimestamp: kubeTime(startedAt),
@@ -90,5 +112,6 @@ export async function writeRestoreRecord(store: Store, finished: FinishedRestore
       hookStatus: { hooksAttempted: hooks.attempted, hooksFailed: hooks.failed },
     },
   };
-  await store.create(keys.record, Buffer.from(stringifyJson(record)));
+  // The run holds the name, which one that failed may have had before.
+  await store.overwrite(keys.record, Buffer.from(stringifyJson(record)));
 }

@@ -6,17 +6,23 @@ import type { Encryption } from "../spec/encryption.js";
 import { readWhole, type Store } from "../store/store.js";
 import { readArchive } from "./archive-reader.js";
 import { decrypter, transformWhole } from "./encryption.js";
-import { damaged, gunzipText, parseStoredJson, readGzipJson } from "./gzip-json.js";
+import { damaged, gunzipText, parseStoredJson } from "./gzip-json.js";
 import type { ItemSet } from "./item-set.js";
 import { type BackupKeys, backupKeys } from "./layout.js";
+import { limits } from "./limits.js";
 import { formatVersion, type Manifest, manifestSchema, withOwnSum } from "./manifest.js";
 import { marks } from "./marks.js";
-import { recordSchema, type StoredRecord } from "./record.js";
+import { isKeptByCount, recordSchema, type StoredRecord } from "./record.js";
+
+interface StoredManifest {
+  manifest: Manifest;
+  /** The file's bytes, which a signature is of. */
+  content: Buffer;
+}
 
 /** One backup in a store: ours, Velero's or Ark's. Whatever it reads of ours is checked against the manifest. */
 export class StoredBackup {
-  readonly keys: BackupKeys;
-  private loadedManifest?: Promise<Manifest | undefined>;
+  private loadedManifest?: Promise<StoredManifest | undefined>;
 
   private constructor(
     readonly store: Store,
@@ -24,10 +30,8 @@ export class StoredBackup {
     readonly name: string,
     private readonly layout: "velero" | "ark",
     readonly record: StoredRecord,
-    private readonly recordSum: string,
-  ) {
-    this.keys = backupKeys(name, layout);
-  }
+    readonly recordSum: string,
+  ) {}
 
   static async find(
     store: Store,
@@ -35,14 +39,23 @@ export class StoredBackup {
     layouts: ("velero" | "ark")[] = ["velero", "ark"],
   ): Promise<StoredBackup | undefined> {
     for (const layout of layouts) {
-      const key = backupKeys(name, layout).record;
-      const content = await readWhole(store, key);
-      if (!content) continue;
-      const record = recordSchema.safeParse(parseStoredJson(key, content)).data;
-      if (!record) throw damaged(`${key} is not a backup's record`);
-      return new StoredBackup(store, name, layout, record, sha256(content));
+      const content = await readWhole(store, backupKeys(name, layout).record);
+      if (content) return StoredBackup.of(store, name, layout, content);
     }
     return undefined;
+  }
+
+  /** From the content of its record. */
+  static of(store: Store, name: string, layout: "velero" | "ark", content: Buffer): StoredBackup {
+    const key = backupKeys(name, layout).record;
+    const record = recordSchema.safeParse(parseStoredJson(key, content)).data;
+    if (!record) throw damaged(`${key} is not a backup's record`);
+    return new StoredBackup(store, name, layout, record, sha256(content));
+  }
+
+  get keys(): BackupKeys {
+    // On demand, since a list of thousands of backups uses few of them.
+    return backupKeys(this.name, this.layout);
   }
 
   get writer(): "lifeboat" | "velero" | "ark" {
@@ -57,6 +70,10 @@ export class StoredBackup {
     return this.record.metadata.annotations?.[marks.cluster];
   }
 
+  get clusterAuthority(): string | undefined {
+    return this.record.metadata.annotations?.[marks.authority];
+  }
+
   get scheduleLabel(): string | undefined {
     const { labels } = this.record.metadata;
     return labels?.[marks.scheduleName] ?? labels?.["ark-schedule"];
@@ -69,12 +86,17 @@ export class StoredBackup {
   }
 
   get expiresAt(): Date | undefined {
-    const time = Date.parse(this.record.status.expiration ?? "");
-    return time > 0 ? new Date(time) : undefined;
+    const { metadata, spec, status } = this.record;
+    const time = Date.parse(status.expiration ?? "");
+    return time > 0 && !isKeptByCount(metadata.annotations, spec.ttl) ? new Date(time) : undefined;
   }
 
   /** Undefined for Velero's and Ark's backups, which have none. */
-  manifest(): Promise<Manifest | undefined> {
+  async manifest(): Promise<Manifest | undefined> {
+    return (await this.storedManifest())?.manifest;
+  }
+
+  storedManifest(): Promise<StoredManifest | undefined> {
     return (this.loadedManifest ??= this.loadManifest());
   }
 
@@ -107,18 +129,28 @@ export class StoredBackup {
   }
 
   async readItems(items: ItemSet, journal: Journal, encryption?: Encryption): Promise<void> {
+    // An object takes two entries, in all but Ark's. To count them in the archive would take a minute.
+    const objects = this.record.status.progress?.itemsBackedUp ?? 0;
+    if (objects * (this.layout === "ark" ? 1 : 2) >= limits.entries)
+      throw damaged(
+        `backup ${this.name} holds ${objects} objects, so its archive has more than ${limits.entries} entries`,
+      );
     await readArchive(await this.archive(encryption), items, journal);
   }
 
   async *stream(key: string): AsyncGenerator<Buffer> {
+    const manifest = await this.manifest();
     const body = await this.store.read(key);
     if (!body) throw damaged(`backup ${this.name} has lost ${key}`);
     const hash = createHash("sha256");
+    let bytesLeft = manifest?.files[key.slice(this.keys.folder.length)]?.bytes ?? Infinity;
     for await (const chunk of body as AsyncIterable<Buffer>) {
+      // What was put in its place may be of any size.
+      if ((bytesLeft -= chunk.length) < 0) throw this.changed(key);
       hash.update(chunk);
       yield chunk;
     }
-    this.checkSum(await this.manifest(), key, hash.digest("hex"));
+    this.checkSum(manifest, key, hash.digest("hex"));
   }
 
   private async readChecked(key: string): Promise<Buffer | undefined> {
@@ -137,20 +169,24 @@ export class StoredBackup {
     return damaged(`${key} has changed since backup ${this.name} was made: its SHA-256 is not the recorded one`);
   }
 
-  private async loadManifest(): Promise<Manifest | undefined> {
+  private async loadManifest(): Promise<StoredManifest | undefined> {
     const marked = this.record.metadata.annotations?.[marks.format];
     this.refuseNewer("format", marked, formatVersion);
     this.refuseNewer("Velero format", this.record.status.formatVersion?.split(".")[0], 1);
     // Read even for an unmarked record, which may be one of ours that someone has edited.
-    const stored = await readGzipJson<{ formatVersion?: number; sha256?: string }>(this.store, this.keys.manifest);
+    const key = this.keys.manifest;
+    const content = await readWhole(this.store, key);
+    const stored =
+      content &&
+      parseStoredJson<{ formatVersion?: number; sha256?: string } | null>(key, await gunzipText(key, content));
     if (!stored && !marked) return undefined;
-    if (!stored) throw damaged(`backup ${this.name} has lost its manifest, ${this.keys.manifest}`);
+    if (!content || !stored) throw damaged(`backup ${this.name} has lost its manifest, ${this.keys.manifest}`);
     this.refuseNewer("format", stored.formatVersion, formatVersion);
     const manifest = manifestSchema.safeParse(stored).data;
     if (!manifest) throw damaged(`${this.keys.manifest} is not a manifest`);
     if (stored.sha256 !== withOwnSum(stored).sha256) throw this.changed(this.keys.manifest);
     this.checkSum(manifest, this.keys.record, this.recordSum);
-    return manifest;
+    return { manifest, content };
   }
 
   private refuseNewer(what: string, version: string | number | undefined, newest: number): void {

@@ -1,3 +1,4 @@
+import { isLoopback } from "../base/proxy.js";
 import { authorize } from "./authorization.js";
 import { dockerLogin, type Login } from "./docker-config.js";
 import { persist, sendOnce } from "./http.js";
@@ -77,10 +78,9 @@ export class Connection {
   private async findOrigin(): Promise<URL> {
     const { registry } = this.reference;
     const secure = new URL(`https://${registry === dockerHub ? "registry-1.docker.io" : registry}/v2/`);
-    const onLoopback = /^(localhost|127(\.\d+){3}|\[::1\])$/.test(secure.hostname);
-    if (!onLoopback && !this.access.insecureRegistries.includes(registry)) return secure;
+    if (!isLoopback(secure) && !this.access.insecureRegistries.includes(registry)) return secure;
     try {
-      await fetch(secure, { method: "HEAD", signal: this.access.signal });
+      await sendOnce(secure, { method: "HEAD", signal: this.access.signal });
       return secure;
     } catch {
       return new URL(`http://${registry}/v2/`);

@@ -1,5 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import type { Dispatcher } from "undici";
+import { remember } from "../base/collections.js";
 import { hasCode, LifeboatError, messageOf } from "../base/problem.js";
+import { httpProxyFor } from "../base/proxy.js";
 
 const attempts = 4;
 const longestPauseMs = 60_000;
@@ -11,10 +14,24 @@ export function send(url: URL, init: RequestInit): Promise<Response> {
 }
 
 export function sendOnce(url: URL, init: RequestInit): Promise<Response> {
-  return fetch(url, init).catch((error: unknown) => {
+  return fetchByProxy(url, init).catch((error: unknown) => {
     init.signal?.throwIfAborted();
-    throw unreachable(url, error);
+    throw hasCode(error, "invalid-options") ? error : unreachable(url, error);
   });
+}
+
+const dispatchers = new Map<string, Dispatcher>();
+
+/** Node's `fetch` knows no proxy. The choice is made for each hop, since a registry redirects to where its blobs are. */
+async function fetchByProxy(url: URL, init: RequestInit): Promise<Response> {
+  if (!Object.keys(process.env).some((name) => /^https?_proxy$/i.test(name))) return fetch(url, init);
+  const undici = await import("undici");
+  const dispatcher = remember(dispatchers, "", () => new undici.Agent()).compose((direct) => (options, handler) => {
+    const proxy = httpProxyFor(new URL(options.origin ?? url))?.href;
+    if (!proxy) return direct(options, handler);
+    return remember(dispatchers, proxy, () => new undici.ProxyAgent(proxy)).dispatch(options, handler);
+  });
+  return undici.fetch(url, { ...(init as object), dispatcher }) as unknown as Promise<Response>;
 }
 
 /** Starts an exchange over while it ends with a busy server or a broken connection. */

@@ -1,6 +1,7 @@
 import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseJson, stringifyJson } from "../base/json.js";
+import { backoffMs, Outage } from "../base/outage.js";
 import { LifeboatError, messageOf } from "../base/problem.js";
 import type { Connection } from "../spec/connection.js";
 import { ApiError } from "./api-error.js";
@@ -20,16 +21,23 @@ export interface ApiRequest {
   onUnknownFields?: (paths: string[]) => void;
 }
 
-// Long enough for an API server to restart. A server that never answered gets no such patience.
-const outageMs = 60_000;
+// A server that has just started gets this long to say that it is ready.
+const startUpMs = 30_000;
 const firstContactAttempts = 3;
 const serverErrorAttempts = 4;
+
+interface Shared {
+  throttle: Throttle;
+  outage: Outage;
+  /** Set from a refused connection until the server is ready again. */
+  restart?: { answeringSince?: number };
+}
 
 /** Sends requests to one API server, and repeats those that fail for a passing reason. */
 export class ApiClient {
   private constructor(
     readonly transport: Transport,
-    private readonly shared: { throttle: Throttle; hasAnswered: boolean },
+    private readonly shared: Shared,
     readonly signal?: AbortSignal,
   ) {
     // Every request in flight listens to the signal.
@@ -37,7 +45,7 @@ export class ApiClient {
   }
 
   static open(connection: Connection, concurrency: number, signal?: AbortSignal): ApiClient {
-    const shared = { throttle: new Throttle(concurrency), hasAnswered: false };
+    const shared = { throttle: new Throttle(concurrency), outage: new Outage() };
     return new ApiClient(new Transport(connection), shared, signal);
   }
 
@@ -52,13 +60,14 @@ export class ApiClient {
 
   /** Decodes the body inside the retry loop, since a proxy may cut one short without the socket showing it. */
   async send<T>(request: ApiRequest, decode: (body: Buffer) => T): Promise<T> {
-    const started = Date.now();
+    let failedAt: number | undefined;
+    const isPatient = (): boolean => this.shared.outage.mayPass((failedAt ??= Date.now()));
     let serverErrors = 0;
     let refusals = 0;
     for (let attempt = 1; ; attempt++) {
-      const patient = Date.now() - started < outageMs;
       let response: RawResponse;
       try {
+        while (this.shared.restart && (await this.isStarting(this.shared.restart))) await this.pause(3);
         response = await this.shared.throttle.run(() => this.attempt(request));
         if (response.status < 300) {
           if (response.warning) reportUnknownFields(response.warning, request);
@@ -67,17 +76,18 @@ export class ApiClient {
       } catch (error) {
         this.signal?.throwIfAborted();
         if (error instanceof LifeboatError || error instanceof AnswerTooLong) throw error;
-        if (!this.worthRepeating(error, attempt, patient)) throw this.unreachable(error);
+        if (!this.worthRepeating(error, attempt, isPatient())) throw this.unreachable(error);
+        if ((error as NodeJS.ErrnoException).code === "ECONNREFUSED") this.shared.restart = {};
         await this.pause(attempt);
         continue;
       }
       const { status, retryAfterSeconds, body } = response;
       // The transport has renewed its credentials.
       if (status === 401 && ++refusals < 3) continue;
-      if ((status === 429 || retryAfterSeconds) && status !== 504 && patient)
+      if ((status === 429 || retryAfterSeconds) && status !== 504 && isPatient())
         await this.pause(attempt, retryAfterSeconds);
       else if (status >= 500 && ++serverErrors < serverErrorAttempts) await this.pause(serverErrors);
-      else if (status >= 500 && patient && (await this.isDown())) {
+      else if (status >= 500 && isPatient() && (await this.isDown())) {
         serverErrors = 0;
         await this.pause(attempt);
       } else throw new ApiError(status, body.toString());
@@ -111,7 +121,7 @@ export class ApiClient {
       mostBytes,
       signal: this.signal,
     });
-    this.shared.hasAnswered ||= response.status < 500;
+    if (response.status < 500) this.shared.outage.answered();
     if (response.status === 429) this.shared.throttle.pushedBack();
     else if (response.status < 300)
       this.shared.throttle.answered(
@@ -120,20 +130,29 @@ export class ApiClient {
     return response;
   }
 
+  /** Until it has loaded its roles and CRDs, a server answers 403 and 404 to what it will allow and serve. */
+  private async isStarting(restart: NonNullable<Shared["restart"]>): Promise<boolean> {
+    const { status } = await this.attempt({ path: "/readyz" });
+    if (status !== 200 && status !== 401 && Date.now() - (restart.answeringSince ??= Date.now()) < startUpMs)
+      return true;
+    if (this.shared.restart === restart) this.shared.restart = undefined;
+    return false;
+  }
+
   /** Tells a restart behind a load balancer, which is worth waiting for, from one broken webhook or aggregated API. */
   private async isDown(): Promise<boolean> {
-    if (!this.shared.hasAnswered) return false;
+    if (!this.shared.outage.hasAnswered) return false;
     const answer = await this.attempt({ path: "/version" }).catch(() => undefined);
     return !answer || answer.status >= 500;
   }
 
   private worthRepeating(error: unknown, attempt: number, patient: boolean): boolean {
-    if (this.shared.hasAnswered) return patient || attempt < 3;
+    if (this.shared.outage.hasAnswered) return patient || attempt < 3;
     return attempt < firstContactAttempts && (error as NodeJS.ErrnoException).code !== "ETIMEDOUT";
   }
 
   private pause(attempt: number, seconds?: number): Promise<void> {
-    const ms = seconds ? Math.min(seconds, 30) * 1000 : Math.min(50 * 2 ** attempt, 3000) * (0.5 + Math.random() / 2);
+    const ms = seconds ? Math.min(seconds, 30) * 1000 : backoffMs(attempt);
     return sleep(ms, undefined, { signal: this.signal });
   }
 

@@ -1,4 +1,5 @@
 import type { Fields, KubeObject } from "../base/object.js";
+import { outageMs } from "../base/outage.js";
 import type { Connection } from "../spec/connection.js";
 import { unless } from "./api-error.js";
 import { type Endpoint, endpoints, objectPath } from "./api-kind.js";
@@ -55,7 +56,7 @@ export class Cluster {
   }
 
   /** The same cluster, still usable for a while after the run was cancelled. */
-  forCleanup(ms = 120_000): Cluster {
+  forCleanup(ms = outageMs() + 30_000): Cluster {
     return new Cluster(this.api.under(AbortSignal.timeout(ms)), this.id);
   }
 

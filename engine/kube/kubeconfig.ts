@@ -5,6 +5,7 @@ import { unique } from "../base/collections.js";
 import { rewriteAt, valuesAt } from "../base/field-path.js";
 import { type Fields, isFields } from "../base/object.js";
 import { listSome, messageOf, OptionsError } from "../base/problem.js";
+import { proxyFor } from "../base/proxy.js";
 import { readTextFile } from "../base/text-file.js";
 import { parseYaml, unwrappedText } from "../base/yaml-document.js";
 import type { Connection } from "../spec/connection.js";
@@ -59,6 +60,8 @@ export interface Credentials {
 export interface KubeContext {
   cluster: ClusterEntry;
   user: UserEntry;
+  /** The context's default. */
+  namespace?: string;
 }
 
 const serviceAccountFolder = "/var/run/secrets/kubernetes.io/serviceaccount";
@@ -70,14 +73,23 @@ const pathFields = [
   "users[].user.tokenFile",
 ];
 
-export function loadKubeconfig({ kubeconfig, context }: Connection): KubeContext {
-  const documents = kubeconfig === undefined ? ambientPaths().map(fromFile) : [fromGiven(kubeconfig)];
+export function loadKubeconfig(connection: Connection): KubeContext {
+  const { cluster, ...rest } = chosenContext(connection);
+  const proxy = cluster["proxy-url"] || proxyFor(new URL(cluster.server))?.href;
+  return { ...rest, cluster: proxy ? { ...cluster, "proxy-url": proxy } : cluster };
+}
+
+function chosenContext({ kubeconfig, context }: Connection): KubeContext {
+  const documents =
+    kubeconfig === undefined
+      ? ambientPaths().flatMap((path) => (holdsNothing(path) ? [] : fromFile(path)))
+      : [fromGiven(kubeconfig)];
   if (documents.length === 0) return ownPod(context);
   // As kubectl merges: the first file to set a name or the current context wins.
   const entry = <T>(type: string, name?: string): T | undefined =>
     valuesAt(documents, `[].${type}s[]`).find((each) => isFields(each) && each.name === name)?.[type] as T | undefined;
   const wanted = context || valuesAt<string>(documents, "[].current-context").find(Boolean);
-  const names = entry<{ cluster?: string; user?: string }>("context", wanted);
+  const names = entry<{ cluster?: string; user?: string; namespace?: string }>("context", wanted);
   const cluster = names && entry<ClusterEntry>("cluster", names.cluster);
   if (!wanted || !cluster) {
     const known = listSome(unique(valuesAt<string>(documents, "[].contexts[].name")));
@@ -86,7 +98,7 @@ export function loadKubeconfig({ kubeconfig, context }: Connection): KubeContext
       known ? `Set \`context\` (--context) to one of: ${known}.` : remedy,
     );
   }
-  return { cluster: checked(cluster), user: entry<UserEntry>("user", names.user) ?? {} };
+  return { cluster: checked(cluster), user: entry<UserEntry>("user", names.user) ?? {}, namespace: names.namespace };
 }
 
 function checked(cluster: ClusterEntry): ClusterEntry {
@@ -119,6 +131,15 @@ function ambientPaths(): string[] {
   const listed = (process.env.KUBECONFIG ?? "").split(delimiter).filter(Boolean);
   if (listed.length === 1) return listed;
   return (listed.length > 0 ? listed : [join(homedir(), ".kube", "config")]).filter((path) => existsSync(path));
+}
+
+/** Tools leave such files behind, and kubectl passes over them. */
+function holdsNothing(path: string): boolean {
+  return /^(|null|~)$/.test(
+    readTextFile(path, "kubeconfig")
+      .replace(/#.*|^---|^\.\.\./gm, "")
+      .trim(),
+  );
 }
 
 function fromGiven(kubeconfig: string | Fields): Fields {

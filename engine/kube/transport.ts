@@ -1,7 +1,9 @@
 import type { KubeConfig } from "@kubernetes/client-node";
+import { once } from "node:events";
 import http from "node:http";
 import https from "node:https";
 import { createSecureContext } from "node:tls";
+import { isLoopback } from "../base/proxy.js";
 import type { Connection } from "../spec/connection.js";
 import { credentialsFailed, credentialsOf } from "./credentials.js";
 import { exchange, type RawResponse } from "./exchange.js";
@@ -44,19 +46,15 @@ export class Transport {
     this.address = { protocol, port, hostname: hostname.replace(/^\[|\]$/g, ""), prefix: pathname.replace(/\/$/, "") };
   }
 
+  /** The namespace that the kubeconfig's context names. */
+  get namespace(): string | undefined {
+    return this.context.namespace;
+  }
+
   async send({ method, path, headers, body, mostBytes, signal }: RawRequest): Promise<RawResponse> {
     const session = await this.authenticated();
     signal?.throwIfAborted();
-    const { protocol, hostname, port, prefix } = this.address;
-    const request = (protocol === "http:" ? http : https).request({
-      hostname,
-      port,
-      method,
-      path: prefix + path,
-      agent: session.agent,
-      headers: { ...this.headers, ...session.headers, ...headers },
-      timeout: connectMs,
-    });
+    const request = this.request(session, { method, path, headers, timeout: connectMs });
     // Node's own `signal` option costs as much as the rest of a small request.
     const cancel = (): unknown => request.destroy(signal?.reason as Error);
     signal?.addEventListener("abort", cancel);
@@ -69,12 +67,34 @@ export class Transport {
     }
   }
 
+  /** For an answer that goes on until the server or `signal` ends it. */
+  async stream(path: string, signal: AbortSignal): Promise<http.IncomingMessage> {
+    const session = await this.authenticated();
+    const headers = { accept: "application/json", "accept-encoding": "identity" };
+    const request = this.request(session, { path, headers, signal }).on("error", () => undefined);
+    const [response] = (await once(request.end(), "response")) as [http.IncomingMessage];
+    if (response.statusCode === 401 && session === this.session) this.renewCredentials();
+    return response;
+  }
+
   async sdkConfig(): Promise<KubeConfig> {
     return sdkConfig(this.context.cluster, await this.authenticated());
   }
 
   close(): void {
     for (const agent of this.agents.values()) agent.destroy();
+  }
+
+  private request(session: Session, options: http.RequestOptions & { path: string }): http.ClientRequest {
+    const { protocol, hostname, port, prefix } = this.address;
+    return (protocol === "http:" ? http : https).request({
+      ...options,
+      hostname,
+      port,
+      path: prefix + options.path,
+      agent: session.agent,
+      headers: { ...this.headers, ...session.headers, ...(options.headers as http.OutgoingHttpHeaders) },
+    });
   }
 
   /** Reads the kubeconfig again, and forgets the token that an exec plugin gave. */
@@ -101,7 +121,7 @@ export class Transport {
 
 /** Lists shrink tenfold, which pays on any network but costs both ends time on none. */
 export function wantsCompression(cluster: ClusterEntry): boolean {
-  const isLocal = /^(localhost|127(\.\d+){3}|\[::1\])$/.test(new URL(cluster.server).hostname) && !cluster["proxy-url"];
+  const isLocal = isLoopback(new URL(cluster.server)) && !cluster["proxy-url"];
   return !isLocal && cluster["disable-compression"] !== true;
 }
 

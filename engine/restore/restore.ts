@@ -1,14 +1,13 @@
 import { milliseconds } from "../base/duration.js";
 import { Journal, type RunControl, withDeadline } from "../base/journal.js";
 import { qualifiedName } from "../base/object.js";
-import { LifeboatError, messageOf } from "../base/problem.js";
+import { formatProblem, LifeboatError, messageOf, problemOf } from "../base/problem.js";
 import { parseOptions } from "../base/validation.js";
 import { chooseBackup } from "../format/backup-finder.js";
 import { withItemSet } from "../format/item-set.js";
-import { restoreKeys } from "../format/layout.js";
 import { marks } from "../format/marks.js";
 import { holdForReading } from "../format/reading-lease.js";
-import { writeRestoreRecord } from "../format/restore-record.js";
+import { findRestoreRecord, type FinishedRestore, writeRestoreRecord } from "../format/restore-record.js";
 import { ResourceList } from "../format/side-files.js";
 import type { StoredBackup } from "../format/stored-backup.js";
 import { Cluster } from "../kube/cluster.js";
@@ -33,34 +32,27 @@ interface Opened {
 
 /** Says what `restore` would do with the same options. It writes nothing, to the cluster or to the store. */
 export function planRestore(options: RestoreOptions, control: RunControl = {}): Promise<RestorePlan> {
-  return open(options, control, ({ spec, backup, withRun }) => withRun(spec.name ?? backup.name, dryRun));
+  return open(options, control, false, ({ spec, backup, withRun }) => withRun(spec.name ?? backup.name, dryRun));
 }
 
 /** Restores a backup into a cluster. It resolves as `Completed` or `PartiallyFailed`, and otherwise rejects with a `LifeboatError`. */
 export function restore(options: RestoreOptions, control: RunControl = {}): Promise<RestoreResult> {
-  return open(options, control, async ({ spec, backup, withRun }) => {
+  return open(options, control, true, async ({ spec, backup, withRun }) => {
     const startedAt = new Date();
     const { name, hold } = await takeName(backup, spec.name, startedAt);
     const apply = async (run: RestoreRun, plan: Plan): Promise<RestoreResult> => {
-      const hooks = await applyPlan(run, plan);
-      const result = { ...resultOf(name, run, plan), backupName: backup.name };
-      const finished = {
-        spec,
-        result,
-        startedAt,
-        hooks,
-        resources: resourceListOf(plan),
-        log: run.journal.logText(),
-        confidential: !!run.source.encrypted,
-      };
-      // The store may be read-only on purpose, and the restore has happened either way.
-      await writeRestoreRecord(backup.store, finished).catch((error: unknown) =>
-        run.journal.warn({
-          code: "record-not-stored",
-          message: `the restore's record and log are not stored: ${messageOf(error)}`,
-        }),
-      );
-      return result;
+      const record = (ending: Pick<FinishedRestore, "hooks" | "failureReason">): Promise<RestoreResult> =>
+        recordRestore(backup, run, plan, { spec, name, startedAt, ...ending });
+      const hooks = await applyPlan(run, plan).catch(async (error: unknown) => {
+        // What it has made stays in the cluster, so that much is recorded.
+        const problem = problemOf(run.signal.aborted ? run.signal.reason : error, "internal-error");
+        for (const step of plan.waves.flat().filter(({ outcome }) => !outcome))
+          Object.assign(step, { outcome: "failed", reason: "the run ended before it was known to be restored" });
+        run.journal.log(formatProblem(problem), "error");
+        await record({ hooks: { attempted: 0, failed: 0 }, failureReason: formatProblem(problem) });
+        throw error;
+      });
+      return record({ hooks });
     };
     try {
       return await withRun(name, async (run) => {
@@ -73,13 +65,38 @@ export function restore(options: RestoreOptions, control: RunControl = {}): Prom
   });
 }
 
-async function open<T>(options: RestoreOptions, control: RunControl, work: (opened: Opened) => Promise<T>): Promise<T> {
+async function recordRestore(
+  { store, name: backupName }: StoredBackup,
+  run: RestoreRun,
+  plan: Plan,
+  facts: Pick<FinishedRestore, "spec" | "startedAt" | "hooks" | "failureReason"> & { name: string },
+): Promise<RestoreResult> {
+  const result = { ...resultOf(facts.name, run, plan), backupName };
+  if (store.asOf) return result;
+  const files = { resources: resourceListOf(plan), log: run.journal.logText(), confidential: !!run.source.encrypted };
+  // The store may be read-only on purpose, and the restore has happened either way.
+  await writeRestoreRecord(facts.failureReason ? store.forCleanup() : store, { ...facts, ...files, result }).catch(
+    (error: unknown) =>
+      run.journal.warn({
+        code: "record-not-stored",
+        message: `the restore's record and log are not stored: ${messageOf(error)}`,
+      }),
+  );
+  return result;
+}
+
+async function open<T>(
+  options: RestoreOptions,
+  control: RunControl,
+  writes: boolean,
+  work: (opened: Opened) => Promise<T>,
+): Promise<T> {
   const spec = parseOptions(restoreSchema, options);
   const plugins = await loadPlugins(spec.plugins);
   const journal = new Journal(control.onProgress);
   return withDeadline(control, milliseconds(spec.timeout), (signal) =>
     useStore(spec.store, { signal }, async (store) => {
-      const backup = await chooseBackup(store, spec);
+      const backup = await chooseBackup(store, spec, { journal, updatesIndex: writes });
       return Cluster.use(spec, signal, (cluster) => {
         const withRun: Opened["withRun"] = (name, use) =>
           withItemSet(async (items) => {
@@ -102,8 +119,10 @@ async function takeName(
   for (let seconds = 0; ; seconds++) {
     const name =
       given ?? timestamped(backup.name.toLowerCase().replaceAll("_", "-"), new Date(time.getTime() + seconds * 1000));
-    const keys = restoreKeys(name);
-    const hold = (await store.info(keys.record)) ? undefined : await holdForReading(store, backup.name, name);
+    const earlier = await findRestoreRecord(store, name);
+    // The same command, run again, finishes what a failed one began.
+    const isTaken = earlier && !(given && earlier.status.phase === "Failed");
+    const hold = isTaken ? undefined : await holdForReading(store, backup.name, name);
     if (hold) return { name, hold };
     if (given)
       throw new LifeboatError({

@@ -1,5 +1,7 @@
 import type { Journal } from "../base/journal.js";
 import { LifeboatError } from "../base/problem.js";
+import { idAsSeenFrom } from "../format/cluster-identity.js";
+import { leadingToEarlier } from "../format/hidden-backups.js";
 import type { ItemSet } from "../format/item-set.js";
 import { savedVolumes } from "../format/saved-volumes.js";
 import type { StoredBackup } from "../format/stored-backup.js";
@@ -22,7 +24,7 @@ export async function readSource(
   { cluster, rules, journal }: SourceReading,
 ): Promise<RestoreSource> {
   const { name, phase, store } = backup;
-  const manifest = await backup.manifest();
+  const manifest = await leadingToEarlier(store, name, backup.manifest());
   // Some of Ark's records have no phase.
   if (!["Completed", "PartiallyFailed"].includes(phase) && !(backup.writer === "ark" && phase === "Unknown")) {
     throw new LifeboatError({
@@ -39,11 +41,14 @@ export async function readSource(
     });
   }
   journal.note(`reading backup ${name} from ${store.url}`);
-  await backup.readItems(items, journal, rules.encryption);
+  await leadingToEarlier(store, name, backup.readItems(items, journal, rules.encryption));
   const secret = new PasswordSecret(cluster, rules.engineNamespace);
   return {
     backupName: name,
-    clusterId: backup.clusterId,
+    clusterId: await idAsSeenFrom(cluster, backup, [
+      ...Object.values(rules.namespaceMapping ?? {}),
+      ...items.namespaces(),
+    ]),
     encrypted: manifest?.encrypted,
     items,
     volumes: await savedVolumes(backup, items),

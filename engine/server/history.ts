@@ -2,6 +2,7 @@
 import * as z from "zod";
 import { orDocument } from "../base/yaml-document.js";
 import { marks } from "../format/marks.js";
+import { labelValue } from "../spec/names.js";
 import { type BackupObject, type ScheduleObject, serverMarks } from "./api/resources.js";
 
 const lastDrillSchema = z.object({ backupName: z.string(), at: z.iso.datetime(), passed: z.boolean() });
@@ -17,6 +18,11 @@ export function backupsOfCluster(backups: BackupObject[], clusterId: string): Ba
   const isOurs = ({ metadata: { annotations = {} } }: BackupObject): boolean =>
     annotations[serverMarks.storedUid] === undefined || annotations[marks.cluster] === clusterId;
   return backups.filter(isOurs).sort((a, b) => startOf(b) - startOf(a));
+}
+
+export function backupsOfSchedule(backups: BackupObject[], { metadata }: ScheduleObject): BackupObject[] {
+  const label = labelValue(metadata.name);
+  return backups.filter((backup) => backup.metadata.labels?.[marks.scheduleName] === label);
 }
 
 /** In milliseconds. */

@@ -1,5 +1,5 @@
 import { type Fields, own } from "../base/object.js";
-import { OptionsError } from "../base/problem.js";
+import { LifeboatError, OptionsError } from "../base/problem.js";
 import { endpoints } from "../kube/api-kind.js";
 import type { MaintenanceOptions } from "../spec/catalog.js";
 import type { AwsAccess, StoreSpec } from "../spec/store.js";
@@ -46,13 +46,17 @@ export async function useLocation<T>(
   return useStore(await storeOf(context, location), { signal: context.signal }, work);
 }
 
-/** For a short look at the store, which is still possible while the server stops. */
+/** For a short look at the store, which waits out no outage, and is still possible while the server stops. */
 export async function glanceAt<T>(
   context: Context,
   location: LocationObject,
   work: (store: Store) => Promise<T>,
 ): Promise<T> {
-  return useStore(await storeOf(context, location), { signal: AbortSignal.timeout(30_000) }, work);
+  const signal = AbortSignal.timeout(20_000);
+  return useStore(await storeOf(context, location), { signal }, work).catch((error: unknown) => {
+    const message = `the store of location ${location.metadata.name} gave no usable answer for 20 seconds`;
+    throw error === signal.reason ? new LifeboatError({ code: "store-unreachable", message }) : error;
+  });
 }
 
 /** The options that every run against a location gets from the server. */

@@ -37,6 +37,7 @@ const gaugeHelp = {
   velero_backup_tarball_size_bytes: "Size of the last stored backup's archive",
   lifeboat_unprotected_volumes: "Claims whose data the last stored backup could not save",
   lifeboat_schedule_due_timestamp: "The schedule's first time after its last Completed backup, in Unix seconds",
+  lifeboat_copy_last_status: "1 if the last backup that was to be copied has been, and 0 if that failed",
   lifeboat_drill_last_status: "1 if the schedule's last drill passed, otherwise 0",
   lifeboat_drill_last_timestamp: "When the schedule's last drill ended, in Unix seconds",
 } satisfies Help;

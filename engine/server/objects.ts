@@ -1,21 +1,27 @@
 import type { Fields, KubeObject, ObjectMeta } from "../base/object.js";
 import { unless } from "../kube/api-error.js";
 import type { Cluster } from "../kube/cluster.js";
-import type { VeleroKind } from "./api/resources.js";
+import { kinds, type VeleroKind } from "./api/resources.js";
+import { Mirror } from "./runtime/mirror.js";
 
-/** The `velero.io` objects in the server's namespace. Every read goes to the API server, so none is stale. */
+/** The `velero.io` objects in the server's namespace. */
 export class Objects {
+  /** Of the kinds that pile up over the years. All others are read from the API server each time. */
+  readonly mirrors: ReadonlyMap<VeleroKind, Mirror> = new Map(
+    [kinds.backups, kinds.restores].map((kind) => [kind, new Mirror()]),
+  );
+
   constructor(
     private readonly cluster: Cluster,
     private readonly namespace: string,
   ) {}
 
-  /** The oldest first. */
-  async list<T extends KubeObject>(kind: VeleroKind, labelSelector?: string): Promise<T[]> {
-    const objects = await this.cluster.list<T>(kind, { namespace: this.namespace, labelSelector });
-    return objects.sort((a, b) =>
-      (a.metadata.creationTimestamp ?? "").localeCompare(b.metadata.creationTimestamp ?? ""),
-    );
+  /** The oldest first. They are shared, so change none of them. */
+  async list<T extends KubeObject>(kind: VeleroKind): Promise<T[]> {
+    const mirror = this.mirrors.get(kind);
+    const objects = await (mirror ? mirror.all() : this.cluster.list(kind, { namespace: this.namespace }));
+    const orderOf = ({ metadata }: KubeObject): string => `${metadata.creationTimestamp} ${metadata.name}`;
+    return (objects as T[]).sort((a, b) => (orderOf(a) < orderOf(b) ? -1 : 1));
   }
 
   get<T extends KubeObject>(kind: VeleroKind, name: string): Promise<T | undefined> {
@@ -23,22 +29,25 @@ export class Objects {
   }
 
   /** Undefined if the name is taken. */
-  create(kind: VeleroKind, { metadata, ...body }: Fields & { metadata: ObjectMeta }): Promise<KubeObject | undefined> {
+  async create(
+    kind: VeleroKind,
+    { metadata, ...body }: Fields & { metadata: ObjectMeta },
+  ): Promise<KubeObject | undefined> {
     const object = {
       ...body,
       apiVersion: kind.apiVersion,
       kind: kind.kind,
       metadata: { ...metadata, namespace: this.namespace },
     };
-    return unless([409], this.cluster.create(kind, object, { fieldManager }));
+    return this.mirrored(kind, await unless([409], this.cluster.create(kind, object, { fieldManager })));
   }
 
   /** Merges `changes` into this very object. Undefined if it is gone, or a namesake has taken its place. */
   async patch<T extends KubeObject>(kind: VeleroKind, object: T, changes: Changes): Promise<T | undefined> {
     const patch = { ...changes, metadata: { ...changes.metadata, uid: object.metadata.uid } };
     try {
-      return (await unless([404, 409], this.cluster.patch(kind, object.metadata, patch, { fieldManager }))) as
-        T | undefined;
+      const patched = await unless([404, 409], this.cluster.patch(kind, object.metadata, patch, { fieldManager }));
+      return this.mirrored(kind, patched) as T | undefined;
     } catch (error) {
       // The API server takes a namesake for an attempt to change the UID.
       if ((await this.get(kind, object.metadata.name))?.metadata.uid === object.metadata.uid) throw error;
@@ -54,8 +63,14 @@ export class Objects {
     });
   }
 
-  delete(kind: VeleroKind, { metadata }: KubeObject): Promise<void> {
-    return this.cluster.delete(kind, metadata);
+  async delete(kind: VeleroKind, object: KubeObject): Promise<void> {
+    await this.cluster.delete(kind, object.metadata);
+    if (!object.metadata.finalizers?.length) this.mirrors.get(kind)?.remove(object, true);
+  }
+
+  private mirrored(kind: VeleroKind, written: KubeObject | undefined): KubeObject | undefined {
+    if (written) this.mirrors.get(kind)?.put(written);
+    return written;
   }
 }
 

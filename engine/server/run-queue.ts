@@ -14,6 +14,7 @@ import {
 } from "./api/resources.js";
 import type { Context } from "./context.js";
 import { type Changes, subjectOf } from "./objects.js";
+import { isOutage, onceReachable } from "./outages.js";
 import { forEachObject } from "./runtime/controller.js";
 import type { Worker } from "./runtime/worker.js";
 
@@ -79,30 +80,39 @@ export class RunQueue<T extends Run> {
     const { context, runner } = this;
     let prepared;
     try {
-      prepared = await runner.prepare(waiting);
+      prepared = await onceReachable(() => runner.prepare(waiting), signal);
     } catch (error) {
       // The next server will take it up.
       if (context.signal.aborted) return;
-      return this.finish(waiting, this.refusal(error));
+      return this.finish(waiting, signal.aborted ? this.failure(String(signal.reason)) : this.refusal(error));
     }
-    const status = {
-      ...prepared.changes.status,
-      phase: "InProgress",
-      queuePosition: null,
-      startTimestamp: kubeTime(new Date()),
-    };
-    const object = await context.objects.patchUnchanged(runner.kind, waiting, { ...prepared.changes, status });
+    const object = await this.begin(waiting, prepared.changes);
     if (!object) return;
     const outcome = await prepared.run({ signal, onProgress: this.follower(object) }).catch(async (error: unknown) => {
       // It may have been stopped just after its record was written.
       const stored = await runner.storedOutcome(object).catch(() => undefined);
-      return (
-        stored ??
-        this.failure(signal.aborted ? String(signal.reason) : formatProblem(problemOf(error, "internal-error")))
-      );
+      const reason = signal.aborted ? String(signal.reason) : formatProblem(problemOf(error, "internal-error"));
+      const failure = this.failure(reason, signal.aborted ? context.signal.aborted : isOutage(error));
+      // A restore that failed has recorded how far it got, but only we know why it was stopped.
+      if (stored?.status?.phase === "Failed") return { ...failure, status: { ...stored.status, ...failure.status } };
+      return stored ?? failure;
     });
     // Without an outcome it stays under way, and is settled from the store like one that was interrupted.
     if (outcome) await this.finish(object, outcome);
+  }
+
+  /** Undefined if someone has changed the object since it was read. */
+  private async begin(waiting: T, changes: Changes): Promise<T | undefined> {
+    const { objects } = this.context;
+    const { kind } = this.runner;
+    const startTimestamp = kubeTime(new Date());
+    const status = { ...changes.status, phase: "InProgress", queuePosition: null, startTimestamp };
+    // A write whose answer was lost is repeated, and then meets its own change.
+    const object =
+      (await objects.patchUnchanged(kind, waiting, { ...changes, status })) ??
+      (await objects.get<T>(kind, waiting.metadata.name));
+    const hasBegun = object?.metadata.uid === waiting.metadata.uid && object?.status?.startTimestamp === startTimestamp;
+    return hasBegun && isUnderWay(object) ? object : undefined;
   }
 
   private async settleInterrupted(object: T): Promise<void> {
@@ -111,7 +121,10 @@ export class RunQueue<T extends Run> {
       if (error instanceof OptionsError) return undefined;
       throw error;
     });
-    await this.finish(object, outcome ?? this.failure("the server stopped before it had ended"));
+    // The mirror may not yet show an ending whose answer was lost.
+    const { resourceVersion } = object.metadata;
+    const changes = outcome ?? this.failure("the server stopped before it had ended", true);
+    await this.finish(object, { ...changes, metadata: { ...changes.metadata, resourceVersion } });
   }
 
   private async finish(object: T, changes: Changes): Promise<void> {
@@ -131,8 +144,8 @@ export class RunQueue<T extends Run> {
 
   private refusal(error: unknown): Changes {
     const problem = problemOf(error, "internal-error");
-    if (!["invalid-options", "backup-not-found", "backup-ambiguous"].includes(problem.code))
-      return this.failure(formatProblem(problem));
+    if (!["invalid-options", "backup-not-found", "backup-ambiguous", "backup-untrusted"].includes(problem.code))
+      return this.failure(formatProblem(problem), isOutage(error));
     return {
       status: {
         ...this.runner.failureStatus?.(),
@@ -143,9 +156,10 @@ export class RunQueue<T extends Run> {
     };
   }
 
-  private failure(failureReason: string): Changes {
+  private failure(failureReason: string, wasInterrupted = false): Changes {
     const completionTimestamp = kubeTime(new Date());
     return {
+      ...(wasInterrupted && { metadata: { annotations: { [serverMarks.interrupted]: "true" } } }),
       status: {
         ...this.runner.failureStatus?.(),
         phase: "Failed",

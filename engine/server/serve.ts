@@ -4,6 +4,7 @@ import { Cluster } from "../kube/cluster.js";
 import { type ServerOptions, serverSchema } from "./api/settings.js";
 import type { Context, ServerEvent } from "./context.js";
 import { backupController } from "./controllers/backups.js";
+import { copyController } from "./controllers/copies.js";
 import { deletionController } from "./controllers/deletions.js";
 import { downloadController } from "./controllers/downloads.js";
 import { drillController } from "./controllers/drills.js";
@@ -50,7 +51,10 @@ export async function serve(
       message: `version ${packageVersion} serves the namespace ${settings.namespace}`,
     });
     try {
-      await new Leadership(host).campaign((term) => lead({ ...host, metrics, signal: term }));
+      // What an earlier term saw of the objects is stale.
+      await new Leadership(host).campaign((term) =>
+        lead({ ...host, metrics, signal: term, objects: new Objects(cluster, settings.namespace) }),
+      );
     } finally {
       stopListening?.();
     }
@@ -58,7 +62,7 @@ export async function serve(
 }
 
 async function lead(context: Context): Promise<void> {
-  const [backupWorker, restoreWorker] = [new Worker(context), new Worker(context)];
+  const [backupWorker, restoreWorker, copyWorker] = [new Worker(context), new Worker(context), new Worker(context)];
   context.metrics.setLeading(true);
   await runControllers(context, [
     recoveryController(context),
@@ -66,8 +70,9 @@ async function lead(context: Context): Promise<void> {
     syncController(context),
     backupController(context, backupWorker),
     restoreController(context, restoreWorker),
-    scheduleController(context, backupWorker.newNotifier()),
+    scheduleController(context),
     drillController(context, backupWorker),
+    copyController(context, copyWorker),
     deletionController(context),
     expiryController(context, backupWorker),
     maintenanceController(context),
@@ -75,6 +80,6 @@ async function lead(context: Context): Promise<void> {
     statusRequestController(context),
     gaugeController(context),
   ]);
-  await Promise.all([backupWorker.drained(), restoreWorker.drained()]);
+  await Promise.all([backupWorker, restoreWorker, copyWorker].map((worker) => worker.drained()));
   context.metrics.setLeading(false);
 }

@@ -4,6 +4,7 @@ import { durationSchema } from "./duration.js";
 import { checkFilters, filterFields, resourceListSchema } from "./filters.js";
 import { labelKeySchema, labelsSchema, runNameSchema } from "./names.js";
 import { pluginsSchema } from "./plugin.js";
+import { signingField } from "./signing.js";
 import { storeSchema } from "./store.js";
 import { checkCanEncrypt, encryptionSchema } from "./encryption.js";
 import { backupHooksSchema } from "./hooks.js";
@@ -117,6 +118,7 @@ export const backupFields = {
    * @example { recipients: ["age1…"] }
    */
   encryption: encryptionSchema.optional(),
+  ...signingField,
   ...backupContentFields,
   ...pacingFields,
 };

@@ -1,6 +1,7 @@
 import * as z from "zod";
 import { connectionFields, pacingFields } from "./connection.js";
 import { encryptionSchema } from "./encryption.js";
+import { signingField, trustField } from "./signing.js";
 import { storeSchema } from "./store.js";
 import { volumeAccessFields } from "./volumes.js";
 import { waitFields } from "./restore.js";
@@ -23,7 +24,15 @@ export const storeQuerySchema = z.strictObject({
   store: storeSchema,
 });
 export const namedQuerySchema = storeQuerySchema.extend(nameField);
-export const downloadSchema = namedQuerySchema.extend(keysField);
+export const backupQuerySchema = storeQuerySchema.extend({
+  /**
+   * List instead the backups that were deleted or overwritten in a versioned bucket, and that `asOf` can still read.
+   * @default false
+   */
+  deleted: z.boolean().default(false),
+  ...trustField,
+});
+export const downloadSchema = namedQuerySchema.extend({ ...keysField, ...trustField });
 
 /** A cluster is asked only if there are CSI snapshots, or if kopia must run and is not on this machine. */
 export const maintenanceSchema = storeQuerySchema.extend({
@@ -45,7 +54,18 @@ export const verifySchema = maintenanceSchema.extend({
   readData: z.boolean().default(false),
   /** Also restore it into scratch namespaces, compare, and clean up. */
   drill: z.boolean().default(false),
+  ...trustField,
   ...waitFields,
+});
+
+export const copySchema = maintenanceSchema.extend({
+  ...nameField,
+  /** The store that is to get the copy. */
+  to: storeSchema,
+  /** Also read all of the copy's volume files back. */
+  readData: z.boolean().default(false),
+  ...signingField,
+  ...trustField,
 });
 
 export const diffSchema = downloadSchema.extend({
@@ -56,6 +76,7 @@ export const diffSchema = downloadSchema.extend({
 });
 
 export type StoreQuery = z.input<typeof storeQuerySchema>;
+export type BackupQuery = z.input<typeof backupQuerySchema>;
 export type NamedQuery = z.input<typeof namedQuerySchema>;
 export type DownloadOptions = z.input<typeof downloadSchema>;
 export type MaintenanceOptions = z.input<typeof maintenanceSchema>;
@@ -64,3 +85,5 @@ export type DeleteOptions = z.input<typeof deleteSchema>;
 export type VerifyOptions = z.input<typeof verifySchema>;
 export type VerifySpec = z.output<typeof verifySchema>;
 export type DiffOptions = z.input<typeof diffSchema>;
+export type CopyOptions = z.input<typeof copySchema>;
+export type CopySpec = z.output<typeof copySchema>;

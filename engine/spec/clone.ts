@@ -93,6 +93,8 @@ export const cloneTargetSchema = z.strictObject({
    * @default false
    */
   ignoreNotFound: z.boolean().default(false),
+  /** As the clone was made with. A user who may not use `kube-system` may have its record in one of the targets. */
+  namespaceMapping: placementFields.namespaceMapping,
   /**
    * How long to wait for its objects to go, all together.
    * @default "10m"

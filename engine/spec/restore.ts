@@ -7,6 +7,7 @@ import { restoreHooksSchema } from "./hooks.js";
 import { modifiersSchema } from "./modifiers.js";
 import { labelKeySchema, labelsSchema, namespaceSchema, runNameSchema } from "./names.js";
 import { pluginsSchema } from "./plugin.js";
+import { trustField } from "./signing.js";
 import { storeSchema } from "./store.js";
 import { volumeAccessFields } from "./volumes.js";
 
@@ -106,6 +107,7 @@ export const placementFields = {
    * @example { identities: ["AGE-SECRET-KEY-1…"] }
    */
   encryption: encryptionSchema.optional(),
+  ...trustField,
   ...volumeAccessFields,
   /** Modules with item actions, by path from the working directory or by package name. */
   plugins: pluginsSchema.optional(),

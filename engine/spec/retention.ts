@@ -3,6 +3,7 @@ import { maintenanceSchema } from "./catalog.js";
 import { durationSchema } from "./duration.js";
 import { timeZoneSchema } from "./schedule.js";
 import { selectorSchema } from "./selector.js";
+import { trustField } from "./signing.js";
 
 /** On a Schedule and on each of its backups: a `Retention` as JSON. So the store alone says what to keep. */
 export const retentionMark = "pulumi-lifeboat/retention";
@@ -81,6 +82,7 @@ export const pruneSchema = maintenanceSchema.extend({
    * @default false
    */
   dryRun: z.boolean().default(false),
+  ...trustField,
 });
 
 export type PruneOptions = z.input<typeof pruneSchema>;

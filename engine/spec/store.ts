@@ -62,6 +62,18 @@ const credentialsSchema = z.strictObject({
 /** An AWS access key. */
 export type AwsCredentials = z.input<typeof credentialsSchema>;
 
+const roleSessionFields = {
+  /** The external id that the role's trust policy asks for. */
+  externalId: z.string().optional(),
+  /**
+   * The name of the session.
+   * @default "lifeboat"
+   */
+  sessionName: z.string().optional(),
+  /** A file with an OIDC token, with which the role is assumed in place of credentials. */
+  webIdentityTokenFile: z.string().optional(),
+};
+
 export const awsAccessFields = {
   /**
    * Static AWS credentials.
@@ -72,6 +84,22 @@ export const awsAccessFields = {
   profile: z.string().optional(),
   /** A role to assume with those credentials. */
   roleArn: z.string().optional(),
+  /** How `roleArn` is assumed. */
+  assumeRole: z
+    .strictObject({
+      ...roleSessionFields,
+      /** Roles to assume on the way, each with the credentials of the one before. */
+      via: z
+        .array(
+          z.strictObject({
+            /** The role. */
+            roleArn: z.string(),
+            ...roleSessionFields,
+          }),
+        )
+        .optional(),
+    })
+    .optional(),
 };
 
 export type AwsAccess = z.output<z.ZodObject<typeof awsAccessFields>>;
@@ -98,6 +126,14 @@ const typedStoreSchema = z.strictObject({
    * encrypts itself, get the bucket's default.
    */
   kmsKeyId: z.string().optional(),
+  /**
+   * Reads a versioned bucket as it was at this time, volume data included, and writes nothing to it.
+   * @default the present
+   * @example "2026-03-01T04:00:00Z"
+   */
+  asOf: z.iso
+    .datetime({ offset: true, error: "must be a time with its zone, such as 2026-03-01T04:00:00Z" })
+    .optional(),
 });
 
 export const storeSchema = orText(typedStoreSchema, (url) => ({ url }));

@@ -1,21 +1,32 @@
 import type { S3ClientConfig } from "@aws-sdk/client-s3";
 import type { AwsAccess } from "../spec/store.js";
+import { awsTransport } from "./aws-transport.js";
 
-/** Left to itself, the SDK may wait for ever on a connection that has gone silent. */
-export function awsTimeouts(): { connectionTimeout: number; socketTimeout: number } {
-  return { connectionTimeout: 10_000, socketTimeout: Number(process.env.LIFEBOAT_STORE_STALL_MS) || 30_000 };
-}
+type Credentials = S3ClientConfig["credentials"];
 
 /** Undefined leaves the choice to the SDK's own chain. */
-export async function awsCredentials(spec: AwsAccess, region: string): Promise<S3ClientConfig["credentials"]> {
+export async function awsCredentials(spec: AwsAccess, region: string): Promise<Credentials> {
   // A copy, since the SDK writes into the object that it is given.
-  const given = spec.credentials && { ...spec.credentials };
-  if (!spec.roleArn) return given;
-  const { fromNodeProviderChain, fromTemporaryCredentials } = await import("@aws-sdk/credential-providers");
-  const clientConfig = { region, requestHandler: awsTimeouts() };
-  return fromTemporaryCredentials({
-    masterCredentials: given ?? fromNodeProviderChain({ profile: spec.profile, clientConfig }),
-    params: { RoleArn: spec.roleArn, RoleSessionName: "lifeboat" },
-    clientConfig,
-  });
+  let credentials: Credentials = spec.credentials && { ...spec.credentials };
+  if (!spec.roleArn) return credentials;
+  const { fromTemporaryCredentials, fromTokenFile } = await import("@aws-sdk/credential-providers");
+  const clientConfig = { region, requestHandler: awsTransport() };
+  const { via = [], ...last } = spec.assumeRole ?? {};
+  for (const step of [...via, { ...last, roleArn: spec.roleArn }]) {
+    const { roleArn, externalId, webIdentityTokenFile, sessionName = "lifeboat" } = step;
+    credentials = webIdentityTokenFile
+      ? fromTokenFile({ webIdentityTokenFile, roleArn, roleSessionName: sessionName, clientConfig })
+      : fromTemporaryCredentials({
+          masterCredentials: credentials ?? (await ambientCredentials(spec, region)),
+          params: { RoleArn: roleArn, RoleSessionName: sessionName, ExternalId: externalId },
+          clientConfig,
+        });
+  }
+  return credentials;
+}
+
+/** The SDK's own chain, for use outside a client. */
+export async function ambientCredentials({ profile }: AwsAccess, region: string): Promise<NonNullable<Credentials>> {
+  const { fromNodeProviderChain } = await import("@aws-sdk/credential-providers");
+  return fromNodeProviderChain({ profile, clientConfig: { region, requestHandler: awsTransport() } });
 }

@@ -2,8 +2,10 @@ import { randomUUID } from "node:crypto";
 import { link, mkdir, open, readdir, rename, rm, rmdir, stat, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
 import type { Readable } from "node:stream";
+import { forEachConcurrently } from "../base/concurrency.js";
 import { LifeboatError, messageOf } from "../base/problem.js";
 import { type Content, keyExists, type KeyInfo, type KopiaAccess, type Store } from "./store.js";
+import type { StoredKey } from "./stored-key.js";
 
 const draftSuffix = ".lifeboat-draft";
 
@@ -54,6 +56,18 @@ export class DirectoryStore implements Store {
       entry.isDirectory() ? this.keys(`${folder}${entry.name}/`) : [folder + entry.name],
     );
     return (await Promise.all(below)).flat().sort();
+  }
+
+  async list(folder: string): Promise<StoredKey[]> {
+    const listed: StoredKey[] = [];
+    await forEachConcurrently(await this.keys(folder), 32, async (key) => {
+      const found = await this.guard(() => unlessMissing(stat(this.pathOf(key))));
+      // A link to a folder counts as that folder, as it does in `folders`.
+      if (found?.isDirectory()) listed.push(...(await this.list(`${key}/`)));
+      else if (found)
+        listed.push({ key, size: found.size, writtenAt: found.mtime, stamp: `${found.size} ${found.ctimeMs}` });
+    });
+    return listed.sort((a, b) => (a.key < b.key ? -1 : 1));
   }
 
   async folders(folder: string): Promise<string[]> {

@@ -1,8 +1,14 @@
 import { parseStoreUrl, type StoreSpec } from "../spec/store.js";
 import { DirectoryStore } from "./directory.js";
+import { PastStore } from "./past.js";
 import type { Store } from "./store.js";
 
 export async function openStore(spec: StoreSpec, signal?: AbortSignal): Promise<Store> {
+  const present = await openPresent(spec, signal);
+  return spec.asOf ? new PastStore(present, new Date(spec.asOf)) : present;
+}
+
+async function openPresent(spec: StoreSpec, signal?: AbortSignal): Promise<Store> {
   const location = parseStoreUrl(spec.url);
   if (location.type === "directory") return new DirectoryStore(location.path);
   const [{ S3Store }, { createS3Client }] = await Promise.all([import("./s3/store.js"), import("./s3/client.js")]);

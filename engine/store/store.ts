@@ -1,6 +1,8 @@
 import type { Readable } from "node:stream";
 import { LifeboatError } from "../base/problem.js";
 import { formatBytes } from "../base/quantity.js";
+import type { History } from "./history.js";
+import type { StoredKey } from "./stored-key.js";
 
 /** The most that is read into memory. Only tarballs are larger, and they stream. */
 const wholeFileBytes = 64 * 2 ** 20;
@@ -11,6 +13,14 @@ export interface KeyInfo {
   size: number;
   /** Time since the last write, by the store's own clock. */
   ageMs: number;
+}
+
+/** An upload in parts that has begun and not ended. No list of keys shows it, but its parts take space. */
+export interface OpenUpload {
+  key: string;
+  id: string;
+  startedAt: Date;
+  abort(): Promise<void>;
 }
 
 /** How stock kopia, on this machine or in a mover, reaches a store. */
@@ -28,6 +38,10 @@ export interface Store {
   /** For messages: it holds no credential. */
   readonly url: string;
   readonly kopia: KopiaAccess;
+  /** Absent where the service keeps no versions. */
+  readonly history?: History;
+  /** Set if this is the store as it was then, which cannot be written. */
+  readonly asOf?: Date;
   /** Fails, with the cause, unless the store can be read. With `forWriting`, a missing directory is no cause. */
   check(forWriting: boolean): Promise<void>;
   /** Writes a new key. Fails with `key-exists` if it has been written already. */
@@ -37,6 +51,10 @@ export interface Store {
   info(key: string): Promise<KeyInfo | undefined>;
   /** The keys below a folder, at any depth, sorted. `folder` is empty or ends in `/`. */
   keys(folder: string): Promise<string[]>;
+  /** The same keys, with what tells whether they have changed. */
+  list(folder: string): Promise<StoredKey[]>;
+  /** Those of keys that start with `prefix`. Some servers answer only for a whole key. */
+  openUploads?(prefix: string): Promise<OpenUpload[]>;
   /** The names of the folders directly inside a folder, sorted. */
   folders(folder: string): Promise<string[]>;
   /** Succeeds for a key that is not there. */

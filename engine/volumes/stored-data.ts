@@ -1,8 +1,10 @@
 import { unique } from "../base/collections.js";
 import { messageOf } from "../base/problem.js";
 import type { SavedVolume } from "../format/manifest.js";
+import type { Store } from "../store/store.js";
 import type { Garbage } from "./cleanup/garbage-list.js";
 import { hasLocalKopia, runLocalKopia } from "./kopia/local-kopia.js";
+import { migrateSnapshots } from "./kopia/migration.js";
 import type { Repositories, Repository } from "./kopia/repositories.js";
 import { maintainScript } from "./kopia/script.js";
 import { methodHolding, volumeMethods } from "./methods/index.js";
@@ -56,18 +58,32 @@ export class StoredVolumeData {
     await this.kopia(namespace, maintainScript);
   }
 
+  /** Returns the id that each of a repository's snapshots has in the other store. */
+  async copyTo(store: Store, namespace: string, snapshotIds: string[]): Promise<Map<string, string>> {
+    return migrateSnapshots(await this.open(namespace), store, snapshotIds, (repository, script) =>
+      this.run(repository, script),
+    );
+  }
+
   private async kopia(namespace: string, script: (repository: Repository) => string): Promise<string> {
-    const { repositories, signal } = this.dataAccess;
-    if (!repositories) throw volumeFailure("there is no store");
-    const repository = await repositories.open(namespace);
-    if (hasLocalKopia()) return runLocalKopia(repository, script(repository), signal);
+    const repository = await this.open(namespace);
+    return this.run(repository, script(repository));
+  }
+
+  private open(namespace: string): Promise<Repository> {
+    return this.dataAccess.repositories?.open(namespace) ?? Promise.reject(volumeFailure("there is no store"));
+  }
+
+  private async run(repository: Repository, script: string): Promise<string> {
+    const { signal } = this.dataAccess;
+    if (hasLocalKopia()) return runLocalKopia(repository, script, signal);
     const unreachable = repository.store.kopia.unreachableFromPods;
     if (unreachable) throw moverUnavailable(unreachable, "Install kopia on this machine.");
     const movers = (this.movers ??= new Movers(await this.dataAccess.inCluster()));
     const placement = byLoadAffinity(await movers.settings());
     return movers.execute({
-      subject: `repository ${namespace}`,
-      script: script(repository),
+      subject: `repository ${repository.namespace}`,
+      script,
       repository,
       mounts: [],
       placement,

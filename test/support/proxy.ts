@@ -3,6 +3,7 @@ import { readFileSync } from "node:fs";
 import http from "node:http";
 import https from "node:https";
 import { buffer } from "node:stream/consumers";
+import { pipeline } from "node:stream/promises";
 
 /**
  * Stands on loopback between the engine and one of the lab's servers, and records each request. `intercept` gets
@@ -23,7 +24,7 @@ export async function startProxy(upstream, intercept = () => undefined, tls = {}
         body: await buffer(incoming),
       };
       requests.push(request);
-      const forward = async () => {
+      const send = async () => {
         const outgoing = (url.protocol === "https:" ? https : http).request(upstream, {
           path: incoming.url,
           method: request.method,
@@ -31,11 +32,21 @@ export async function startProxy(upstream, intercept = () => undefined, tls = {}
           agent,
           servername: "",
         });
-        const [answer] = await once(outgoing.end(request.body), "response");
-        return { status: answer.statusCode, headers: answer.headers, body: await buffer(answer) };
+        return (await once(outgoing.end(request.body), "response"))[0];
       };
-      const answer = (await intercept({ ...request, forward, response })) ?? (await forward());
-      if (answer !== "handled") response.writeHead(answer.status, answer.headers).end(answer.body);
+      // A watch has no end to wait for: it is streamed, and to whoever intercepts it, it is empty.
+      const isWatch = url.searchParams.has("watch");
+      const forward = async () => {
+        const answer = await send();
+        const body = isWatch ? (answer.destroy(), Buffer.alloc(0)) : await buffer(answer);
+        return { status: answer.statusCode, headers: answer.headers, body };
+      };
+      const answer = (await intercept({ ...request, forward, response })) ?? (isWatch ? undefined : await forward());
+      if (answer === undefined) {
+        const watch = await send();
+        response.writeHead(watch.statusCode, watch.headers).flushHeaders();
+        await pipeline(watch, response);
+      } else if (answer !== "handled") response.writeHead(answer.status, answer.headers).end(answer.body);
     } catch {
       response.destroy();
     }

@@ -5,15 +5,15 @@ import { encrypter } from "../../engine/format/encryption.js";
 import { gzipJson, gzipText } from "../../engine/format/gzip-json.js";
 import { backupRecord } from "../../engine/format/record.js";
 import { backupSchema } from "../../engine/spec/backup.js";
-import { DirectoryStore } from "../../engine/store/directory.js";
+import { useStore } from "../../engine/store/open.js";
 import { scratchFolder } from "./scratch.js";
 
 /** Writes ConfigMaps as a backup through the engine's own writer, without a cluster. */
 export async function storedBackup(objects, options = {}) {
-  const { store = scratchFolder(), volumes = [], startedAt = new Date(), ...more } = options;
+  const { store = scratchFolder(), volumes = [], startedAt = new Date(), facts = {}, ...more } = options;
   const spec = backupSchema.parse({ name: "saved", store, ...more });
   const encrypt = spec.encryption && (await encrypter(spec.encryption));
-  await BackupWriter.use(new DirectoryStore(store), spec.name, encrypt, async (writer) => {
+  const write = async (writer) => {
     await writer.writeArchive(async (add) => {
       for (const object of objects) {
         const json = Buffer.from(stringifyJson(object));
@@ -30,15 +30,21 @@ export async function storedBackup(objects, options = {}) {
       clusterId: "cluster",
       startedAt,
       status: { phase: "Completed" },
+      ...facts,
     });
-    await writer.commit(record, {
-      cluster: { id: "cluster" },
-      volumes,
-      blocks: [],
-      leftOut: [],
-      warnings: [],
-      errors: [],
-    });
-  });
+    await writer.commit(
+      record,
+      {
+        cluster: { id: "cluster" },
+        volumes,
+        blocks: [],
+        leftOut: [],
+        warnings: [],
+        errors: [],
+      },
+      spec.signingKey,
+    );
+  };
+  await useStore(spec.store, { forWriting: true }, (opened) => BackupWriter.use(opened, spec.name, encrypt, write));
   return { store, name: spec.name };
 }

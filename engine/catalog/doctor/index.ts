@@ -64,7 +64,7 @@ export async function doctor(options: DoctorOptions, control: RunControl = {}): 
       const surveyed = await survey(cluster, spec, journal);
       note(subject, `${cluster.api.transport.server}, ${counted(surveyed.namespaces, "namespace")} in scope`);
       subject = "rights";
-      note(subject, await checkRights(cluster, surveyed, journal));
+      note(subject, await checkRights(cluster, surveyed, spec, journal));
       // Whether files can be copied depends on the repositories in the store.
       if (wouldFail) return;
 

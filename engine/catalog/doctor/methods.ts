@@ -3,12 +3,12 @@ import { unique } from "../../base/collections.js";
 import { listSome } from "../../base/problem.js";
 import { unless } from "../../kube/api-error.js";
 import { endpoints } from "../../kube/api-kind.js";
+import { lacking, type Right } from "../../kube/permissions.js";
 import type { Store } from "../../store/store.js";
 import { Movers } from "../../volumes/movers/movers.js";
 import { byLoadAffinity, fittingNodes } from "../../volumes/movers/placement.js";
 import type { Forecast } from "../../volumes/protector.js";
 import type { VolumeRun } from "../../volumes/run.js";
-import { lacking, type Right } from "./permissions.js";
 
 const podSecurityLabel = "pod-security.kubernetes.io/enforce";
 

@@ -1,16 +1,20 @@
+import { missedAmong } from "../../backup/denied-kinds.js";
 import type { Survey } from "../../backup/survey.js";
 import { forEachConcurrently } from "../../base/concurrency.js";
 import type { Journal } from "../../base/journal.js";
 import { listSome } from "../../base/problem.js";
 import type { Cluster } from "../../kube/cluster.js";
-import { isAllowed } from "./permissions.js";
+import { isAllowed } from "../../kube/permissions.js";
+import type { BackupContent } from "../../spec/backup.js";
 
 /** Asks the API server which of the kinds in scope the user may list, and create again. */
 export async function checkRights(
   cluster: Cluster,
-  { kinds, scope, namespaces }: Survey,
+  survey: Survey,
+  spec: BackupContent,
   journal: Journal,
 ): Promise<string> {
+  const { kinds, scope, namespaces } = survey;
   const inScope = kinds.storable.filter((kind) => kind.resource !== "namespaces" && scope.lists(kind));
   const deniedFor = async (verb: string): Promise<string[]> => {
     const denied: string[] = [];
@@ -28,10 +32,11 @@ export async function checkRights(
     return denied.sort();
   };
   const [unlistable, uncreatable] = [await deniedFor("list"), await deniedFor("create")];
-  if (unlistable.length > 0) {
+  const missed = await missedAmong(unlistable, { cluster, spec, survey, journal });
+  if (missed.length > 0) {
     journal.error({
       code: "list-denied",
-      message: `a backup could not list ${listSome(unlistable)}`,
+      message: `a backup could not list ${listSome(missed)}`,
       remedy: "Grant `list` on them, or exclude them.",
     });
   }

@@ -6,6 +6,7 @@ import { hasCode, LifeboatError, messageOf } from "../../base/problem.js";
 import { ownFolder } from "../../format/layout.js";
 import { parseStoreUrl, type StoreSpec } from "../../spec/store.js";
 import { useStore } from "../../store/open.js";
+import type { Store } from "../../store/store.js";
 
 /** Writes one small key and removes it again. */
 export async function checkStore(spec: StoreSpec, journal: Journal, signal: AbortSignal): Promise<string> {
@@ -27,14 +28,37 @@ export async function checkStore(spec: StoreSpec, journal: Journal, signal: Abor
         remedy: "Upgrade the server, or never give two runs one name.",
       });
     }
+    const protection = await describeProtection(store, key, journal);
     await store.delete(key).catch(() =>
       journal.warn({
         code: "store-locked",
         message: "the store refuses deletes, so backups cannot be deleted or pruned",
       }),
     );
-    return `${store.url} can be read and written`;
+    return `${store.url} can be read and written${protection ? `; ${protection}` : ""}`;
   });
+}
+
+/** What someone who holds the store's credentials could not destroy. `probe` is a key that was just written. */
+async function describeProtection({ history }: Store, probe: string, journal: Journal): Promise<string | undefined> {
+  if (!history) return undefined;
+  const [{ versioned, locks }, lock] = [await history.protection(), await history.lockOf(probe)];
+  if (locks && !lock) {
+    journal.warn({
+      code: "locks-unseen",
+      message: "these credentials cannot see the bucket's locks, so a locked backup could lose its volume data",
+      remedy: "Grant s3:GetObjectRetention and s3:PutObjectRetention.",
+    });
+  }
+  const rule = locks || (lock?.until && { mode: lock.mode, days: Math.round((+lock.until - Date.now()) / 86_400_000) });
+  if (rule) {
+    const who = rule.mode === "COMPLIANCE" ? "nobody" : "only those who may bypass governance";
+    return `object lock: ${who} can destroy a backup or its copied files for ${rule.days} days, and --as-of reads what was hidden; CSI and EBS snapshots are not covered`;
+  }
+  if (versioned === undefined) return "these credentials may not ask whether it keeps versions";
+  return versioned
+    ? "versioning without a lock: --as-of reads what was deleted or overwritten, but whoever may delete versions can destroy it"
+    : "no versioning: whoever may write to it can destroy every backup";
 }
 
 function checkCanMake(path: string): string {

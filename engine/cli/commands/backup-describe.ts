@@ -5,7 +5,7 @@ import type { BackupDescription } from "../../catalog/backups.js";
 import type { NamedQuery } from "../../spec/catalog.js";
 import { addFlags, optionsOf } from "../flags/flag.js";
 import { outputFlag } from "../flags/output.js";
-import { storeFlags } from "../flags/store.js";
+import { storeReadingFlags } from "../flags/store.js";
 import { addExamples } from "../help.js";
 import { fields, optionSection, problemSections, section, volumeSection } from "../output/views.js";
 import { runCommand } from "../runner.js";
@@ -14,7 +14,7 @@ export function addBackupDescribe(backups: Command): void {
   const command = backups.command("describe").argument("<name>").description("show what a backup holds and lacks");
   addFlags(command, "Options", [
     { usage: "--details[=false]", help: "also list its objects and item blocks" },
-    ...storeFlags,
+    ...storeReadingFlags,
     outputFlag,
   ]);
   addExamples(command, "lifeboat backup describe nightly --details");
@@ -36,9 +36,11 @@ function overview(backup: BackupDescription): string[] {
       ["Written by", backup.writer],
       ["Cluster", backup.clusterId],
       ["Encrypted", backup.encrypted ? "yes" : "no"],
+      ["Signed by", backup.signedBy],
       ["Started", backup.startedAt?.replace(/\.\d+Z/, "Z")],
       ["Completed", backup.completedAt],
       ["Expires", backup.expiresAt?.replace(/\.\d+Z/, "Z")],
+      ["Retention", backup.retention],
       ["Objects", backup.itemCount],
       ["Last drill", lastDrill && `${lastDrill.passed ? "passed" : "Failed"} at ${lastDrill.at}`],
     ]),

@@ -6,9 +6,9 @@ import type { FieldChange } from "../../catalog/field-diff.js";
 import type { DiffOptions } from "../../spec/catalog.js";
 import { clusterFlags } from "../flags/cluster.js";
 import { addFlags, optionsOf } from "../flags/flag.js";
-import { readingKeyFlags } from "../flags/keys.js";
+import { readingKeyFlags, trustedSignerFlag } from "../flags/keys.js";
 import { outputFlag } from "../flags/output.js";
-import { storeFlags } from "../flags/store.js";
+import { storeReadingFlags } from "../flags/store.js";
 import { addExamples } from "../help.js";
 import { runCommand } from "../runner.js";
 
@@ -20,7 +20,13 @@ export function addBackupDiff(backups: Command): void {
     .argument("<name>")
     .argument("[other]")
     .description("compare a backup with the cluster, or with another");
-  addFlags(command, "Options", [...storeFlags, ...readingKeyFlags, ...clusterFlags, outputFlag]);
+  addFlags(command, "Options", [
+    ...storeReadingFlags,
+    ...readingKeyFlags,
+    trustedSignerFlag,
+    ...clusterFlags,
+    outputFlag,
+  ]);
   addExamples(command, "lifeboat backup diff nightly", "lifeboat backup diff monday tuesday");
   command.action((name: string, other: string | undefined) =>
     runCommand(command, name, async (control) => {

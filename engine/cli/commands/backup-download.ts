@@ -5,8 +5,8 @@ import { resolve } from "node:path";
 import { LifeboatError, messageOf } from "../../base/problem.js";
 import type { DownloadOptions } from "../../spec/catalog.js";
 import { addFlags, optionsOf } from "../flags/flag.js";
-import { readingKeyFlags } from "../flags/keys.js";
-import { storeFlags } from "../flags/store.js";
+import { readingKeyFlags, trustedSignerFlag } from "../flags/keys.js";
+import { storeReadingFlags } from "../flags/store.js";
 import { addExamples } from "../help.js";
 import { runCommand } from "../runner.js";
 
@@ -18,8 +18,9 @@ export function addBackupDownload(backups: Command): void {
   addFlags(command, "Options", [
     { usage: "-o, --output <file>", help: "default: NAME-data.tar.gz; json and yaml set the format instead" },
     { usage: "--force[=false]", help: "replace the file if it exists" },
-    ...storeFlags,
+    ...storeReadingFlags,
     ...readingKeyFlags,
+    trustedSignerFlag,
   ]);
   addExamples(command, "lifeboat backup download nightly -o nightly.tar.gz");
   command.action((name: string, { output, force }: { output?: string; force?: boolean }) =>

@@ -1,10 +1,11 @@
 import type { Command } from "commander";
 import type { BackupSummary } from "../../catalog/backups.js";
-import type { StoreQuery } from "../../spec/catalog.js";
+import type { BackupQuery } from "../../spec/catalog.js";
 import { addFlags, optionsOf } from "../flags/flag.js";
+import { trustedSignerFlag } from "../flags/keys.js";
 import { outputFlag } from "../flags/output.js";
 import { labelMatcher } from "../flags/selector.js";
-import { storeFlags } from "../flags/store.js";
+import { storeReadingFlags } from "../flags/store.js";
 import { addExamples } from "../help.js";
 import { span } from "../output/layout.js";
 import { columns } from "../output/views.js";
@@ -18,7 +19,13 @@ export function addBackupGet(backups: Command): void {
     .description("list the backups in a store");
   addFlags(command, "Options", [
     { usage: "-l, --selector <selector>", help: "only backups with these labels" },
-    ...storeFlags,
+    {
+      usage: "--deleted[=false]",
+      option: "deleted",
+      help: "list what was deleted or overwritten, and --as-of can still read",
+    },
+    ...storeReadingFlags,
+    trustedSignerFlag,
     outputFlag,
   ]);
   addExamples(command, "lifeboat backup get", "lifeboat backup get -l velero.io/schedule-name=daily -o json");
@@ -26,31 +33,42 @@ export function addBackupGet(backups: Command): void {
     runCommand(command, names[0], async (control) => {
       const catalog = await import("../../catalog/backups.js");
       const matches = await labelMatcher(flags.selector);
-      const query = await optionsOf<StoreQuery>(command);
-      const found = await (names.length > 0
-        ? Promise.all(names.map((name) => catalog.getBackup({ ...query, name }, control)))
+      const query = await optionsOf<BackupQuery>(command);
+      const { store } = query;
+      // What these two ask for takes the store's whole list.
+      const byName = names.length > 0 && !query.deleted && !query.trustedSigners;
+      const found = await (byName
+        ? Promise.all(names.map((name) => catalog.getBackup({ store, name }, control)))
         : catalog.listBackups(query, control));
-      const items = found.filter(matches);
+      const items = found.filter((backup) => matches(backup) && (names.length === 0 || names.includes(backup.name)));
       const one =
+        byName &&
         names.length === 1 &&
-        (await catalog.describeBackup({ ...query, name: names[0] ?? "" }, control).catch(() => found[0]));
+        (await catalog.describeBackup({ store, name: names[0] ?? "" }, control).catch(() => found[0]));
       return {
         document: one || { name: "", phase: "Completed", items },
-        text: items.length > 0 ? backupTable(items) : "There are no backups.",
+        text:
+          items.length > 0
+            ? backupTable(items, query.deleted)
+            : `There are no ${query.deleted ? "deleted " : ""}backups.`,
       };
     }),
   );
 }
 
-function backupTable(backups: BackupSummary[]): string {
+function backupTable(backups: BackupSummary[], deleted = false): string {
   const fromNow = (time?: string): number => Date.parse(time ?? "") - Date.now();
-  const rows = backups.map(({ name, phase, errorCount, warningCount, startedAt, expiresAt }) => [
-    name,
-    phase,
-    String(errorCount),
-    String(warningCount),
-    startedAt ? span(fromNow(startedAt)) : "-",
-    expiresAt ? (fromNow(expiresAt) > 0 ? span(fromNow(expiresAt)) : "expired") : "never",
+  const expiry = ({ expiresAt, retention }: BackupSummary): string => {
+    if (fromNow(expiresAt) > 0) return span(fromNow(expiresAt));
+    return retention ? "by its rules" : expiresAt ? "expired" : "never";
+  };
+  const rows = backups.map((backup) => [
+    backup.name,
+    backup.phase,
+    String(backup.errorCount),
+    String(backup.warningCount),
+    backup.startedAt ? span(fromNow(backup.startedAt)) : "-",
+    deleted ? (backup.asOf ?? "") : expiry(backup),
   ]);
-  return columns([["NAME", "STATUS", "ERRORS", "WARNINGS", "AGE", "EXPIRES"], ...rows]);
+  return columns([["NAME", "STATUS", "ERRORS", "WARNINGS", "AGE", deleted ? "AS OF" : "EXPIRES"], ...rows]);
 }

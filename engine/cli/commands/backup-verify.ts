@@ -2,10 +2,10 @@ import type { Command } from "commander";
 import type { VerifyOptions } from "../../spec/catalog.js";
 import { clusterFlags } from "../flags/cluster.js";
 import { addFlags, optionsOf } from "../flags/flag.js";
-import { readingKeyFlags } from "../flags/keys.js";
+import { readingKeyFlags, trustedSignerFlag } from "../flags/keys.js";
 import { outputFlag } from "../flags/output.js";
 import { resourceTimeoutFlags } from "../flags/placement.js";
-import { storeFlags } from "../flags/store.js";
+import { storeReadingFlags } from "../flags/store.js";
 import { volumeAccessFlags } from "../flags/volumes.js";
 import { addExamples } from "../help.js";
 import { section } from "../output/views.js";
@@ -19,8 +19,9 @@ export function addBackupVerify(backups: Command): void {
   addFlags(command, "Options", [
     { usage: "--read-data[=false]", option: "readData", help: "also read all copied files back" },
     { usage: "--drill[=false]", option: "drill", help: "also restore it into scratch namespaces, and compare" },
-    ...storeFlags,
+    ...storeReadingFlags,
     ...readingKeyFlags,
+    trustedSignerFlag,
     outputFlag,
   ]);
   addFlags(command, "For volume data and drills", [...clusterFlags, ...volumeAccessFlags, ...resourceTimeoutFlags]);

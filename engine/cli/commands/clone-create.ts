@@ -3,10 +3,10 @@ import type { CloneOptions } from "../../spec/clone.js";
 import { clusterFlags } from "../flags/cluster.js";
 import { filterFlags } from "../flags/filters.js";
 import { addFlags, optionsOf } from "../flags/flag.js";
-import { readingKeyFlags } from "../flags/keys.js";
+import { readingKeyFlags, trustedSignerFlag } from "../flags/keys.js";
 import { outputFlag, waitFlag } from "../flags/output.js";
 import { placementFlags } from "../flags/placement.js";
-import { storeFlags } from "../flags/store.js";
+import { storeReadingFlags } from "../flags/store.js";
 import { fileText, integer, list, pairs } from "../flags/values.js";
 import { volumeAccessFlags, volumeCaptureFlags } from "../flags/volumes.js";
 import { addExamples } from "../help.js";
@@ -44,7 +44,7 @@ export function addCloneCreate(clones: Command): void {
     },
   ]);
   addFlags(command, "Volumes", [...volumeCaptureFlags, ...volumeAccessFlags]);
-  addFlags(command, "Store", [...storeFlags, ...readingKeyFlags]);
+  addFlags(command, "Store", [...storeReadingFlags, ...readingKeyFlags, trustedSignerFlag]);
   addFlags(command, "Target", [...clusterFlags, outputFlag, waitFlag]);
   addExamples(
     command,

@@ -2,7 +2,7 @@ import type { Command } from "commander";
 import type { NamedQuery } from "../../spec/catalog.js";
 import { addFlags, optionsOf } from "../flags/flag.js";
 import { outputFlag } from "../flags/output.js";
-import { storeFlags } from "../flags/store.js";
+import { storeReadingFlags } from "../flags/store.js";
 import { addExamples } from "../help.js";
 import { runCommand } from "../runner.js";
 
@@ -10,7 +10,7 @@ import { runCommand } from "../runner.js";
 export function addLogs(parent: Command): void {
   const noun = parent.name();
   const command = parent.command("logs").argument("<name>").description(`print a ${noun}'s log`);
-  addFlags(command, "Options", [...storeFlags, outputFlag]);
+  addFlags(command, "Options", [...storeReadingFlags, outputFlag]);
   addExamples(command, `lifeboat ${noun} logs nightly | grep level=error`);
   command.action((name: string) =>
     runCommand(command, name, async (control) => {

@@ -3,7 +3,7 @@ import type { PruneResult } from "../../catalog/prune.js";
 import type { PruneOptions } from "../../spec/retention.js";
 import { clusterFlags } from "../flags/cluster.js";
 import { addFlags, optionsOf } from "../flags/flag.js";
-import { readingKeyFlags } from "../flags/keys.js";
+import { readingKeyFlags, trustedSignerFlag } from "../flags/keys.js";
 import { outputFlag } from "../flags/output.js";
 import { storeFlags } from "../flags/store.js";
 import { integer } from "../flags/values.js";
@@ -27,6 +27,7 @@ export function addPrune(program: Command): void {
     },
     ...storeFlags,
     ...readingKeyFlags,
+    trustedSignerFlag,
     outputFlag,
   ]);
   addFlags(command, "In place of the backups' own TTL and retention", [

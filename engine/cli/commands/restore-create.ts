@@ -5,10 +5,10 @@ import { clusterFlags } from "../flags/cluster.js";
 import { configMapText } from "../flags/config-map.js";
 import { filterFlags } from "../flags/filters.js";
 import { addFlags, optionsOf } from "../flags/flag.js";
-import { readingKeyFlags } from "../flags/keys.js";
+import { readingKeyFlags, trustedSignerFlag } from "../flags/keys.js";
 import { outputFlag, waitFlag } from "../flags/output.js";
 import { placementFlags } from "../flags/placement.js";
-import { recordFlags, storeFlags } from "../flags/store.js";
+import { recordFlags, storeReadingFlags } from "../flags/store.js";
 import { integer } from "../flags/values.js";
 import { hooksFlag, volumeAccessFlags } from "../flags/volumes.js";
 import { addExamples } from "../help.js";
@@ -61,7 +61,7 @@ export function addRestoreCreate(restores: Command): void {
     },
     ...volumeAccessFlags,
   ]);
-  addFlags(command, "Store", [...storeFlags, ...readingKeyFlags, ...recordFlags]);
+  addFlags(command, "Store", [...storeReadingFlags, ...readingKeyFlags, trustedSignerFlag, ...recordFlags]);
   addFlags(command, "General", [...clusterFlags, outputFlag, waitFlag]);
   addExamples(
     command,

@@ -2,7 +2,7 @@ import type { Command } from "commander";
 import type { NamedQuery } from "../../spec/catalog.js";
 import { addFlags, optionsOf } from "../flags/flag.js";
 import { outputFlag } from "../flags/output.js";
-import { storeFlags } from "../flags/store.js";
+import { storeReadingFlags } from "../flags/store.js";
 import { addExamples } from "../help.js";
 import {
   fields,
@@ -19,7 +19,7 @@ export function addRestoreDescribe(restores: Command): void {
   const command = restores.command("describe").argument("<name>").description("show what a restore did");
   addFlags(command, "Options", [
     { usage: "--details[=false]", help: "also say what became of each object" },
-    ...storeFlags,
+    ...storeReadingFlags,
     outputFlag,
   ]);
   addExamples(command, "lifeboat restore describe nightly-20260301120000 --details");

@@ -5,8 +5,8 @@ import type { ServerOptions } from "../../server/api/settings.js";
 import type { ServerEvent } from "../../server/context.js";
 import { connectionFlags } from "../flags/cluster.js";
 import { addFlags, type Flag, mappingIn, optionsOf } from "../flags/flag.js";
-import { readingKeyFlags, recipientFlags } from "../flags/keys.js";
-import { fileText } from "../flags/values.js";
+import { readingKeyFlags, recipientFlags, signingKeyFlag, trustedSignerFlag } from "../flags/keys.js";
+import { fileText, list } from "../flags/values.js";
 import { volumeKeyFlags } from "../flags/volumes.js";
 import { addExamples } from "../help.js";
 import { runCommand } from "../runner.js";
@@ -63,10 +63,17 @@ export function addServer(program: Command): void {
     },
     { usage: "--store <url>", option: "store", help: 'create the location "default" for this store, if there is none' },
     { usage: "--settings <file>", parse: fileText("settings"), help: "options as JSON or YAML; flags win" },
+    {
+      usage: "--namespaces <list>",
+      option: "namespaces",
+      parse: list,
+      help: "the only ones in which it has rights (default: all)",
+    },
     ...connectionFlags,
     ...volumeKeyFlags,
   ]);
   addFlags(command, "Encryption", [...recipientFlags, ...readingKeyFlags]);
+  addFlags(command, "Signing", [signingKeyFlag, trustedSignerFlag]);
   addFlags(command, "Upkeep", periodFlags);
   addExamples(
     command,

@@ -6,7 +6,7 @@ import { clusterFlags } from "./cluster.js";
 import { configMapText } from "./config-map.js";
 import { filterFlags } from "./filters.js";
 import { addFlags, type Flag, optionsOf } from "./flag.js";
-import { writingKeyFlags } from "./keys.js";
+import { signingKeyFlag, writingKeyFlags } from "./keys.js";
 import { outputFlag, waitFlag } from "./output.js";
 import { recordFlags, storeFlags } from "./store.js";
 import { integer, list, pairs } from "./values.js";
@@ -56,6 +56,7 @@ export function addBackupFlags(command: Command): void {
   addFlags(command, "Store", [
     ...storeFlags,
     ...writingKeyFlags,
+    signingKeyFlag,
     { usage: "--ttl <duration>", option: "ttl", help: "how long to keep it (default: 720h)" },
     { usage: "--storage-location <name>", option: "storageLocation", help: "the store's name in the record" },
     ...recordFlags,

@@ -66,9 +66,9 @@ export async function optionsOf<T>(command: Command, more: Fields = {}): Promise
 }
 
 export async function mappingIn(text: string, flagName: string): Promise<Fields> {
-  const { parseYaml } = await import("../../base/yaml-document.js");
+  const { parseYaml, unwrappedText } = await import("../../base/yaml-document.js");
   try {
-    const { value } = parseYaml(text);
+    const { value } = parseYaml(unwrappedText(text));
     if (!isFields(value)) throw new Error("must hold keys with their values");
     return value;
   } catch (error) {

@@ -1,6 +1,6 @@
 import { readTextFile } from "../../base/text-file.js";
 import type { Flag } from "./flag.js";
-import { each, list, secretIn } from "./values.js";
+import { each, fileText, list, secretIn } from "./values.js";
 
 const passphraseFlag: Flag = {
   usage: "--passphrase-file <file>",
@@ -48,3 +48,19 @@ export const writingKeyFlags: Flag[] = [
   },
   passphraseFlag,
 ];
+
+export const signingKeyFlag: Flag = {
+  usage: "--signing-key <file>",
+  option: "signingKey",
+  parse: fileText("signing key"),
+  help: "sign with this OpenSSH Ed25519 private key",
+};
+
+export const trustedSignerFlag: Flag = {
+  usage: "--trusted-signer <key>",
+  option: "trustedSigners",
+  env: "LIFEBOAT_TRUSTED_SIGNER",
+  parse: (text: string, previous?: string[]) =>
+    each(/(^|\s)(ssh|ecdsa)-\S+\s+AAAA/.test(text) ? text : readTextFile(text, "public key file"), previous),
+  help: "accept only backups signed by this public key, or those in this file; may be repeated",
+};

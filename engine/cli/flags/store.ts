@@ -24,6 +24,23 @@ export const storeFlags: Flag[] = [
   },
 ];
 
+/** The same, of the store that gets a copy. */
+export const targetStoreFlags: Flag[] = storeFlags.map(({ usage, option, env: _ofTheSource, ...flag }) => ({
+  ...flag,
+  usage: usage.replace(/^--(store\b-?)?/, "--to-").replace("--to- ", "--to "),
+  option: option?.replace("store.", "to."),
+}));
+
+/** For commands that can do with only reading the store. */
+export const storeReadingFlags: Flag[] = [
+  ...storeFlags,
+  {
+    usage: "--as-of <time>",
+    option: "store.asOf",
+    help: "read a versioned bucket as it was then, such as 2026-03-01T04:00:00Z",
+  },
+];
+
 export const recordFlags: Flag[] = [
   { usage: "--labels <k=v,…>", option: "labels", parse: pairs("="), help: "labels of the record" },
   { usage: "--annotations <k=v,…>", option: "annotations", parse: pairs("="), help: "annotations of the record" },

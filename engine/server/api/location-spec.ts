@@ -10,6 +10,8 @@ export function locationSpecOf(store: StoreSpec): LocationSpec {
   const location = parseStoreUrl(store.url);
   if (location.type !== "s3")
     throw new OptionsError("store: must be an s3:// URL, since the server has no lasting disk");
+  if (store.asOf)
+    throw new OptionsError("store.asOf: a server works on the present", "Give it to a Restore or a Clone.");
   const config = Object.entries({
     region: location.region,
     s3Url: location.endpoint,

@@ -33,12 +33,22 @@ export const serverMarks = {
   cancel: "pulumi-lifeboat/cancel",
   /** On a Schedule: `true`, or drill settings as JSON. */
   drill: "pulumi-lifeboat/drill",
+  /** On a Schedule or Backup: the storage location that is to get a copy. */
+  copyTo: "pulumi-lifeboat/copy-to",
+  /** On a Backup: the location that has got it. */
+  copiedTo: "pulumi-lifeboat/copied-to",
+  /** On a Backup: why the last attempt to copy it failed. */
+  copyFailure: "pulumi-lifeboat/copy-failure",
   /** On a Schedule: a `LastDrill` as JSON. */
   lastDrill: "pulumi-lifeboat/last-drill",
   /** On a stored record: the UID of the object that asked for the run. */
   request: "pulumi-lifeboat/request",
   /** On a Backup: the UID of the stored backup that it stands for. */
   storedUid: "pulumi-lifeboat/stored-uid",
+  /** On a Backup that failed: `true` if the cause was an outage or the server's end, and not the backup. */
+  interrupted: "pulumi-lifeboat/interrupted",
+  /** On a Backup: how many of its schedule's were interrupted just before it. */
+  rerun: "pulumi-lifeboat/rerun",
   /** On a Backup: how many claims it left unprotected. */
   unprotected: "pulumi-lifeboat/unprotected-volumes",
   /** On a Backup: the size of its archive. */

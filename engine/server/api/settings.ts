@@ -1,13 +1,17 @@
 import * as z from "zod";
 import { milliseconds } from "../../base/duration.js";
+import { parseSigningKey } from "../../base/ssh-signature.js";
 import { connectionFields } from "../../spec/connection.js";
 import { durationSchema } from "../../spec/duration.js";
 import { checkCanEncrypt, encryptionSchema } from "../../spec/encryption.js";
 import { defaultEngineNamespace, namespaceSchema } from "../../spec/names.js";
+import { signingField, trustField } from "../../spec/signing.js";
 import { storeSchema } from "../../spec/store.js";
 import { volumeAccessFields } from "../../spec/volumes.js";
 
 const period = durationSchema.refine((text) => milliseconds(text) >= 1000, { error: "must be a second or more" });
+
+export const confinementSchema = z.array(namespaceSchema).min(1).optional();
 
 /** What `BackupEngine` passes on to its server. */
 export const settingsFields = {
@@ -17,6 +21,8 @@ export const settingsFields = {
    * @example { recipients: ["age1…"] }
    */
   encryption: encryptionSchema.optional(),
+  ...signingField,
+  ...trustField,
   /**
    * The password of the volume repositories. It is never stored with a backup: without it their data is lost.
    * @default a generated one, kept in the cluster and with each backup
@@ -83,9 +89,22 @@ export const serverSchema = z
      * @example "s3://acme-backups/prod?region=eu-west-1"
      */
     store: storeSchema.optional(),
+    /**
+     * The only namespaces in which the server has rights. A backup of "all" is then of these.
+     * @default all
+     */
+    namespaces: confinementSchema,
     ...settingsFields,
   })
-  .superRefine(checkCanEncrypt);
+  .superRefine(checkCanEncrypt)
+  .refine(
+    ({ signingKey, trustedSigners }) =>
+      !signingKey || !trustedSigners || trustedSigners.includes(parseSigningKey(signingKey).publicKey),
+    {
+      path: ["trustedSigners"],
+      error: "lacks the public half of signingKey, so the server would not trust its own backups",
+    },
+  );
 
 export type ServerOptions = z.input<typeof serverSchema>;
 export type ServerSettings = z.output<typeof serverSchema>;

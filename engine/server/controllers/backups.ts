@@ -2,23 +2,23 @@ import { backup } from "../../backup/backup.js";
 import { formatDuration, milliseconds } from "../../base/duration.js";
 import type { RunControl } from "../../base/journal.js";
 import { kubeTime } from "../../base/kube-time.js";
+import { OptionsError } from "../../base/problem.js";
 import { parseOptions } from "../../base/validation.js";
+import { countedTtl, isKeptByCount } from "../../format/record.js";
 import { StoredBackup } from "../../format/stored-backup.js";
 import { type BackupOptions, backupSchema } from "../../spec/backup.js";
 import { labelValue } from "../../spec/names.js";
 import { retentionMark, retentionSchema } from "../../spec/retention.js";
 import { type BackupObject, kinds, serverMarks } from "../api/resources.js";
 import { scheduleOf, showCopiedVolumes, storedMarksOf } from "../backup-objects.js";
+import { confined } from "../confinement.js";
 import type { Context } from "../context.js";
-import { findLocation, glanceAt, refuseReadOnly, runOptionsOf } from "../locations.js";
+import { findLocation, glanceAt, refuseReadOnly, runOptionsOf, useLocation } from "../locations.js";
 import { type Changes, subjectOf } from "../objects.js";
 import { backupOptionNames, readAnnotation, requestedOptions } from "../requested-options.js";
 import { type Runner, RunQueue } from "../run-queue.js";
 import { type Controller, reportFailure } from "../runtime/controller.js";
 import type { Worker } from "../runtime/worker.js";
-
-// With counts, the TTL only has to keep Velero, and whoever reads the date, from taking the backup for expired.
-const countedTtl = "87600h";
 
 /** Runs Backups, one at a time. */
 export function backupController(context: Context, worker: Worker): Controller {
@@ -44,19 +44,27 @@ export function backupController(context: Context, worker: Worker): Controller {
 async function prepare(context: Context, object: BackupObject): ReturnType<Runner<BackupObject>["prepare"]> {
   const location = await findLocation(context, object.spec?.storageLocation);
   refuseReadOnly(location);
+  const { signingKey, trustedSigners } = context.settings;
+  if (trustedSigners && !signingKey)
+    throw new OptionsError("this server has trustedSigners and no signingKey, so it would not trust its own backup");
   const [snapshotLocation] = (object.spec?.volumeSnapshotLocations ?? []) as string[];
   const options = {
     ttl: defaultTtlOf(context, object),
-    ...(await requestedOptions(context, object, backupOptionNames)),
+    ...confined(await requestedOptions(context, object, backupOptionNames), context.settings),
     ...(await runOptionsOf(context, location, snapshotLocation)),
     storageLocation: location.metadata.name,
+    signingKey,
   } as BackupOptions;
   const { storageLocation, ttl, metadata } = parseOptions(backupSchema, options);
+  await useLocation(context, location, () => Promise.resolve());
   const changes = {
     metadata: {
       labels: { ...metadata?.labels, ...object.metadata.labels, [serverMarks.location]: labelValue(storageLocation) },
     },
-    spec: { storageLocation, ttl: formatDuration(milliseconds(ttl)) },
+    spec: {
+      storageLocation,
+      ttl: isKeptByCount(object.metadata.annotations, ttl) ? null : formatDuration(milliseconds(ttl)),
+    },
   };
   const run = async (control: RunControl): Promise<Changes | undefined> => {
     await backup(options, control);

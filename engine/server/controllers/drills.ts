@@ -1,14 +1,13 @@
 import { milliseconds } from "../../base/duration.js";
-import { hasCode, problemOf } from "../../base/problem.js";
+import { problemOf } from "../../base/problem.js";
 import { verifyBackup } from "../../catalog/verify.js";
-import { marks } from "../../format/marks.js";
-import { labelValue } from "../../spec/names.js";
 import { drillSchema, type DrillSettings } from "../../spec/schedule.js";
 import { type BackupObject, kinds, phaseOf, type ScheduleObject, serverMarks } from "../api/resources.js";
 import { type Context, controlFor } from "../context.js";
-import { backupsOfCluster, type LastDrill, lastDrillOf } from "../history.js";
+import { backupsOfCluster, backupsOfSchedule, type LastDrill, lastDrillOf } from "../history.js";
 import { findLocation, runOptionsOf } from "../locations.js";
 import { subjectOf } from "../objects.js";
+import { isOutage } from "../outages.js";
 import { readAnnotation } from "../requested-options.js";
 import { type Controller, forEachObject } from "../runtime/controller.js";
 import type { Worker } from "../runtime/worker.js";
@@ -42,10 +41,7 @@ async function backupToDrill(
   const last = lastDrillOf(schedule);
   // After a failure the next backup is drilled at once, so that an alert lasts no longer than its cause.
   if (last?.passed && Date.now() - Date.parse(last.at) < milliseconds(every)) return undefined;
-  const backups = await context.objects.list<BackupObject>(
-    kinds.backups,
-    `${marks.scheduleName}=${labelValue(schedule.metadata.name)}`,
-  );
+  const backups = backupsOfSchedule(await context.objects.list<BackupObject>(kinds.backups), schedule);
   const newest = backupsOfCluster(backups, context.cluster.id).find((backup) => phaseOf(backup) === "Completed");
   return newest?.metadata.name === last?.backupName ? undefined : newest;
 }
@@ -62,13 +58,19 @@ async function drill(context: Context, { schedule, backup, settings }: Drill, si
   try {
     const options = await runOptionsOf(context, await findLocation(context, backup.spec?.storageLocation));
     const result = await verifyBackup(
-      { ...options, name: backupName, drill: true, readData: settings.readData },
+      {
+        ...options,
+        name: backupName,
+        drill: true,
+        readData: settings.readData,
+        trustedSigners: context.settings.trustedSigners,
+      },
       controlFor(context, subject, signal),
     );
     passed = result.phase === "Completed" && result.drill?.passed === true;
   } catch (error) {
     // Neither says anything about the backup, so the drill is tried again.
-    if (signal.aborted || hasCode(error, "cluster-unreachable")) throw error;
+    if (signal.aborted || isOutage(error)) throw error;
     context.emit({ type: "error", subject, problem: problemOf(error, "drill-failed") });
   }
   context.emit({ type: "note", subject, message: `its drill ${passed ? "passed" : "failed"}` });

@@ -35,11 +35,24 @@ async function pruneLocation(context: Context, location: LocationObject): Promis
   const { objects, metrics, settings, cluster } = context;
   // Another cluster may be dead, and its backups all that is left of it.
   const clusterId = settings.pruneOtherClusters ? undefined : cluster.id;
-  const options = { ...(await runOptionsOf(context, location)), clusterId, maintain: false };
-  for (const name of (await prune(options, controlFor(context, subjectOf(location)))).deleted) {
-    const backup = await objects.get<BackupObject>(kinds.backups, name);
+  // Read first, since a sync may remove the object of a backup that has just been deleted.
+  const backups = new Map((await objects.list<BackupObject>(kinds.backups)).map((one) => [one.metadata.name, one]));
+  const count = (outcome: "success" | "failure", backup?: BackupObject): void => {
     metrics.count("velero_backup_deletion_attempt_total", backup && scheduleOf(backup));
-    metrics.count("velero_backup_deletion_success_total", backup && scheduleOf(backup));
+    metrics.count(`velero_backup_deletion_${outcome}_total`, backup && scheduleOf(backup));
+  };
+  const { trustedSigners } = settings;
+  const { deleted, failed } = await runOptionsOf(context, location)
+    .then((options) =>
+      prune({ ...options, clusterId, trustedSigners, maintain: false }, controlFor(context, subjectOf(location))),
+    )
+    .catch((error: unknown) => {
+      if (!context.signal.aborted) count("failure");
+      throw error;
+    });
+  for (const name of failed) count("failure", backups.get(name));
+  for (const backup of deleted.map((name) => backups.get(name))) {
+    count("success", backup);
     if (backup?.spec?.storageLocation === location.metadata.name) await forgetBackup(context, backup);
   }
 }

@@ -75,6 +75,7 @@ function seriesReadings(labels: Reading[1], newestFirst: BackupObject[]): Readin
     ["velero_backup_items_errors", labels, stored ? (stored.status?.errors ?? 0) : NaN],
     ["velero_backup_tarball_size_bytes", labels, Number(annotations[serverMarks.archiveBytes])],
     ["lifeboat_unprotected_volumes", labels, Number(annotations[serverMarks.unprotected])],
+    ["lifeboat_copy_last_status", labels, Number(newestFirst.map(wasCopied).find((was) => was !== undefined))],
   ];
 }
 
@@ -107,6 +108,12 @@ function owedSince(schedule: ScheduleObject, lastCompleted: BackupObject | undef
   } catch {
     return since;
   }
+}
+
+/** Undefined until it has been tried. */
+function wasCopied({ metadata: { annotations = {} } }: BackupObject): boolean | undefined {
+  if (annotations[serverMarks.copyFailure] !== undefined) return false;
+  return annotations[serverMarks.copiedTo] === undefined ? undefined : true;
 }
 
 function isCompleted(backup: BackupObject): boolean {

@@ -3,7 +3,7 @@ import { kubeTime } from "../../base/kube-time.js";
 import { formatProblem, problemOf } from "../../base/problem.js";
 import { kinds, type LocationObject } from "../api/resources.js";
 import type { Context } from "../context.js";
-import { useLocation } from "../locations.js";
+import { glanceAt } from "../locations.js";
 import { subjectOf } from "../objects.js";
 import { type Controller, forEachObject } from "../runtime/controller.js";
 import { Periods } from "../runtime/periods.js";
@@ -30,7 +30,7 @@ export function revisionOf({ metadata, spec }: LocationObject): string {
 }
 
 async function validateLocation(context: Context, location: LocationObject): Promise<void> {
-  const problem = await useLocation(context, location, () => Promise.resolve(undefined)).catch((error: unknown) =>
+  const problem = await glanceAt(context, location, () => Promise.resolve(undefined)).catch((error: unknown) =>
     problemOf(error, "store-failed"),
   );
   context.signal.throwIfAborted();

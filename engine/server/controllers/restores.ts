@@ -1,17 +1,16 @@
-import type { RunControl } from "../../base/journal.js";
+import { Journal, type RunControl } from "../../base/journal.js";
 import { kubeTime } from "../../base/kube-time.js";
 import { OptionsError } from "../../base/problem.js";
 import { parseOptions } from "../../base/validation.js";
 import { deleteFolder } from "../../catalog/delete.js";
 import { chooseBackup } from "../../format/backup-finder.js";
-import { parseStoredJson } from "../../format/gzip-json.js";
 import { restoreKeys } from "../../format/layout.js";
 import { marks } from "../../format/marks.js";
-import { recordSchema, type StoredRecord } from "../../format/record.js";
+import type { StoredRecord } from "../../format/record.js";
+import { findRestoreRecord } from "../../format/restore-record.js";
 import { restore } from "../../restore/restore.js";
 import { type RestoreOptions, restoreSchema } from "../../spec/restore.js";
 import type { RestoreResult } from "../../spec/result.js";
-import { readWhole, type Store } from "../../store/store.js";
 import {
   type BackupObject,
   isRestorable,
@@ -22,9 +21,9 @@ import {
   type ScheduleObject,
   serverMarks,
 } from "../api/resources.js";
-import type { Context } from "../context.js";
+import { type Context, controlFor } from "../context.js";
 import { findLocation, glanceAt, isReadOnly, runOptionsOf, useLocation } from "../locations.js";
-import type { Changes } from "../objects.js";
+import { type Changes, subjectOf } from "../objects.js";
 import { requestedOptions, restoreOptionNames } from "../requested-options.js";
 import { type Runner, RunQueue } from "../run-queue.js";
 import { type Controller, forEachObject } from "../runtime/controller.js";
@@ -70,14 +69,15 @@ async function prepare(context: Context, object: RestoreObject): ReturnType<Runn
   const options = {
     ...(await requestedOptions(context, object, restoreOptionNames)),
     ...(await runOptionsOf(context, location)),
+    trustedSigners: context.settings.trustedSigners,
   } as RestoreOptions;
   const choice = parseOptions(restoreSchema, options);
   const backup = await useLocation(context, location, async (store) => {
-    const earlier = (await readRecord(store, object))?.metadata.annotations;
+    const earlier = (await findRestoreRecord(store, object.metadata.name))?.metadata.annotations;
     // Its object was deleted while no server ran.
     const isOrphan = earlier?.[serverMarks.request] && earlier[marks.cluster] === context.cluster.id;
     if (isOrphan) await deleteFolder(store, restoreKeys(object.metadata.name).folder);
-    return chooseBackup(store, choice);
+    return chooseBackup(store, choice, { journal: new Journal(controlFor(context, subjectOf(object)).onProgress) });
   });
   const run = async (control: RunControl): Promise<Changes> => {
     const result = await restore({ ...options, backupName: backup.name, scheduleName: undefined }, control);
@@ -93,8 +93,9 @@ async function refuseUnusableSource({ objects }: Context, { spec }: RestoreObjec
   if (!spec?.backupName && !spec?.scheduleName) throw new OptionsError("it needs a backupName or a scheduleName");
   const backup = spec.backupName ? await objects.get<BackupObject>(kinds.backups, spec.backupName) : undefined;
   // The store may hold another's backup under the name of one that failed.
-  if (backup && !isRestorable(backup))
-    throw new OptionsError(`backup ${spec.backupName} is ${phaseOf(backup)}, and cannot be restored`);
+  if (!backup || isRestorable(backup)) return;
+  const reason = backup.status?.failureReason ? `: ${backup.status.failureReason}` : "";
+  throw new OptionsError(`backup ${spec.backupName} is ${phaseOf(backup)}, and cannot be restored${reason}`);
 }
 
 function storedOutcome(
@@ -103,7 +104,7 @@ function storedOutcome(
   location: LocationObject,
 ): Promise<Changes | undefined> {
   return glanceAt(context, location, async (store) => {
-    const record = await readRecord(store, object);
+    const record = await findRestoreRecord(store, object.metadata.name);
     return record && isRecordOf(record, object) ? { status: record.status } : undefined;
   });
 }
@@ -122,12 +123,6 @@ function unrecordedOutcome({ phase, warnings, errors, items, counts }: RestoreRe
   };
 }
 
-async function readRecord(store: Store, { metadata }: RestoreObject): Promise<StoredRecord | undefined> {
-  const key = restoreKeys(metadata.name).record;
-  const content = await readWhole(store, key);
-  return content && recordSchema.parse(parseStoredJson(key, content));
-}
-
 function isRecordOf(record: StoredRecord, { metadata }: RestoreObject): boolean {
   return record.metadata.annotations?.[serverMarks.request] === metadata.uid;
 }
@@ -136,7 +131,7 @@ async function removeRecord(context: Context, object: RestoreObject): Promise<vo
   const location = await locationOfRestore(context, object);
   if (isReadOnly(location)) return;
   await useLocation(context, location, async (store) => {
-    const record = await readRecord(store, object);
+    const record = await findRestoreRecord(store, object.metadata.name);
     // Velero stores no record of a restore, only its files.
     const isItsOwn = record ? isRecordOf(record, object) : object.metadata.finalizers?.includes(veleroFinalizer);
     if (isItsOwn) await deleteFolder(store, restoreKeys(object.metadata.name).folder);

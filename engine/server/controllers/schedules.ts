@@ -1,3 +1,4 @@
+import { milliseconds } from "../../base/duration.js";
 import { kubeTime } from "../../base/kube-time.js";
 import type { Fields, ObjectMeta } from "../../base/object.js";
 import { formatProblem, OptionsError, problemOf } from "../../base/problem.js";
@@ -9,6 +10,7 @@ import { type Retention, retentionMark, retentionSchema } from "../../spec/reten
 import { cronSchema, drillSchema, parseSchedule, type Timetable } from "../../spec/schedule.js";
 import {
   type BackupObject,
+  hasFailed,
   isUnderWay,
   isWaiting,
   kinds,
@@ -16,14 +18,18 @@ import {
   type ScheduleObject,
   serverMarks,
 } from "../api/resources.js";
+import { confined } from "../confinement.js";
 import type { Context } from "../context.js";
+import { backupsOfCluster, backupsOfSchedule } from "../history.js";
 import { ownedBy, subjectOf } from "../objects.js";
 import { backupOptionNames, readAnnotation, statedOptions } from "../requested-options.js";
 import { type Controller, forEachObject } from "../runtime/controller.js";
-import type { Notifier } from "../runtime/notifier.js";
 
-/** Creates each Schedule's Backups. `backupEnded` fires when one that was in the way may have ended. */
-export function scheduleController(context: Context, backupEnded: Notifier): Controller {
+// After each interruption in a row. They grow, in case it is the backup that brings the server down.
+const rerunPauses = ["5s", "1m", "10m", "1h", "4h"];
+
+/** Creates each Schedule's Backups. */
+export function scheduleController(context: Context): Controller {
   const reconcile = async (): Promise<number> => {
     let soonest = Infinity;
     await forEachObject(context, await context.objects.list<ScheduleObject>(kinds.schedules), async (schedule) => {
@@ -31,12 +37,12 @@ export function scheduleController(context: Context, backupEnded: Notifier): Con
     });
     return soonest - Date.now();
   };
-  return { name: "schedules", watches: [kinds.schedules], notifier: backupEnded, reconcile };
+  return { name: "schedules", watches: [kinds.schedules, kinds.backups], reconcile };
 }
 
 /** Returns the time at which it is next due, if it is waiting for that. Any change to it leads to another call. */
 async function advance(context: Context, schedule: ScheduleObject): Promise<Date | undefined> {
-  const validationErrors = complaintsAbout(schedule);
+  const validationErrors = complaintsAbout(context, schedule);
   const phase = validationErrors ? "FailedValidation" : "Enabled";
   const update = async (changes: { spec?: Fields; status: Fields }): Promise<undefined> =>
     void (await context.objects.patch(kinds.schedules, schedule, changes));
@@ -51,10 +57,28 @@ async function advance(context: Context, schedule: ScheduleObject): Promise<Date
   if (schedule.spec?.skipImmediately)
     return update({ spec: { skipImmediately: false }, status: { lastSkipped: kubeTime(now) } });
   const due = dueTime(schedule);
-  if (due > now) return due;
-  if (await hasUnfinishedBackup(context, schedule)) return undefined;
-  await context.objects.create(kinds.backups, backupOf(schedule, now));
-  return update({ status: { lastBackup: kubeTime(now) } });
+  const backups = backupsOfSchedule(await context.objects.list<BackupObject>(kinds.backups), schedule);
+  if (backups.some((backup) => isWaiting(backup) || isUnderWay(backup))) return due > now ? due : undefined;
+  if (due <= now) {
+    await context.objects.create(kinds.backups, backupOf(schedule, now));
+    return update({ status: { lastBackup: kubeTime(now) } });
+  }
+  const rerun = rerunOf(backupsOfCluster(backups, context.cluster.id)[0]);
+  if (!rerun || rerun.at > now) return rerun && rerun.at < due ? rerun.at : due;
+  const { metadata, spec } = backupOf(schedule, now);
+  const annotations = { ...metadata.annotations, [serverMarks.rerun]: String(rerun.count) };
+  await context.objects.create(kinds.backups, { metadata: { ...metadata, annotations }, spec });
+  return due;
+}
+
+/** When to run a schedule's newest backup again, if it was interrupted. One that failed by itself would fail again. */
+export function rerunOf(newest: BackupObject | undefined): { at: Date; count: number } | undefined {
+  const annotations = newest?.metadata.annotations ?? {};
+  const earlier = Number(annotations[serverMarks.rerun] ?? 0);
+  const pause = rerunPauses[earlier];
+  if (!newest || !hasFailed(newest) || annotations[serverMarks.interrupted] !== "true" || !pause) return undefined;
+  const failedAt = Date.parse(newest.status?.completionTimestamp ?? "") || 0;
+  return { at: new Date(failedAt + milliseconds(pause)), count: earlier + 1 };
 }
 
 export function timetableOf({ spec }: ScheduleObject): Timetable {
@@ -70,24 +94,20 @@ export function dueTime(schedule: ScheduleObject): Date {
   return timetableOf(schedule).next(new Date(Math.max(...times)));
 }
 
-function complaintsAbout(schedule: ScheduleObject): string[] | undefined {
+function complaintsAbout({ settings }: Context, schedule: ScheduleObject): string[] | undefined {
   try {
     if (!schedule.spec?.schedule) throw new OptionsError("spec.schedule: is required");
     parseOptions(cronSchema, schedule.spec.schedule);
-    readAnnotation(schedule, serverMarks.drill, drillSchema);
+    if (readAnnotation(schedule, serverMarks.drill, drillSchema) && settings.namespaces)
+      throw new OptionsError("a drill makes namespaces, which a server that is confined to some may not");
     retentionOf(schedule);
     const options = statedOptions({ ...schedule, spec: schedule.spec.template }, backupOptionNames);
     // The name and the store are settled for each backup. Any will do to check the rest.
-    parseOptions(backupSchema, { ...options, name: "backup", store: "s3://bucket" });
+    parseOptions(backupSchema, { ...confined(options, settings), name: "backup", store: "s3://bucket" });
     return undefined;
   } catch (error) {
     return [formatProblem(problemOf(error, "invalid-options"))];
   }
-}
-
-async function hasUnfinishedBackup({ objects }: Context, { metadata }: ScheduleObject): Promise<boolean> {
-  const backups = await objects.list<BackupObject>(kinds.backups, `${marks.scheduleName}=${labelValue(metadata.name)}`);
-  return backups.some((backup) => isWaiting(backup) || isUnderWay(backup));
 }
 
 function retentionOf(schedule: ScheduleObject): Retention | undefined {

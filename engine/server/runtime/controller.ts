@@ -27,9 +27,14 @@ const settleMs = 50;
 export async function runControllers(context: Context, controllers: Controller[]): Promise<void> {
   const running = controllers.map((controller) => ({ controller, notifier: controller.notifier ?? new Notifier() }));
   const watches = unique(controllers.flatMap(({ watches }) => watches)).map((kind) =>
-    watchChanges(context, kind, () => {
-      for (const { controller, notifier } of running) if (controller.watches.includes(kind)) notifier.notify();
-    }),
+    watchChanges(
+      context,
+      kind,
+      () => {
+        for (const { controller, notifier } of running) if (controller.watches.includes(kind)) notifier.notify();
+      },
+      context.objects.mirrors.get(kind),
+    ),
   );
   await Promise.all([...watches, ...running.map(({ controller, notifier }) => loop(context, controller, notifier))]);
 }

@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import { setMaxListeners } from "node:events";
 import { hostname } from "node:os";
 import type { Fields, KubeObject } from "../../base/object.js";
+import { outageMs } from "../../base/outage.js";
 import { marks } from "../../format/marks.js";
 import { unless } from "../../kube/api-error.js";
 import type { Cluster } from "../../kube/cluster.js";
@@ -12,9 +13,10 @@ import { pause } from "./notifier.js";
 const leases = { apiVersion: "coordination.k8s.io/v1", plural: "leases" };
 const subject = "Lease lifeboat-server";
 const leaseSeconds = 15;
-// A leader that cannot renew stops well before another may start.
-const renewWithinMs = 10_000;
+const attemptMs = 10_000;
 const retryMs = 2000;
+// A longer gap between two looks means that the API server was away, for the holder too.
+const longestGapMs = 6000;
 
 interface LeaseObject extends KubeObject {
   spec?: { holderIdentity?: string; leaseDurationSeconds?: number; leaseTransitions?: number };
@@ -26,6 +28,7 @@ export class Leadership {
   private readonly address: { namespace: string; name: string };
   /** When the Lease was last seen to change, by our own clock: the holder's may differ. */
   private observed: { version?: string; at: number } = { at: 0 };
+  private lookedAt = 0;
 
   constructor(private readonly host: Pick<Context, "cluster" | "settings" | "signal" | "emit">) {
     this.address = { namespace: host.settings.namespace, name: "lifeboat-server" };
@@ -35,7 +38,7 @@ export class Leadership {
   async campaign(lead: (signal: AbortSignal) => Promise<void>): Promise<void> {
     const { signal } = this.host;
     for (; !signal.aborted; await pause(retryMs, signal)) {
-      if (await this.tryToHold(renewWithinMs)) await this.serveTerm(lead);
+      if (await this.tryToHold()) await this.serveTerm(lead);
     }
   }
 
@@ -56,14 +59,16 @@ export class Leadership {
     }
   }
 
+  /**
+   * While the API server is away nobody else can take the Lease, so the work goes on. A leader that alone is cut off
+   * cannot touch the cluster either, and in the store each run holds a lease of its own.
+   */
   private async renewUntil(finished: AbortSignal): Promise<void> {
     let renewedAt = performance.now();
     for (await pause(retryMs, finished); !finished.aborted; await pause(retryMs, finished)) {
-      const startedAt = performance.now();
-      // At least one attempt, even if this process was too busy to make it in time.
-      const held = await this.tryToHold(Math.max(renewedAt + renewWithinMs - startedAt, retryMs));
-      if (held) renewedAt = startedAt;
-      else if (held === false || performance.now() - renewedAt >= renewWithinMs) {
+      const held = await this.tryToHold();
+      if (held) renewedAt = performance.now();
+      else if (held === false || performance.now() - renewedAt >= outageMs()) {
         const problem = {
           code: "leadership-lost",
           message: "it could not be renewed, so this server stops its work and stands by",
@@ -74,8 +79,8 @@ export class Leadership {
   }
 
   /** False if another server holds the Lease, and undefined if there was no telling. */
-  private async tryToHold(withinMs: number): Promise<boolean | undefined> {
-    const cluster = this.host.cluster.forCleanup(Math.ceil(withinMs));
+  private async tryToHold(): Promise<boolean | undefined> {
+    const cluster = this.host.cluster.forCleanup(attemptMs);
     try {
       const lease = await cluster.get<LeaseObject>(leases, this.address);
       if (lease && this.isHeldByAnother(lease)) return false;
@@ -96,8 +101,9 @@ export class Leadership {
 
   private isHeldByAnother({ metadata, spec }: LeaseObject): boolean {
     if (!spec?.holderIdentity || spec.holderIdentity === this.identity) return false;
-    if (metadata.resourceVersion !== this.observed.version)
+    if (metadata.resourceVersion !== this.observed.version || performance.now() - this.lookedAt > longestGapMs)
       this.observed = { version: metadata.resourceVersion, at: performance.now() };
+    this.lookedAt = performance.now();
     return performance.now() - this.observed.at < (spec.leaseDurationSeconds ?? leaseSeconds) * 1000;
   }
 

@@ -1,7 +1,9 @@
 import { S3Client } from "@aws-sdk/client-s3";
 import type { S3Location, StoreSpec } from "../../spec/store.js";
-import { awsCredentials, awsTimeouts } from "../aws-credentials.js";
+import { awsCredentials } from "../aws-credentials.js";
+import { awsTransport } from "../aws-transport.js";
 import { statusOf } from "./error.js";
+import { patient } from "./patience.js";
 
 export async function createS3Client(spec: StoreSpec, location: S3Location): Promise<S3Client> {
   const { endpoint, forcePathStyle } = location;
@@ -21,13 +23,10 @@ export async function createS3Client(spec: StoreSpec, location: S3Location): Pro
     responseChecksumValidation: "WHEN_REQUIRED",
     // The SDK would send each large body over a new connection, which knows nothing of the TLS settings below.
     expectContinueHeader: false,
-    requestHandler: {
-      ...awsTimeouts(),
-      httpsAgent: { ca: spec.caCert, ...(spec.insecureSkipTlsVerify && { rejectUnauthorized: false }) },
-    },
+    requestHandler: awsTransport({ ca: spec.caCert, ...(spec.insecureSkipTlsVerify && { rejectUnauthorized: false }) }),
   });
   followBucket(client, region);
-  return client;
+  return patient(client);
 }
 
 /** No redirect leads from one partition to another, so a profile for China or GovCloud must be heeded. */

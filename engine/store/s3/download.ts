@@ -5,7 +5,7 @@ const attemptsWithoutProgress = 6;
 
 export interface Download {
   client: S3Client;
-  object: { Bucket: string; Key: string };
+  object: { Bucket: string; Key: string; VersionId?: string };
   signal?: AbortSignal;
   /** Gives the error that the stream ends with. */
   explain: (error: unknown) => unknown;
@@ -18,7 +18,7 @@ export async function download(source: Download): Promise<Readable | undefined> 
     const stream = Readable.from(resumed(source, first), { objectMode: false });
     return stream.once("close", () => (first.Body as Readable).destroy());
   } catch (error) {
-    if ((error as Error).name === "NoSuchKey") return undefined;
+    if (["NoSuchKey", "NoSuchVersion"].includes((error as Error).name)) return undefined;
     throw source.explain(error);
   }
 }

@@ -1,12 +1,13 @@
+import { isLoopback, proxyVariablesForPods } from "../../base/proxy.js";
 import type { S3Location, StoreSpec } from "../../spec/store.js";
-import { awsCredentials } from "../aws-credentials.js";
+import { ambientCredentials, awsCredentials } from "../aws-credentials.js";
 import type { KopiaAccess } from "../store.js";
 
 export function s3KopiaAccess(spec: StoreSpec, location: S3Location): KopiaAccess {
   const endpoint = endpointOf(location);
   const { hostname } = endpoint;
   return {
-    unreachableFromPods: /^(localhost|127\..*|\[::1\])$/.test(hostname)
+    unreachableFromPods: isLoopback(endpoint)
       ? `the store is on ${hostname}, which movers in the cluster cannot reach`
       : undefined,
     storageArguments: (folder) =>
@@ -24,7 +25,10 @@ export function s3KopiaAccess(spec: StoreSpec, location: S3Location): KopiaAcces
         spec.insecureSkipTlsVerify && "--disable-tls-verification",
         spec.caCert && `--root-ca-pem-base64=${Buffer.from(spec.caCert).toString("base64")}`,
       ].filter((word): word is string => Boolean(word)),
-    environment: (hasIdentity) => environmentOf(spec, location, hasIdentity),
+    environment: async (hasIdentity) => ({
+      ...proxyVariablesForPods(),
+      ...(await credentialsOf(spec, location, hasIdentity)),
+    }),
   };
 }
 
@@ -36,16 +40,15 @@ function endpointOf(location: S3Location): URL {
   );
 }
 
-async function environmentOf(
+async function credentialsOf(
   spec: StoreSpec,
   location: S3Location,
   hasIdentity: boolean,
 ): Promise<Record<string, string>> {
   const isGiven = Boolean(spec.credentials ?? spec.profile ?? spec.roleArn);
   if (hasIdentity && !isGiven) return {};
-  const source =
-    (await awsCredentials(spec, location.region ?? "us-east-1")) ??
-    (await import("@aws-sdk/credential-providers")).fromNodeProviderChain({ profile: spec.profile });
+  const region = location.region ?? "us-east-1";
+  const source = (await awsCredentials(spec, region)) ?? (await ambientCredentials(spec, region));
   const { accessKeyId, secretAccessKey, sessionToken = "" } = typeof source === "function" ? await source() : source;
   return { AWS_ACCESS_KEY_ID: accessKeyId, AWS_SECRET_ACCESS_KEY: secretAccessKey, AWS_SESSION_TOKEN: sessionToken };
 }

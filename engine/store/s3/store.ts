@@ -10,12 +10,18 @@ import {
 import { randomUUID } from "node:crypto";
 import { setMaxListeners } from "node:events";
 import type { Readable } from "node:stream";
+import { outageMs } from "../../base/outage.js";
 import { LifeboatError } from "../../base/problem.js";
 import type { S3Location, StoreSpec } from "../../spec/store.js";
-import { type Content, keyExists, type KeyInfo, type KopiaAccess, type Store } from "../store.js";
+import type { History } from "../history.js";
+import { type Content, keyExists, type KeyInfo, type KopiaAccess, type OpenUpload, type Store } from "../store.js";
+import type { StoredKey } from "../stored-key.js";
+import { Bucket } from "./bucket.js";
 import { download } from "./download.js";
-import { explainS3Error, statusOf } from "./error.js";
+import { statusOf } from "./error.js";
+import { S3History } from "./history.js";
 import { s3KopiaAccess } from "./kopia.js";
+import { openUploads } from "./open-uploads.js";
 import { type Upload, upload } from "./upload.js";
 
 const writeMark = "lifeboat-write";
@@ -23,6 +29,8 @@ const writeMark = "lifeboat-write";
 /** A store under a prefix of a bucket, in S3 or a compatible server. */
 export class S3Store implements Store {
   readonly url: string;
+  readonly history: History;
+  private readonly bucket: Bucket;
 
   constructor(
     private readonly client: S3Client,
@@ -32,7 +40,9 @@ export class S3Store implements Store {
   ) {
     // Every request in flight listens to the signal.
     if (signal) setMaxListeners(0, signal);
-    this.url = `s3://${location.bucket}/${location.prefix}`.replace(/\/$/, "");
+    this.bucket = new Bucket(client, location, signal);
+    this.url = this.bucket.url;
+    this.history = new S3History(this.bucket);
   }
 
   get kopia(): KopiaAccess {
@@ -40,12 +50,12 @@ export class S3Store implements Store {
   }
 
   async check(): Promise<void> {
-    await this.guard("read", () => this.listPage("", { Delimiter: "/", MaxKeys: 1 }));
+    await this.bucket.guard("read", () => this.listPage("", { Delimiter: "/", MaxKeys: 1 }));
   }
 
   create(key: string, content: Content): Promise<void> {
     const mark = randomUUID();
-    return this.guard(`write ${key} to`, async () => {
+    return this.bucket.guard(`write ${key} to`, async () => {
       try {
         await this.write(key, content, { IfNoneMatch: "*", Metadata: { [writeMark]: mark } });
       } catch (error) {
@@ -59,36 +69,44 @@ export class S3Store implements Store {
   }
 
   overwrite(key: string, content: Buffer): Promise<void> {
-    return this.guard(`write ${key} to`, () => this.write(key, content));
+    return this.bucket.guard(`write ${key} to`, () => this.write(key, content));
   }
 
   read(key: string): Promise<Readable | undefined> {
-    const explain = (error: unknown): unknown => this.explain(error, `read ${key} from`);
-    return download({ client: this.client, object: this.address(key), signal: this.signal, explain });
+    const explain = (error: unknown): unknown => this.bucket.explain(error, `read ${key} from`);
+    return download({ client: this.client, object: this.bucket.address(key), signal: this.signal, explain });
   }
 
   async info(key: string): Promise<KeyInfo | undefined> {
-    const found = await this.guard(`read ${key} from`, () => this.head(key));
+    const found = await this.bucket.guard(`read ${key} from`, () => this.head(key));
     return found && { size: found.ContentLength ?? 0, ageMs: found.storeTime - (found.LastModified?.getTime() ?? 0) };
   }
 
   async keys(folder: string): Promise<string[]> {
-    const objects = (await this.list(folder)).flatMap((page) => page.Contents ?? []);
+    return (await this.list(folder)).map(({ key }) => key);
+  }
+
+  async list(folder: string): Promise<StoredKey[]> {
+    const objects = (await this.pages(folder)).flatMap((page) => page.Contents ?? []);
     return objects
-      .map(({ Key = "" }) => Key.slice(this.location.prefix.length))
-      .filter((key) => !key.endsWith("/"))
-      .sort();
+      .map((object) => this.bucket.storedKeyOf(object))
+      .filter(({ key }) => !key.endsWith("/"))
+      .sort((a, b) => (a.key < b.key ? -1 : 1));
+  }
+
+  openUploads(prefix: string): Promise<OpenUpload[]> {
+    return openUploads(this.bucket, prefix);
   }
 
   async folders(folder: string): Promise<string[]> {
-    const prefixes = (await this.list(folder, "/")).flatMap((page) => page.CommonPrefixes ?? []);
+    const prefixes = (await this.pages(folder, "/")).flatMap((page) => page.CommonPrefixes ?? []);
     return prefixes.map(({ Prefix = "" }) => Prefix.slice((this.location.prefix + folder).length, -1)).sort();
   }
 
   delete(key: string): Promise<void> {
-    return this.guard(`delete ${key} from`, async () => {
+    return this.bucket.guard(`delete ${key} from`, async () => {
       try {
-        await this.client.send(new DeleteObjectCommand(this.address(key)), { abortSignal: this.signal });
+        await this.client.send(new DeleteObjectCommand(this.bucket.address(key)), { abortSignal: this.signal });
       } catch (error) {
         // S3 is content with a missing key; some compatible servers are not.
         if ((error as Error).name !== "NoSuchKey") throw error;
@@ -97,26 +115,22 @@ export class S3Store implements Store {
   }
 
   forCleanup(): Store {
-    return new S3Store(this.client, this.location, this.spec, AbortSignal.timeout(60_000));
+    return new S3Store(this.client, this.location, this.spec, AbortSignal.timeout(outageMs() + 30_000));
   }
 
   close(): void {
     this.client.destroy();
   }
 
-  private address(key: string): { Bucket: string; Key: string } {
-    return { Bucket: this.location.bucket, Key: this.location.prefix + key };
-  }
-
   private write(key: string, content: Content, conditions?: Partial<Upload["object"]>): Promise<void> {
     const { kmsKeyId } = this.spec;
     const encryption = kmsKeyId && { ServerSideEncryption: "aws:kms" as const, SSEKMSKeyId: kmsKeyId };
-    const object = { ...this.address(key), ...encryption, ...conditions };
+    const object = { ...this.bucket.address(key), ...encryption, ...conditions };
     return upload({ client: this.client, object, signal: this.signal }, content);
   }
 
   private async head(key: string): Promise<(HeadObjectCommandOutput & { storeTime: number }) | undefined> {
-    const command = new HeadObjectCommand(this.address(key));
+    const command = new HeadObjectCommand(this.bucket.address(key));
     let storeTime = Date.now();
     command.middlewareStack.add(
       (next) => async (input) => {
@@ -134,8 +148,8 @@ export class S3Store implements Store {
     }
   }
 
-  private list(folder: string, Delimiter?: string): Promise<ListObjectsV2CommandOutput[]> {
-    return this.guard("list", async () => {
+  private pages(folder: string, Delimiter?: string): Promise<ListObjectsV2CommandOutput[]> {
+    return this.bucket.guard("list", async () => {
       const pages: ListObjectsV2CommandOutput[] = [];
       do pages.push(await this.listPage(folder, { Delimiter, ContinuationToken: pages.at(-1)?.NextContinuationToken }));
       while (pages.at(-1)?.IsTruncated);
@@ -159,17 +173,5 @@ export class S3Store implements Store {
       message: `cannot list ${this.url}: ${isList ? "its list breaks off" : "the answer is not a list of keys"}`,
       remedy: "Check that the endpoint is the server's S3 API, and that it supports ListObjectsV2.",
     });
-  }
-
-  private async guard<T>(doing: string, work: () => Promise<T>): Promise<T> {
-    try {
-      return await work();
-    } catch (error) {
-      throw this.explain(error, doing);
-    }
-  }
-
-  private explain(error: unknown, doing: string): unknown {
-    return this.signal?.aborted ? this.signal.reason : explainS3Error(error, doing, this.url);
   }
 }

@@ -1,4 +1,5 @@
 import * as z from "zod";
+import { orText } from "../../base/validation.js";
 import { ownFolder } from "../../format/layout.js";
 import { savedVolumeSchema } from "../../format/manifest.js";
 import { readWhole, type Store } from "../../store/store.js";
@@ -30,7 +31,7 @@ export async function listGarbage(store: Store): Promise<Map<string, Garbage>> {
   const found = new Map<string, Garbage>();
   for (const key of (await store.keys(folder)).filter((each) => each.endsWith(".json"))) {
     const content = await readWhole(store, key);
-    const garbage = content && garbageSchema.safeParse(JSON.parse(content.toString())).data;
+    const garbage = content && orText(garbageSchema, JSON.parse).safeParse(content.toString()).data;
     if (garbage) found.set(key.slice(folder.length, -".json".length), garbage);
   }
   return found;

@@ -61,7 +61,7 @@ async function recover(scope: LedgerScope, secret: KubeObject): Promise<void> {
 
 async function ownerExists({ store }: LedgerScope, owner: LedgerState["owner"]): Promise<boolean> {
   if (!owner) return false;
-  // Another store's backup may well exist.
-  if (store?.url !== owner.store) return true;
+  // Another store's backup may well exist, and so may one that is younger than the time that is being read.
+  if (store?.url !== owner.store || store.asOf) return true;
   return (await StoredBackup.find(store, owner.name))?.record.metadata.uid === owner.uid;
 }

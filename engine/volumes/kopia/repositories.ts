@@ -16,13 +16,15 @@ export interface Repository {
   store: Store;
   namespace: string;
   password: string;
+  /** Further secrets for its scripts. */
+  environment?: Record<string, string>;
 }
 
 export async function kopiaEnvironment(
-  { store, password }: Repository,
+  { store, password, environment }: Repository,
   hasIdentity: boolean,
 ): Promise<Record<string, string>> {
-  return { ...(await store.kopia.environment(hasIdentity)), KOPIA_PASSWORD: password };
+  return { ...(await store.kopia.environment(hasIdentity)), ...environment, KOPIA_PASSWORD: password };
 }
 
 /** Who keeps a repository's password: plain backups, encrypted ones, the user, or Velero's source code. */
@@ -179,6 +181,6 @@ export class Repositories {
   }
 }
 
-function keeperKey(namespace: string): string {
+export function keeperKey(namespace: string): string {
   return `${ownFolder}repositories/${namespace}`;
 }

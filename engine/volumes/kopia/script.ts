@@ -17,7 +17,7 @@ export function quote(word: string): string {
   return `'${word.replaceAll("'", `'\\''`)}'`;
 }
 
-function kopia(...words: (string | false | undefined)[]): string {
+export function kopia(...words: (string | false | undefined)[]): string {
   return ["kopia", ...words.filter((word): word is string => Boolean(word)).map(quote)].join(" ");
 }
 
@@ -48,7 +48,7 @@ const cacheBounds = [
 // Kopia logs several lines for each file, to a folder that goes with the mover.
 const copying = ["--progress", "--disable-file-logging"];
 
-function script(address: Address, mode: "create" | "write" | "read", ...lines: string[]): string {
+export function script(address: Address, mode: "create" | "write" | "read", ...lines: string[]): string {
   // Velero's identity, so that either tool may maintain what the other wrote.
   const identity = ["--override-username=default", "--override-hostname=default"];
   const open = kopia(

@@ -135,3 +135,31 @@ describe.concurrent("a drill", () => {
     expect((await backup.describe()).lastDrill).toBeUndefined();
   });
 });
+
+test("while an APIService is down, drills pass with a warning, and the one after its repair leaves nothing", async () => {
+  const backup = await backUp(await kube.namespace("drill", [configMap("one")]));
+  const query = { store: backup.store, name: backup.name, drill: true };
+  const group = "down.example.com";
+  const spec = { group, version: "v1", groupPriorityMinimum: 1, versionPriority: 1, insecureSkipTLSVerify: true };
+  await kube.create(undefined, {
+    apiVersion: "apiregistration.k8s.io/v1",
+    kind: "APIService",
+    metadata: { name: `v1.${group}` },
+    spec: { ...spec, service: { namespace: "default", name: "absent" } },
+  });
+  const scratch = async () => (await kube.names("ns")).filter((name) => name.startsWith("lifeboat-drill-"));
+  try {
+    for (let round = 0; round < 2; round++) {
+      expect(await verifyBackup(query)).toMatchObject({
+        phase: "Completed",
+        drill: { passed: true },
+        warnings: [{ code: "cleanup-slow", message: expect.stringContaining("lifeboat-drill-") }],
+      });
+    }
+  } finally {
+    await kube.delete("apiservices", undefined, `v1.${group}`);
+  }
+  await eventually(async () => (await scratch()).length === 0);
+  expect(await verifyBackup(query)).toMatchObject({ phase: "Completed", warnings: [] });
+  expect((await kube.names("cm", "kube-system")).filter((name) => name.startsWith("lifeboat-clone-drill"))).toEqual([]);
+});

@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import * as engine from "../../../engine/index.js";
 import { openStore } from "../../../engine/store/open.js";
 import { configMap, ownedBy, secret, service } from "../../support/objects.js";
+import { serverOperation } from "./server-operation.js";
 
 const includedResources = ["namespaces", "configmaps", "secrets", "services"];
 const resourceFlags = ["--include-resources", includedResources.join()];
@@ -121,6 +122,7 @@ export const operations = {
     },
     keeps: /^backups\//,
   },
+  server: { ...serverOperation(includedResources), always: assertWholeOrAbsent },
 };
 
 /** Maintenance removes a dead run's lease, which holds nobody up meanwhile. Nothing else may be left. */

@@ -1,9 +1,12 @@
+import { spawn } from "node:child_process";
 import { randomBytes } from "node:crypto";
+import { once } from "node:events";
 import { existsSync, readdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { backup as runBackup, deleteBackup, listBackups, verifyBackup } from "../../../engine/index.js";
-import { connect, uniqueName } from "../../support/kube.js";
+import { backup as runBackup, deleteBackup, listBackups, prune, verifyBackup } from "../../../engine/index.js";
+import { useStore } from "../../../engine/store/open.js";
+import { connect, eventually, uniqueName } from "../../support/kube.js";
 import { configMap } from "../../support/objects.js";
 import { kubeRefusal, proxyCluster, proxyStore, s3Refusal } from "../../support/proxy.js";
 import { backUp, lifeboat, newS3Store, run, scratchFile, scratchFolder } from "../../support/runs.js";
@@ -72,6 +75,49 @@ describe.concurrent("an API server", () => {
 });
 
 describe.concurrent("a store", () => {
+  test.each([
+    ["answers 503", () => s3Refusal(503, "ServiceUnavailable")],
+    ["drops every connection", ({ response }) => (response.destroy(), "handled")],
+  ])("that %s in the middle of an upload and of a download is waited for", (_how, whileDown) => {
+    // More than the SDK's own attempts.
+    const failuresLeft = { PUT: 8, GET: 8 };
+    const intercept = (request) =>
+      request.path.endsWith(".tar.gz") && failuresLeft[request.method]-- > 0 ? whileDown(request) : undefined;
+    return using(proxyStore(newS3Store(), intercept), async ({ store }) => {
+      const backup = await backUp(namespace, { ...few, store });
+      expect([backup, await backup.restore()]).toMatchObject(Array(2).fill({ phase: "Completed", warnings: [] }));
+      expect(failuresLeft).toEqual({ PUT: -1, GET: -1 });
+    });
+  });
+
+  test("in which a killed run left an upload open is rid of it by prune, and a living run's stays", async () => {
+    const store = newS3Store();
+    const noise = Array.from({ length: 9 }, (_, index) =>
+      configMap(`n-${index}`, { n: randomBytes(700_000).toString("base64") }),
+    );
+    const args = ["--include-namespaces", await kube.namespace("large", noise), "--include-resources", "cm"];
+    const uploads = () =>
+      useStore({ url: store }, {}, async (opened) => (await opened.openUploads("")).map(({ key }) => key));
+    await using(
+      proxyStore(store, ({ query }) => (query.has("partNumber") ? "handled" : undefined)),
+      async (proxy) => {
+        const child = spawn("lifeboat", ["backup", "create", "large", "--store", proxy.store, ...args], {
+          stdio: "ignore",
+        });
+        try {
+          await eventually(async () => (await uploads()).length > 0);
+          await prune({ store });
+          expect(await uploads()).toEqual(["backups/large/large.tar.gz"]);
+        } finally {
+          child.kill("SIGKILL");
+          await once(child, "exit");
+        }
+      },
+    );
+    expect(await prune({ store })).toMatchObject({ phase: "Completed", warnings: [] });
+    expect([await uploads(), await keysIn(store)]).toEqual([[], []]);
+  });
+
   test("that refuses overwrites and deletes takes backups and restores, and delete reports the lock", () => {
     const isRewrite = ({ method, headers }) => method === "DELETE" || (method === "PUT" && !headers["if-none-match"]);
     const written = new Set();

@@ -21,6 +21,7 @@ describe.concurrent("under seeded faults", () => {
     [3, "restore"],
     [4, "delete"],
     [5, "prune"],
+    [6, "server"],
   ])("that pass (seed %i), a %s completes at its first attempt", async (seed, operation) => {
     expect(await runTrial(kube, source, { seed, operation })).not.toEqual([]);
   });

@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { text } from "node:stream/consumers";
+import { eventually } from "../../support/kube.js";
 import { proxyCluster, proxyStore, s3Refusal } from "../../support/proxy.js";
 import { scratchFile } from "../../support/runs.js";
 import { chance, choose, clusterFaults, passingFaults, storeFaults } from "./injector.js";
@@ -12,11 +13,12 @@ const endings = ["SIGKILL", "SIGINT", "S3 full", "S3 access revoked"];
 /** Short, so that a stalled connection costs seconds. */
 export const stallMs = "3000";
 
-/** The campaign's trial of this number: the operations take turns, and every other one is broken off. */
+/** The campaign's trial of this number: the operations take turns, and in every other round each is broken off. */
 export function trialOf(seed) {
   const names = Object.keys(operations);
   const operation = names[seed % names.length];
-  const ending = seed % 2 === 1 ? choose(["SIGKILL", ...endings], seed, "ending") : undefined;
+  const ending =
+    Math.floor(seed / names.length) % 2 === 1 ? choose(["SIGKILL", ...endings], seed, "ending") : undefined;
   return { seed, operation, ending, moment: 1 + Math.floor(chance(seed, "moment") * operations[operation].moments) };
 }
 
@@ -56,8 +58,9 @@ async function underFaults(site, operation, trial) {
   const store = await proxyStore(site.store, async (request) => (await end(request, true)) ?? onStore(request));
   const access = { store: store.store, kubeconfig: scratchFile("kubeconfig", JSON.stringify(cluster.kubeconfig)) };
   try {
-    if (trial.ending)
-      await runCommand([...operation.args(site), "--store", access.store, "--kubeconfig", access.kubeconfig], running);
+    await operation.connect?.(site, access.store);
+    const args = [...operation.args(site), "--store", access.store, "--kubeconfig", access.kubeconfig];
+    if (trial.ending) await runCommand(args, running, operation.isOver && (() => operation.isOver(site, struck)));
     else assert.deepEqual((await operation.call(site, access)).errors, []);
     return struck;
   } finally {
@@ -84,9 +87,13 @@ function ender({ ending, moment }, running, struck) {
   };
 }
 
-async function runCommand(args, running) {
+/** A command that has `isOver` is stopped once that holds. */
+async function runCommand(args, running, isOver) {
   running.child = spawn("lifeboat", args, { stdio: ["ignore", "ignore", "pipe"] });
-  const [said, [code, signal]] = await Promise.all([text(running.child.stderr), once(running.child, "exit")]);
+  const { child } = running;
+  const hasEnded = async () => child.exitCode !== null || child.signalCode !== null || isOver();
+  const stopping = isOver && eventually(hasEnded, "the command is over", 240).finally(() => child.kill("SIGTERM"));
+  const [said, [code, signal]] = await Promise.all([text(child.stderr), once(child, "exit"), stopping]);
   assert.ok(signal ?? [0, 1, 3].includes(code), `it ended with ${code}: ${said}`);
   assert.doesNotMatch(said, /LIFEBOAT_DEBUG|^\s+at /m);
 }

@@ -7,121 +7,20 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vit
 import { valueAt } from "../../../engine/base/field-path.js";
 import type { Fields, KubeObject } from "../../../engine/base/object.js";
 import { backupKeys } from "../../../engine/format/layout.js";
-import { describeBackup, deleteBackup, listBackups, listRestores } from "../../../engine/index.js";
+import { describeBackup, deleteBackup, listRestores } from "../../../engine/index.js";
 import { customResourceDefinitions } from "../../../engine/server/api/crds.js";
-import { locationSpecOf } from "../../../engine/server/api/location-spec.js";
-import type { ServerOptions } from "../../../engine/server/api/settings.js";
-import { serve } from "../../../engine/server/serve.js";
 import { labelValue } from "../../../engine/spec/names.js";
 import { useStore } from "../../../engine/store/open.js";
 import { encodeLedger, ledgerLabel } from "../../../engine/volumes/cleanup/ledger.js";
-import { freePorts } from "../../../lab/workspace.js";
-import { connect, eventually, uniqueName } from "../../support/kube.js";
+import { connect, eventually } from "../../support/kube.js";
 import { boundClaim, configMap, secret } from "../../support/objects.js";
-import { kubeRefusal, proxyCluster, proxyStore } from "../../support/proxy.js";
-import { backUp, lifeboat, newS3Store, run, scratchFolder } from "../../support/runs.js";
+import { kubeRefusal, proxyCluster } from "../../support/proxy.js";
+import { backUp, lifeboat, run, scratchFolder } from "../../support/runs.js";
+import { installCrds, Site, soon } from "../../support/site.js";
 import { untar } from "../../support/tarball.js";
 
 const kube = await connect();
 afterAll(() => kube.close());
-
-/** One server's namespace and store, and the ways in which a user looks at them. */
-class Site {
-  readonly namespace = uniqueName("engine");
-  readonly store: string = newS3Store();
-  private metricsAddress = "";
-
-  async serve(options: ServerOptions = {}): Promise<void> {
-    const [stop, log] = [new AbortController(), [] as string[]];
-    this.metricsAddress = `127.0.0.1:${(await freePorts(1))[0]}`;
-    const { namespace, store, metricsAddress } = this;
-    const serving = serve(
-      { namespace, store, metricsAddress, backupSyncPeriod: "1s", ...options },
-      { signal: stop.signal, onEvent: (event) => log.push(JSON.stringify(event)) },
-    );
-    onTestFinished(async ({ task }) => {
-      stop.abort();
-      await serving;
-      if (task.result?.state === "fail") console.log(log.join("\n"));
-    });
-    await Promise.race([serving, this.reaches("bsl", "default", "Available")]);
-  }
-
-  /** Runs the stock command, which must succeed. Words are split at spaces; `more` are not. */
-  async velero(words: string, ...more: string[]): Promise<string> {
-    const { code, stdout, stderr } = await run("velero", [...words.split(" "), ...more, "-n", this.namespace]);
-    expect({ code, stderr: stderr.replace(/^time=\S+ level=info .*\n/gm, "") }).toEqual({ code: 0, stderr: "" });
-    return stdout;
-  }
-
-  async create(
-    kind: string,
-    name: string,
-    spec: Fields,
-    more: { annotations?: Fields; status?: Fields } = {},
-  ): Promise<KubeObject> {
-    const metadata = { name, annotations: more.annotations };
-    const [created] = await kube.create(this.namespace, {
-      apiVersion: "velero.io/v1",
-      kind,
-      metadata,
-      spec,
-      status: more.status,
-    } as KubeObject);
-    return created as KubeObject;
-  }
-
-  get(resource: string, name: string): Promise<KubeObject | undefined> {
-    return kube.get(resource === "bsl" ? resource : `${resource}.velero.io`, this.namespace, name);
-  }
-
-  names(resource: string): Promise<string[]> {
-    return kube.names(`${resource}.velero.io`, this.namespace);
-  }
-
-  /** Waits for a phase, and returns the status. */
-  async reaches(resource: string, name: string, phase: string): Promise<Fields> {
-    const status = async (): Promise<Fields | undefined> => (await this.get(resource, name))?.status as Fields;
-    await expect.poll(status, { timeout: 90_000, interval: 100 }).toMatchObject({ phase });
-    return (await status()) ?? {};
-  }
-
-  async stored(): Promise<string[]> {
-    return (await listBackups({ store: this.store })).map(({ name }) => name);
-  }
-
-  async shows(metric: string): Promise<void> {
-    const lines = async (): Promise<string[]> =>
-      (await (await fetch(`http://${this.metricsAddress}/metrics`)).text()).split("\n");
-    await soon(async () => (await lines()).filter((line) => /^(velero|lifeboat)_/.test(line))).toContain(metric);
-  }
-
-  /** Adds the location `slow`, in which the upload, or else the download, of any archive named `stuck…` never ends. */
-  async addSlowLocation(direction: "up" | "down" = "up"): Promise<{ isStuck(): boolean }> {
-    let isStuck = false;
-    const proxy = await proxyStore(newS3Store(), ({ method, path }: { method: string; path: string }) =>
-      (method === "GET") === (direction === "down") && /stuck[^/]*\.tar\.gz$/.test(path)
-        ? ((isStuck = true), "handled" as const)
-        : undefined,
-    );
-    onTestFinished(proxy.stop);
-    await this.create("BackupStorageLocation", "slow", { ...locationSpecOf({ url: proxy.store }), default: false });
-    return { isStuck: () => isStuck };
-  }
-}
-
-function soon<T>(probe: () => T | Promise<T>): ReturnType<typeof expect.poll<T>> {
-  return expect.poll(probe as () => T, { timeout: 90_000, interval: 100 });
-}
-
-/** In place, since other tests' objects may hold finalizers that would keep a deleted CRD. */
-async function installCrds(crds: KubeObject[]): Promise<void> {
-  for (const crd of crds) {
-    const { name } = crd.metadata;
-    if (await kube.get("crd", undefined, name)) await kube.patch("crd", undefined, name, { spec: crd.spec });
-    else await kube.create(undefined, crd);
-  }
-}
 
 async function veleroCrds(): Promise<KubeObject[]> {
   const { stdout } = await run("velero", ["install", "--crds-only", "--dry-run", "-o", "json"]);
@@ -129,7 +28,7 @@ async function veleroCrds(): Promise<KubeObject[]> {
 }
 
 async function servesTheStockCommand(): Promise<void> {
-  const site = new Site();
+  const site = new Site(kube);
   await site.serve();
   const shop = await kube.namespace("shop", [configMap("menu", { soup: "leek" })]);
   expect(await site.velero("version --timeout 90s")).toMatch(/Server:\s+Version: v\d.*lifeboat/);
@@ -169,7 +68,7 @@ async function servesTheStockCommand(): Promise<void> {
 }
 
 async function servesTheStockSchedule(): Promise<void> {
-  const site = new Site();
+  const site = new Site(kube);
   await site.serve();
   const shop = await kube.namespace("shop", [configMap("menu")]);
   await site.velero(`schedule create often --include-namespaces ${shop} --ttl 48h --schedule`, "@every 2s");
@@ -185,7 +84,7 @@ async function servesTheStockSchedule(): Promise<void> {
 
 /** Lets a schedule run until it has had a drill and pruned a backup, and leaves it paused with one. */
 async function runSchedule(name: string): Promise<{ site: Site; shop: string }> {
-  const site = new Site();
+  const site = new Site(kube);
   await site.serve();
   const shop = await kube.namespace("shop", [configMap("menu")]);
   const annotations = { "pulumi-lifeboat/retention": "last: 1", "pulumi-lifeboat/drill": '{"every":"1h"}' };
@@ -206,7 +105,7 @@ async function runSchedule(name: string): Promise<{ site: Site; shop: string }> 
 }
 
 describe("on our CRDs", () => {
-  beforeAll(() => installCrds(customResourceDefinitions()));
+  beforeAll(() => installCrds(kube, customResourceDefinitions()));
 
   test("the stock velero command backs up, inspects, restores and deletes", servesTheStockCommand);
   test("the stock velero command makes a schedule, and a backup from it", servesTheStockSchedule);
@@ -217,7 +116,7 @@ describe("on our CRDs", () => {
   });
 
   test("what cannot be done is refused with the reason, and harms nothing", async () => {
-    const site = new Site();
+    const site = new Site(kube);
     await site.serve({ backupSyncPeriod: "1h" });
     const shop = await kube.namespace("shop", [configMap("menu")]);
     const reasonOf = async (resource: string, name: string): Promise<string> =>
@@ -246,7 +145,7 @@ describe("on our CRDs", () => {
   });
 
   test("it follows the store, expires its own backups, and leaves a dead cluster's alone", async () => {
-    const site = new Site();
+    const site = new Site(kube);
     const shop = await kube.namespace("shop", [configMap("menu")]);
     await useStore({ url: site.store }, {}, async (store) => {
       for (const [name, day] of [
@@ -283,7 +182,7 @@ describe("on our CRDs", () => {
   });
 
   test("it encrypts with a location's own credentials, and counts unprotected volumes", async () => {
-    const site = new Site();
+    const site = new Site(kube);
     const identity = await generateIdentity();
     await site.serve({
       encryption: { recipients: [await identityToRecipient(identity)], identities: [identity] },
@@ -316,7 +215,7 @@ describe("on our CRDs", () => {
   });
 
   test("a running backup can be cancelled, and the one behind it then runs", async () => {
-    const site = new Site();
+    const site = new Site(kube);
     await site.serve();
     const slow = await site.addSlowLocation();
     const includedNamespaces = [await kube.namespace("shop")];
@@ -334,7 +233,7 @@ describe("on our CRDs", () => {
   });
 
   test("a running restore can be cancelled, and the one behind it then runs", async () => {
-    const site = new Site();
+    const site = new Site(kube);
     await site.serve();
     const slow = await site.addSlowLocation("down");
     const shop = await kube.namespace("shop", [configMap("menu")]);
@@ -355,7 +254,7 @@ describe("on our CRDs", () => {
   });
 
   test("a server that loses the Lease stops its run, and works again once it has it back", async () => {
-    const site = new Site();
+    const site = new Site(kube);
     await site.serve();
     const slow = await site.addSlowLocation();
     const includedNamespaces = [await kube.namespace("shop")];
@@ -378,7 +277,7 @@ describe("on our CRDs", () => {
   });
 
   test("what a killed run left is undone although the first try fails, and maintenance clears the store", async () => {
-    const site = new Site();
+    const site = new Site(kube);
     const { namespace } = site;
     const state = encodeLedger({
       process: { pid: 1 },
@@ -410,7 +309,7 @@ describe("on our CRDs", () => {
   });
 
   test("when the leader is killed, the server that stood by settles its work", async () => {
-    const site = new Site();
+    const site = new Site(kube);
     const leader = spawn("lifeboat", ["server", "-n", site.namespace, "--store", site.store, "--metrics-address="], {
       stdio: "ignore",
     });
@@ -437,7 +336,7 @@ describe("on our CRDs", () => {
 });
 
 describe("on Velero's CRDs", () => {
-  beforeAll(async () => installCrds(await veleroCrds()));
+  beforeAll(async () => installCrds(kube, await veleroCrds()));
 
   test("the stock velero command backs up, inspects, restores and deletes", servesTheStockCommand);
   test("the stock velero command makes a schedule, and a backup from it", servesTheStockSchedule);

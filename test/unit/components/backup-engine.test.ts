@@ -11,6 +11,7 @@ import {
   type ScheduleArgs,
 } from "../../../components/kubernetes/index.js";
 import { scratchFolder } from "../../support/runs.js";
+import { newSigner } from "../../support/signing.js";
 import { deploy, type Deployment } from "./aws/mocks.js";
 
 vi.mock("../../../engine/image/bundle.js", () => ({
@@ -102,4 +103,30 @@ test("the bundle's parts fit an annotation, are named for their content, and joi
   for (const { fileName, base64 } of parts) writeFileSync(join(folder, fileName), base64, "base64");
   execFileSync(process.execPath, ["-e", unpackScript, folder, join(folder, "joined")]);
   expect(readFileSync(join(folder, "joined")).equals(bundle)).toBe(true);
+});
+
+test("an engine that is confined has all rights in its namespaces, and no wildcard beyond them", async () => {
+  const stack = await install({ namespaces: ["shop", "billing"] });
+  const namespacesOf = (kind: string): string[] =>
+    stack
+      .all(kind)
+      .map(({ inputs }) => inputs.metadata.namespace)
+      .sort();
+  expect(["Role", "RoleBinding"].map(namespacesOf)).toEqual(Array(2).fill(["billing", "lifeboat", "shop"]));
+  expect(JSON.stringify(stack.get("e-cluster-role").inputs.rules)).not.toMatch(/\*|secrets|rbac/);
+  expect(JSON.stringify(stack.get("e-settings").inputs)).toContain('namespaces\\":[\\"shop');
+});
+
+test("signing keys reach the server's settings, and a store for copies becomes a location", async () => {
+  const { signingKey, publicKey } = newSigner(scratchFolder());
+  const vault = { url: "s3://vault/prod", roleArn: "arn:aws:iam::111111111111:role/vault" };
+  const stack = await install({ signingKey, trustedSigners: [publicKey], copyStores: { vault } }, { copyTo: "vault" });
+  expect(JSON.stringify(stack.get("e-settings").inputs)).toMatch(/OPENSSH PRIVATE KEY.*ssh-ed25519 AAAA/);
+  expect(stack.get("e-location-vault").inputs).toMatchObject({
+    metadata: { name: "vault" },
+    spec: { default: false, objectStorage: { bucket: "vault" }, credential: { name: "lifeboat-store-vault" } },
+  });
+  expect(stack.get("nightly-schedule").inputs.metadata.annotations).toMatchObject({
+    "pulumi-lifeboat/copy-to": "vault",
+  });
 });

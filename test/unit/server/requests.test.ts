@@ -2,6 +2,7 @@ import { expect, test } from "vitest";
 import type { Fields } from "../../../engine/base/object.js";
 import { formatCredentialsFile, parseCredentialsFile } from "../../../engine/server/api/credentials-file.js";
 import { locationSpecOf, storeSpecOf } from "../../../engine/server/api/location-spec.js";
+import { confined } from "../../../engine/server/confinement.js";
 import { backupOptionNames, statedOptions } from "../../../engine/server/requested-options.js";
 import { parseStoreUrl } from "../../../engine/spec/store.js";
 
@@ -58,4 +59,53 @@ test("credentials files are read by profile, as people save them", () => {
   expect(parseCredentialsFile(text)).toEqual({ roleArn: "r" });
   expect(parseCredentialsFile(text, "minio")).toEqual({ credentials: { accessKeyId: "m", secretAccessKey: "s" } });
   expect(() => parseCredentialsFile(text, "other")).toThrow("under [other]");
+});
+
+test("a profile's way to its role is followed as the AWS SDK follows it, or refused", () => {
+  const text = `
+[default]
+role_arn = backup
+source_profile = hub
+external_id = tenant
+[hub]
+role_arn = hub
+source_profile = hub
+aws_access_key_id = id
+aws_secret_access_key = secret
+[pod]
+role_arn = pod
+web_identity_token_file = /token
+role_session_name = nightly
+[loop]
+role_arn = a
+source_profile = loop
+[lost]
+role_arn = a
+source_profile = nowhere
+[program]
+credential_process = /bin/keys`;
+  const chained = {
+    credentials: { accessKeyId: "id", secretAccessKey: "secret" },
+    roleArn: "backup",
+    assumeRole: { externalId: "tenant", via: [{ roleArn: "hub" }] },
+  };
+  const byToken = { roleArn: "pod", assumeRole: { webIdentityTokenFile: "/token", sessionName: "nightly" } };
+  expect([parseCredentialsFile(text), parseCredentialsFile(text, "pod")]).toEqual([chained, byToken]);
+  for (const access of [chained, byToken]) expect(parseCredentialsFile(formatCredentialsFile(access))).toEqual(access);
+  expect(() => parseCredentialsFile(text, "loop")).toThrow("in a circle");
+  expect(() => parseCredentialsFile(text, "lost")).toThrow("under [nowhere]");
+  expect(() => parseCredentialsFile(text, "program")).toThrow("credential_process");
+});
+
+test("on a confined server, all namespaces are its own, and another is refused", () => {
+  const settings = { namespaces: ["shop", "shop-2", "billing"] };
+  const included = (includedNamespaces) => confined({ includedNamespaces }, settings).includedNamespaces;
+  expect([undefined, ["*"], ["shop*"], ["billing"]].map(included)).toEqual([
+    settings.namespaces,
+    settings.namespaces,
+    ["shop", "shop-2"],
+    ["billing"],
+  ]);
+  for (const asked of [["shop", "kube-system"], ["kube-*"]])
+    expect(() => included(asked)).toThrow("cannot reach kube-");
 });

@@ -3,7 +3,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { LifeboatError, messageOf } from "../../../base/problem.js";
 import type { EbsData } from "../../../format/manifest.js";
 import type { VolumeAccess } from "../../../spec/volumes.js";
-import { awsCredentials, awsTimeouts } from "../../../store/aws-credentials.js";
+import { awsCredentials } from "../../../store/aws-credentials.js";
+import { awsTransport } from "../../../store/aws-transport.js";
 import { volumeFailure } from "../../run.js";
 import { regionOfZone } from "./volume-source.js";
 
@@ -54,7 +55,7 @@ export async function withEc2<T>(
     profile: ebs.profile,
     credentials: await awsCredentials(ebs, region),
     maxAttempts: 8,
-    requestHandler: awsTimeouts(),
+    requestHandler: awsTransport(),
   });
   try {
     return await work(ec2);

@@ -47,6 +47,9 @@ export function engineS3Calls(place: Place): Calls {
   ];
   const { read, write, remove, list } = s3Requests(place, keys);
   read.push(...s3Requests(place, [backupKeys("b", "ark").record]).read);
+  // An earlier version, and the lock that an answer shows only to those who may ask for it.
+  for (const action of ["s3:GetObjectVersion", "s3:GetObjectRetention", "s3:GetObjectLegalHold"])
+    read.push(...onObjects(place, action, keys));
   return {
     ListObjectsV2: list(["", "backups/", ownFolder, "kopia/"]),
     GetObject: read,
@@ -57,10 +60,18 @@ export function engineS3Calls(place: Place): Calls {
     CompleteMultipartUpload: [...write, ...useKey(place, "Decrypt")],
     AbortMultipartUpload: onObjects(place, "s3:AbortMultipartUpload", keys),
     DeleteObject: remove,
+    ListObjectVersions: list(["backups/", "kopia/"]).map((request) => ({
+      ...request,
+      action: "s3:ListBucketVersions",
+    })),
+    ListMultipartUploads: onBucket(place, "s3:ListBucketMultipartUploads"),
+    GetBucketVersioning: onBucket(place, "s3:GetBucketVersioning"),
+    GetObjectLockConfiguration: onBucket(place, "s3:GetBucketObjectLockConfiguration"),
+    PutObjectRetention: onObjects(place, "s3:PutObjectRetention", [`${repositoryFolder("shop")}p0123`]),
   };
 }
 
-/** From repo/blob/s3/s3_storage.go of kopia 0.22, given a region, and neither retention nor a point in time. */
+/** From repo/blob/s3/s3_storage.go of kopia 0.22, given a region, and no retention. The last three are for a point in time. */
 export function kopiaCalls(place: Place): Calls {
   const folder = repositoryFolder("shop");
   const { read, write, remove, list } = s3Requests(
@@ -73,6 +84,9 @@ export function kopiaCalls(place: Place): Calls {
     PutObject: write,
     DeleteObject: remove,
     ListObjectsV2: list([folder, `${folder}xn`]),
+    GetBucketVersioning: onBucket(place, "s3:GetBucketVersioning"),
+    ListObjectVersions: list([folder]).map((request) => ({ ...request, action: "s3:ListBucketVersions" })),
+    GetObjectVersion: onObjects(place, "s3:GetObjectVersion", [`${folder}p0123`]),
   };
 }
 
@@ -139,6 +153,15 @@ function s3Requests(
     write: [...onObjects(place, "s3:PutObject", keys), ...useKey(place, "GenerateDataKey")],
     remove: onObjects(place, "s3:DeleteObject", keys),
   };
+}
+
+function onBucket({ bucket }: Place, action: string): Request[] {
+  return [{ action, resource: `arn:aws:s3:::${bucket}`, context: overTls }];
+}
+
+/** Those that IAM cannot narrow to a prefix. They show settings and names, and no content. */
+export function isOfWholeBucket({ action }: Request): boolean {
+  return /^s3:(GetBucket|ListBucketMultipartUploads)/.test(action);
 }
 
 function onObjects({ bucket, prefix }: Place, action: string, keys: string[]): Request[] {

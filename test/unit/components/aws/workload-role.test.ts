@@ -8,6 +8,7 @@ import {
   engineEc2Calls,
   ownTags,
   engineS3Calls,
+  isOfWholeBucket,
   kopiaCalls,
   snapshot,
   tagged,
@@ -60,14 +61,18 @@ describe("rights", () => {
   );
 
   test.each(["engine", "mover"] as const)(
-    "the %s reaches no other prefix, bucket or key, and no old version",
+    "the %s reaches no other prefix, bucket or key, and destroys no old version",
     async (of) => {
       const elsewhere = [
         { bucket: "backups", prefix: "production/" },
         { bucket: "backups-2", prefix: "prod/", keyArn: key("other") },
       ];
       const requests = [
-        ...elsewhere.flatMap((other) => [...all(engineS3Calls(other)), ...all(kopiaCalls(other))]),
+        ...elsewhere.flatMap((other) =>
+          [...all(engineS3Calls(other)), ...all(kopiaCalls(other))].filter(
+            (request) => other.bucket !== place.bucket || !isOfWholeBucket(request),
+          ),
+        ),
         ...volumeKeyRequests(key("other")),
         { action: "s3:ListBucket", resource: "arn:aws:s3:::backups" },
         { action: "s3:GetObject", resource: "arn:aws:s3:::backups/prod/nested/backups/b" },
@@ -80,7 +85,7 @@ describe("rights", () => {
 
   test("a mover reaches neither the backups, which hold Secrets, nor EC2", async () => {
     const outside = all(engineS3Calls({ ...place, keyArn: undefined })).filter(
-      (request) => !JSON.stringify(request).includes("kopia/"),
+      (request) => !JSON.stringify(request).includes("kopia/") && !request.action.startsWith("s3:GetBucket"),
     );
     expect(
       await those("allowed", await policyOf("mover"), [...outside, ...all(engineEc2Calls(place, key("volumes")))]),

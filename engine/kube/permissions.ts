@@ -1,5 +1,5 @@
-import { splitResource } from "../../base/object.js";
-import type { Cluster } from "../../kube/cluster.js";
+import { splitResource } from "../base/object.js";
+import type { Cluster } from "./cluster.js";
 
 /** `resource` is `plural[.group][/subresource]`, or `*`. Without a namespace, it asks for all of them. */
 export type Right = [verb: string, resource: string, namespace?: string];

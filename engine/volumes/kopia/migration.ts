@@ -1,0 +1,159 @@
+// Carries snapshots into another store. To copy kopia's own files would carry the source's deletions along too.
+import { unique } from "../../base/collections.js";
+import { LifeboatError } from "../../base/problem.js";
+import { repositoryFolder } from "../../format/layout.js";
+import { readWhole, type Store } from "../../store/store.js";
+import { volumeFailure } from "../run.js";
+import { resultsIn } from "./output.js";
+import { keeperKey, type Repository } from "./repositories.js";
+import { kopia, quote, script } from "./script.js";
+
+/** Runs a script on this machine or in a mover, and gives what it printed. */
+export type KopiaRunner = (repository: Repository, script: string) => Promise<string>;
+
+interface Snapshot {
+  id: string;
+  source: { userName: string; host: string; path: string };
+  startTime: string;
+  rootEntry?: { obj: string };
+  pins?: string[];
+}
+
+/** Returns the id that each snapshot has in `to`. The caller must be the only one to maintain that repository. */
+export async function migrateSnapshots(
+  from: Repository,
+  to: Store,
+  ids: string[],
+  run: KopiaRunner,
+): Promise<Map<string, string>> {
+  const offered = snapshotsIn(await run(from, script(from, "read", ...listing)));
+  const wanted = ids.map((id) => {
+    const found = offered.find((snapshot) => snapshot.id === id);
+    if (!found) throw volumeFailure(`the snapshot ${id} is missing from ${repositoryFolder(from.namespace)}`);
+    return found;
+  });
+  const target = await twinOf(from, to);
+  const inTarget = async (...lines: string[]): Promise<Snapshot[]> =>
+    snapshotsIn(await run(target, script(target, "write", ...lines, ...listing)));
+
+  let held = await inTarget(`watched ${kopia("maintenance", "set", "--owner=me")}`);
+  // Kopia takes a volume's newest snapshot, or all of them. A backup may make a newer one meanwhile.
+  for (const latestOnly of [true, false]) {
+    const missing = wanted.filter((one) => !twinIn(held, one) && (!latestOnly || isLatestIn(offered, one)));
+    if (missing.length > 0) held = await inTarget(...migration(from, target, missing, latestOnly));
+  }
+
+  // A copy's snapshots are pinned, as are a backup's. Those without a pin only came along.
+  const twins = wanted.flatMap((one) => twinIn(held, one) ?? []);
+  const unpinned = held.filter((one) => !one.pins?.length && wanted.some((other) => sourceOf(other) === sourceOf(one)));
+  const [kept, spare] = [true, false].map((is) =>
+    unpinned.filter((one) => twins.includes(one) === is).map(({ id }) => id),
+  );
+  held = await inTarget(
+    ...(kept?.length
+      ? [`watched ${kopia("snapshot", "pin", "--add=velero-pin", "--no-auto-maintenance", ...kept)}`]
+      : []),
+    ...(spare?.length ? [`watched ${kopia("snapshot", "delete", "--delete", "--no-auto-maintenance", ...spare)}`] : []),
+  );
+  return new Map(wanted.map((one) => [one.id, (twinIn(held, one) ?? refuseDifferent(one)).id]));
+}
+
+/** With the same keys, the same files get the same ids, which is how a copy is known to be exact. */
+async function twinOf(from: Repository, store: Store): Promise<Repository> {
+  const folder = repositoryFolder(from.namespace);
+  const formatKey = `${folder}kopia.repository`;
+  const [original, present] = await Promise.all([readWhole(from.store, formatKey), readWhole(store, formatKey)]);
+  if (present && uniqueIdOf(present) !== uniqueIdOf(original)) {
+    throw new LifeboatError({
+      code: "repository-refused",
+      message: `${store.url} has a volume repository ${folder} of its own`,
+      remedy: "Copy to another prefix.",
+    });
+  }
+  // The repository exists once the last of these does.
+  for (const key of present ? [] : [keeperKey(from.namespace), `${folder}kopia.blobcfg`, formatKey]) {
+    const content = await readWhole(from.store, key);
+    if (content) await store.overwrite(key, content);
+  }
+  const variables = Object.entries(await from.store.kopia.environment(false));
+  return {
+    ...from,
+    store,
+    environment: Object.fromEntries(variables.map(([name, value]) => [sourcePrefix + name, value])),
+  };
+}
+
+function uniqueIdOf(format: Buffer | undefined): string | undefined {
+  return /"uniqueID":\s*"([^"]+)"/.exec(String(format))?.[1];
+}
+
+const sourcePrefix = "SOURCE_";
+const listing = [`watched ${kopia("snapshot", "list", "--all", "--json")}`, "result"];
+
+function migration(from: Repository, target: Repository, snapshots: Snapshot[], latestOnly: boolean): string[] {
+  const variables = Object.keys(target.environment ?? {}).map(
+    (name) => `${name.slice(sourcePrefix.length)}="$${name}"`,
+  );
+  // Without its empty flags kopia takes the credentials from these variables, and keeps them for this connection.
+  const storage = from.store.kopia
+    .storageArguments(repositoryFolder(from.namespace))
+    .filter((word) => !word.endsWith("="));
+  const own = 'KOPIA_CONFIG_PATH="$WORK/source"';
+  const connect = kopia(
+    "repository",
+    "connect",
+    ...storage,
+    "--readonly",
+    "--content-cache-size-limit-mb=64",
+    "--content-cache-size-mb=32",
+  );
+  const sources = unique(snapshots.map(sourceOf)).map((source) => `--sources=${source}`);
+  const migrate = kopia(
+    "snapshot",
+    "migrate",
+    ...sources,
+    "--no-policies",
+    "--no-auto-maintenance",
+    "--disable-file-logging",
+    latestOnly && "--latest-only",
+  );
+  return [
+    // Two repositories with one id must not share a cache, which the variable would have them do.
+    `watched env ${variables.join(" ")} ${own} KOPIA_CACHE_DIRECTORY="$WORK/source-cache" ${connect}`,
+    `watched env -u KOPIA_CACHE_DIRECTORY ${migrate} --source-config="$WORK/source"`,
+    // Kopia exits with 0 whatever became of a volume.
+    `! grep ${quote("unable to migrate")} "$WORK/err" || exit 1`,
+  ];
+}
+
+function snapshotsIn(output: string): Snapshot[] {
+  const [snapshots] = resultsIn<Snapshot[]>(output);
+  if (!snapshots) throw volumeFailure("the list of kopia's snapshots was lost", "Install kopia on this machine.");
+  return snapshots;
+}
+
+function sourceOf({ source }: Snapshot): string {
+  return `${source.userName}@${source.host}:${source.path}`;
+}
+
+function twinIn(snapshots: Snapshot[], original: Snapshot): Snapshot | undefined {
+  return snapshots.find(
+    (one) =>
+      sourceOf(one) === sourceOf(original) &&
+      one.startTime === original.startTime &&
+      one.rootEntry?.obj === original.rootEntry?.obj,
+  );
+}
+
+function isLatestIn(snapshots: Snapshot[], one: Snapshot): boolean {
+  return !snapshots.some(
+    (other) => sourceOf(other) === sourceOf(one) && Date.parse(other.startTime) > Date.parse(one.startTime),
+  );
+}
+
+function refuseDifferent({ source }: Snapshot): never {
+  throw volumeFailure(
+    `the copy of ${source.path} differs from its original: a file could not be read, or has the size and time that it had in an earlier copy, and other bytes`,
+    "Check the original with `backup verify --read-data`, or copy to another prefix.",
+  );
+}

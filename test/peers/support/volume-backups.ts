@@ -1,0 +1,73 @@
+// Backups with volume data where there is no node: the movers' own scripts run here, on folders.
+import { randomBytes, randomUUID } from "node:crypto";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { Journal } from "../../../engine/base/journal.js";
+import { requireBackup } from "../../../engine/format/backup-finder.js";
+import { lockVolumeData } from "../../../engine/format/locks.js";
+import { storeSchema } from "../../../engine/spec/store.js";
+import { useStore } from "../../../engine/store/open.js";
+import { runLocalKopia } from "../../../engine/volumes/kopia/local-kopia.js";
+import { resultsIn } from "../../../engine/volumes/kopia/output.js";
+import { createScript, downloadScript, listScript, uploadScript } from "../../../engine/volumes/kopia/script.js";
+import { configMap } from "../../support/objects.js";
+import { scratchFolder } from "../../support/runs.js";
+import { storedBackup } from "../../support/stored.js";
+
+export const repositoryPassword = "secret";
+
+function inRepository(store, work) {
+  return useStore(storeSchema.parse(store), {}, (opened) => {
+    const repository = { store: opened, namespace: "shop", password: repositoryPassword };
+    return work(
+      (script, ...args) => runLocalKopia(repository, script(repository, ...args), new AbortController().signal),
+      opened,
+    );
+  });
+}
+
+const filesIn = (path) =>
+  Object.fromEntries(readdirSync(path).map((name) => [name, readFileSync(join(path, name), "hex")]));
+
+/** Each backup adds a file to the volume, and so rests on the data of those before it. */
+export function newVolume(store) {
+  const path = scratchFolder();
+  return (name, options = {}) =>
+    inRepository(store, async (run, opened) => {
+      writeFileSync(join(path, name), randomBytes(2000));
+      if (!(await opened.info("kopia/shop/kopia.repository"))) await run(createScript);
+      const uid = randomUUID();
+      const [{ id }] = resultsIn(await run(uploadScript, { path, source: "shop/data", backupUid: uid }));
+      const volumes = [
+        {
+          namespace: "shop",
+          claim: "data",
+          verdict: "files",
+          reason: "",
+          moved: true,
+          files: { repository: "shop", snapshotId: id },
+        },
+      ];
+      await storedBackup([configMap(name, {}, { namespace: "shop" })], {
+        store,
+        name,
+        volumes,
+        facts: { uid },
+        ...options,
+      });
+      const journal = new Journal();
+      await lockVolumeData(opened, `backups/${name}/${name}.tar.gz`, volumes, journal);
+      return { name, files: filesIn(path), warnings: journal.warnings };
+    });
+}
+
+export function filesOf(store, name) {
+  return inRepository(store, async (run, opened) => {
+    const [{ files }] = (await (await requireBackup(opened, name)).manifest()).volumes;
+    const path = scratchFolder();
+    await run(downloadScript, [{ snapshotId: files.snapshotId, path }], { sparse: false });
+    return filesIn(path);
+  });
+}
+
+export const snapshotCount = (store) => inRepository(store, async (run) => resultsIn(await run(listScript))[0].length);
