@@ -12,7 +12,7 @@ import { BackupWriter } from "../format/backup-writer.js";
 import { gzipText } from "../format/gzip-json.js";
 import { Lease } from "../format/lease.js";
 import { lockVolumeData } from "../format/locks.js";
-import { type Manifest, publicVolume, type SavedVolume } from "../format/manifest.js";
+import { type FileData, type Manifest, publicVolume, type SavedVolume } from "../format/manifest.js";
 import { holdForReading } from "../format/reading-lease.js";
 import { refuseUntrusted } from "../format/signature.js";
 import { StoredBackup } from "../format/stored-backup.js";
@@ -137,11 +137,16 @@ async function copyVolumeData({ session, spec, original, manifest, target }: Cop
   for (const [namespace, ofRepository] of groupBy(copied, ({ repository }) => repository)) {
     const acquire = (): Promise<Lease | undefined> => Lease.acquireOrExplain(target, `repositories/${namespace}`);
     const lease = await pollUntil(acquire, milliseconds(spec.timeout), session.signal);
-    const ids = ofRepository.map(({ snapshotId }) => snapshotId);
+    const ids = ofRepository.flatMap(snapshotIdsOf);
     for (const [from, to] of await volumeData.copyTo(target, namespace, ids).finally(() => lease?.release()))
       newIds.set(from, to);
   }
   return newIds;
+}
+
+/** A volume's files may be in several of kopia's snapshots. */
+function snapshotIdsOf(files: FileData): string[] {
+  return Object.entries(files).flatMap(([field, id]) => (field.endsWith("Id") && typeof id === "string" ? id : []));
 }
 
 /** Reads the copy back, but for the files that are yet to be written. */

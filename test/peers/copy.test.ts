@@ -1,6 +1,8 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { utimesSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { expect, onTestFinished, test } from "vitest";
 import { backupKeys } from "../../engine/format/layout.js";
 import { copyBackup, deleteBackup, listBackups, maintainStore, verifyBackup } from "../../engine/index.js";
 import { customResourceDefinitions } from "../../engine/server/api/crds.js";
@@ -15,15 +17,13 @@ import { installCrds, Site, soon } from "../support/site.js";
 import { storedBackup } from "../support/stored.js";
 import { filesOf, newVolume, repositoryPassword, snapshotCount } from "./support/volume-backups.js";
 
-let kube, minio;
-beforeAll(async () => ([kube, minio] = await Promise.all([connect(), startMinio()])));
-afterAll(() => (kube?.close(), minio?.stop()));
-
 const { signingKey, publicKey } = newSigner(scratchFolder());
 const trustedSigners = [publicKey];
 const sound = { phase: "Completed", warnings: [] };
 
 test("copies hold their own volume data, and no deletion on either side harms another backup", async () => {
+  const minio = await startMinio();
+  onTestFinished(minio.stop);
   const [store, { store: to }] = [newS3Store(), await minio.newBucket("none")];
   const backUpVolume = newVolume(store);
   const copy = (name, more = {}) => copyBackup({ store, to, name, repositoryPassword, signingKey, ...more });
@@ -46,6 +46,19 @@ test("copies hold their own volume data, and no deletion on either side harms an
   await deleteBackup({ store: to, name: "second", repositoryPassword });
   expect(await maintainStore({ store: to, repositoryPassword })).toMatchObject(sound);
   expect([await filesOf(to, "fourth"), await snapshotCount(to)]).toEqual([fourth.files, 1]);
+});
+
+test("a file that was replaced by one of the same size and time is copied with its new bytes", async () => {
+  const [store, to, path] = [newS3Store(), newS3Store(), scratchFolder()];
+  const backUpVolume = newVolume(store, path);
+  for (const name of ["old", "new"]) {
+    writeFileSync(join(path, "twin"), name);
+    utimesSync(join(path, "twin"), 1e9, 1e9);
+    await backUpVolume(name);
+    await copyBackup({ store, to, name, repositoryPassword });
+    expect((await filesOf(to, name)).twin).toBe(Buffer.from(name).toString("hex"));
+  }
+  expect(await snapshotCount(to)).toBe(2);
 });
 
 test("a copy that is killed does not exist, and is finished by running it again", async () => {
@@ -93,6 +106,8 @@ test("an encrypted, signed backup without volume data is copied as it is, with n
 });
 
 test("a schedule's backups are copied, a failure shows and is made up for, and the copies expire too", async () => {
+  const kube = await connect();
+  onTestFinished(kube.close);
   await installCrds(kube, customResourceDefinitions());
   const [site, vault] = [new Site(kube), newS3Store()];
   await site.serve();

@@ -43,17 +43,23 @@ export async function migrateSnapshots(
     if (missing.length > 0) held = await inTarget(...migration(from, target, missing, latestOnly));
   }
 
+  for (const one of wanted.filter((each) => !twinIn(held, each))) {
+    const stale = held.filter((other) => isOfSameMoment(other, one) && !other.pins?.length);
+    held = await inTarget(
+      ...deletion(stale),
+      ...emptyPredecessor(one),
+      ...migration(from, target, [one], isLatestIn(offered, one)),
+    );
+  }
+
   // A copy's snapshots are pinned, as are a backup's. Those without a pin only came along.
   const twins = wanted.flatMap((one) => twinIn(held, one) ?? []);
   const unpinned = held.filter((one) => !one.pins?.length && wanted.some((other) => sourceOf(other) === sourceOf(one)));
-  const [kept, spare] = [true, false].map((is) =>
-    unpinned.filter((one) => twins.includes(one) === is).map(({ id }) => id),
-  );
+  const kept = unpinned.filter((one) => twins.includes(one)).map(({ id }) => id);
+  const pinning = `watched ${kopia("snapshot", "pin", "--add=velero-pin", "--no-auto-maintenance", ...kept)}`;
   held = await inTarget(
-    ...(kept?.length
-      ? [`watched ${kopia("snapshot", "pin", "--add=velero-pin", "--no-auto-maintenance", ...kept)}`]
-      : []),
-    ...(spare?.length ? [`watched ${kopia("snapshot", "delete", "--delete", "--no-auto-maintenance", ...spare)}`] : []),
+    ...(kept.length > 0 ? [pinning] : []),
+    ...deletion(unpinned.filter((one) => !twins.includes(one))),
   );
   return new Map(wanted.map((one) => [one.id, (twinIn(held, one) ?? refuseDifferent(one)).id]));
 }
@@ -126,6 +132,24 @@ function migration(from: Repository, target: Repository, snapshots: Snapshot[], 
   ];
 }
 
+/** Kopia takes a file of the same size and time as in the snapshot before for the same. After this one it reads all. */
+function emptyPredecessor(snapshot: Snapshot): string[] {
+  const time = new Date(Date.parse(snapshot.startTime) - 1).toISOString().replace(/T(.*)\..*/, " $1 UTC");
+  const create = kopia(
+    "snapshot",
+    "create",
+    `--override-source=${sourceOf(snapshot)}`,
+    `--start-time=${time}`,
+    "--no-auto-maintenance",
+  );
+  return ['mkdir "$WORK/empty"', `watched ${create} "$WORK/empty"`];
+}
+
+function deletion(snapshots: Snapshot[]): string[] {
+  const ids = snapshots.map(({ id }) => id);
+  return ids.length > 0 ? [`watched ${kopia("snapshot", "delete", "--delete", "--no-auto-maintenance", ...ids)}`] : [];
+}
+
 function snapshotsIn(output: string): Snapshot[] {
   const [snapshots] = resultsIn<Snapshot[]>(output);
   if (!snapshots) throw volumeFailure("the list of kopia's snapshots was lost", "Install kopia on this machine.");
@@ -136,13 +160,12 @@ function sourceOf({ source }: Snapshot): string {
   return `${source.userName}@${source.host}:${source.path}`;
 }
 
+function isOfSameMoment(a: Snapshot, b: Snapshot): boolean {
+  return sourceOf(a) === sourceOf(b) && a.startTime === b.startTime;
+}
+
 function twinIn(snapshots: Snapshot[], original: Snapshot): Snapshot | undefined {
-  return snapshots.find(
-    (one) =>
-      sourceOf(one) === sourceOf(original) &&
-      one.startTime === original.startTime &&
-      one.rootEntry?.obj === original.rootEntry?.obj,
-  );
+  return snapshots.find((one) => isOfSameMoment(one, original) && one.rootEntry?.obj === original.rootEntry?.obj);
 }
 
 function isLatestIn(snapshots: Snapshot[], one: Snapshot): boolean {
@@ -153,7 +176,7 @@ function isLatestIn(snapshots: Snapshot[], one: Snapshot): boolean {
 
 function refuseDifferent({ source }: Snapshot): never {
   throw volumeFailure(
-    `the copy of ${source.path} differs from its original: a file could not be read, or has the size and time that it had in an earlier copy, and other bytes`,
-    "Check the original with `backup verify --read-data`, or copy to another prefix.",
+    `the copy of ${source.path} differs from its original`,
+    "Check the original with `backup verify --read-data`.",
   );
 }

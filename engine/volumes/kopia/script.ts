@@ -21,6 +21,9 @@ export function kopia(...words: (string | false | undefined)[]): string {
   return ["kopia", ...words.filter((word): word is string => Boolean(word)).map(quote)].join(" ");
 }
 
+// Kopia waits some 40 s for a store that is away, and `watched` for 80 more, unless it has never connected.
+const storeOutage = '(Get|Put|Head|Delete) "http|service unavailable|bad gateway|gateway time|reduce your request rate';
+
 // Kopia redraws its progress in place, which a container's log would hold back until the end.
 const preamble = `set -eu
 export HOME="$WORK" KOPIA_CONFIG_PATH="$WORK/config" KOPIA_CACHE_DIRECTORY="$WORK/cache" KOPIA_LOG_DIR="$WORK/logs"
@@ -31,8 +34,15 @@ watched() {
   : >"$WORK/err"
   ( while sleep 1; do echo "${progressMark} $(tail -c 400 "$WORK/err" | tr '\\r' '\\n' | grep . | tail -n 1)"; done ) 2>/dev/null &
   ticker=$!
-  "$@" >"$WORK/out" 2>>"$WORK/err" &
-  code=0; wait $! || code=$?
+  failed=
+  while :; do
+    : >"$WORK/err"
+    "$@" >"$WORK/out" 2>>"$WORK/err" &
+    code=0; wait $! || code=$?
+    [ "$code" != 0 ] && [ "\${2:-}" != repository ] && grep -Eiq ${quote(storeOutage)} "$WORK/err" || break
+    [ "$(date +%s)" -lt $((\${failed:=$(date +%s)} + 80)) ] || break
+    sleep 2
+  done
   kill "$ticker" 2>/dev/null || true
   [ "$code" = 0 ] || { tr '\\r' '\\n' <"$WORK/err" | grep -v ' hashing, ' | grep . | tail -n 8; exit "$code"; }
 }

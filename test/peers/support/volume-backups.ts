@@ -29,15 +29,18 @@ function inRepository(store, work) {
 const filesIn = (path) =>
   Object.fromEntries(readdirSync(path).map((name) => [name, readFileSync(join(path, name), "hex")]));
 
+// Whatever the files' sizes and times.
+const readingAll = (...args) =>
+  uploadScript(...args).replace(/'snapshot' 'create'(?!.*force-hash)/, "$& --force-hash=100");
+
 /** Each backup adds a file to the volume, and so rests on the data of those before it. */
-export function newVolume(store) {
-  const path = scratchFolder();
+export function newVolume(store, path = scratchFolder()) {
   return (name, options = {}) =>
     inRepository(store, async (run, opened) => {
       writeFileSync(join(path, name), randomBytes(2000));
       if (!(await opened.info("kopia/shop/kopia.repository"))) await run(createScript);
       const uid = randomUUID();
-      const [{ id }] = resultsIn(await run(uploadScript, { path, source: "shop/data", backupUid: uid }));
+      const [{ id }] = resultsIn(await run(readingAll, { path, source: "shop/data", backupUid: uid }));
       const volumes = [
         {
           namespace: "shop",
