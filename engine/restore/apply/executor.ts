@@ -4,6 +4,7 @@ import { forEachConcurrently, pollUntil } from "../../base/concurrency.js";
 import { milliseconds } from "../../base/duration.js";
 import { crdResource, itemKey } from "../../base/object.js";
 import { LifeboatError } from "../../base/problem.js";
+import { hasStatus } from "../../kube/api-error.js";
 import { endpoints } from "../../kube/api-kind.js";
 import { conditionOf, holds, type Pod } from "../../kube/builtin-kinds.js";
 import { ownerRef } from "../../kube/references.js";
@@ -104,6 +105,12 @@ export class Executor {
     } catch (error) {
       this.run.signal.throwIfAborted();
       if (isFatal(error)) throw error;
+      // A namespace's administrator may not make these, and their controller makes the current one anew.
+      const isBarredHistory = step.target.resource === "controllerrevisions.apps" && hasStatus(error, 403);
+      if (isBarredHistory && outlookOf(error) === "fail" && controllerRef(step)) {
+        Object.assign(step, { outcome: "skipped", reason: "the user may not create it; its controller makes another" });
+        return void this.deferred.delete(step);
+      }
       if (outlookOf(error) === "fail") this.fail(step, error);
       else this.deferred.set(step, error);
     }
