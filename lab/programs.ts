@@ -26,6 +26,21 @@ function snapshotter(command: string, seconds: number): Program {
   return { module: "csi-snapshotter", goPackage, seconds };
 }
 
+function operator(module: string, goPackage: string, seconds: number): Program {
+  return { module, goPackage, seconds, unoptimised: true };
+}
+
+/** Only `npm run test:peers` uses these, and builds them. */
+const peers = {
+  "cloudnative-pg": operator("cloudnative-pg", "github.com/cloudnative-pg/cloudnative-pg/cmd/manager", 180),
+  "prometheus-operator": operator(
+    "prometheus-operator",
+    "github.com/prometheus-operator/prometheus-operator/cmd/operator",
+    180,
+  ),
+  "sealed-secrets": operator("sealed-secrets", "github.com/bitnami/sealed-secrets/cmd/controller", 90),
+};
+
 export const programs = {
   "kube-apiserver": kubernetes("kube-apiserver", 380),
   "kube-controller-manager": kubernetes("kube-controller-manager", 85),
@@ -67,6 +82,7 @@ export const programs = {
     seconds: 470,
     stamps: { "github.com/pulumi/pulumi-kubernetes/provider/v4/pkg/version.Version": "v4.25.0" },
   },
+  ...peers,
 } satisfies Record<string, Program>;
 
 export type ProgramName = keyof typeof programs;
@@ -81,7 +97,7 @@ export const apiPrograms: ProgramName[] = [
   "age",
   "age-keygen",
 ];
-export const allPrograms = Object.keys(programs) as ProgramName[];
+export const allPrograms = Object.keys(programs).filter((name) => !(name in peers)) as ProgramName[];
 
 /** The conda-forge package to take each program from, in place of a build. */
 export type Packages = Partial<Record<ProgramName, string>>;
