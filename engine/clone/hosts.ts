@@ -3,7 +3,7 @@ import { filterAt, removeAt, valueAt, valuesAt } from "../base/field-path.js";
 import { type Fields, type KubeObject, own, removeMarks } from "../base/object.js";
 import type { ItemSet } from "../format/item-set.js";
 import { actionFor } from "../restore/actions/action.js";
-import { inheritsSharedHosts, isPublicHost } from "../restore/audit/reach.js";
+import { inheritsSharedHosts, isPublicHost } from "../restore/audit/host-claims.js";
 import { readable } from "../restore/plan/readable.js";
 import type { MayPass } from "../restore/run.js";
 import type { RestoreActionContext, RestoreItemAction } from "../spec/plugin.js";

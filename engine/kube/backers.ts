@@ -1,4 +1,5 @@
 // References in the other direction: objects that no saved one names, but that are there for its sake.
+import { remember } from "../base/collections.js";
 import { valuesAt } from "../base/field-path.js";
 import { itemKey, itemRef, type ItemRef, type KubeObject } from "../base/object.js";
 import { type LabelSelector, matchesSelector } from "../spec/selector.js";
@@ -52,4 +53,14 @@ function accountOf({ kind, name, namespace }: Subject, binding: KubeObject): Ite
     return itemRef("serviceaccounts", { namespace: namespace ?? binding.metadata.namespace, name });
   const [, home, account = everyAccount] = /^system:serviceaccounts?:([^:]+)(?::(.+))?$/.exec(name) ?? [];
   return home ? { resource: "serviceaccounts", namespace: home, name: account } : undefined;
+}
+
+/** What an operator makes for its resource and cannot make again: passwords, generated settings, data. */
+export const ownedState = ["secrets", "configmaps", "persistentvolumeclaims"];
+
+/** Adds objects to an index by the UIDs of their owners. */
+export function indexByOwner(resource: string, objects: Iterable<KubeObject>, index: Map<string, ItemRef[]>): void {
+  for (const { metadata } of objects)
+    for (const { uid } of metadata.ownerReferences ?? [])
+      remember(index, uid, () => []).push(itemRef(resource, metadata));
 }

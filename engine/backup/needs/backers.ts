@@ -2,7 +2,15 @@ import { remember, unique } from "../../base/collections.js";
 import { includesEverything } from "../../base/glob.js";
 import { itemKey, itemRef, type ItemRef, type KubeObject, own } from "../../base/object.js";
 import { unless } from "../../kube/api-error.js";
-import { aggregatedInto, backedBy, backedKeys, backerResources, clusterRoles } from "../../kube/backers.js";
+import {
+  aggregatedInto,
+  backedBy,
+  backedKeys,
+  backerResources,
+  clusterRoles,
+  indexByOwner,
+  ownedState,
+} from "../../kube/backers.js";
 import { madeByCluster } from "../../kube/cluster-made.js";
 import { selectorsOf } from "../../spec/filters.js";
 import type { ObjectReader } from "../../spec/plugin.js";
@@ -12,6 +20,7 @@ import type { Collection } from "../collect.js";
 export class Backers {
   private readonly loaded = new Set<string>();
   private readonly byBacked = new Map<string, ItemRef[]>();
+  private readonly owned = new Map<string | undefined, Promise<Map<string, ItemRef[]>>>();
   private readonly objects = new Map<string, KubeObject>();
 
   constructor(
@@ -37,6 +46,23 @@ export class Backers {
   async partsOf(role: KubeObject): Promise<ItemRef[]> {
     if (madeByCluster(clusterRoles, role)) return [];
     return aggregatedInto(role, (await unless([403], this.live.list(clusterRoles))) ?? []);
+  }
+
+  /** A selector passes over what an operator has made without the resource's labels. A status shows that there is one. */
+  async stateOf({ metadata: { namespace, uid = "" }, status }: KubeObject): Promise<ItemRef[]> {
+    const { cluster, survey } = this.source;
+    if (!namespace || !status) return [];
+    const index = await remember(this.owned, namespace, async () => {
+      const found = new Map<string, ItemRef[]>();
+      for (const kind of ownedState.flatMap((resource) => survey.kinds.get(resource) ?? []))
+        indexByOwner(
+          kind.resource,
+          (await unless([403], cluster.list(kind, { namespace, metadataOnly: true }))) ?? [],
+          found,
+        );
+      return found;
+    });
+    return index.get(uid) ?? [];
   }
 
   object(ref: ItemRef): KubeObject | undefined {

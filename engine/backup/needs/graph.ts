@@ -4,6 +4,7 @@ import { itemKey, type ItemRef, type KubeObject } from "../../base/object.js";
 import { marks } from "../../format/marks.js";
 import { hasStatus } from "../../kube/api-error.js";
 import { clusterRoles } from "../../kube/backers.js";
+import { isCustomResource } from "../../kube/builtin-kinds.js";
 import { cachedReader } from "../../kube/cached-reader.js";
 import { madeByCluster } from "../../kube/cluster-made.js";
 import { belongsWith, mayRefer, type Reference, referencesOf } from "../../kube/references.js";
@@ -44,7 +45,8 @@ export class ReferenceGraph {
 
   /** Starts from listed objects, or from one whose JSON is `unlisted`. Returns what it has added to the listed ones. */
   async follow(start: ItemRef[], unlisted?: Buffer): Promise<ItemRef[]> {
-    const { listed } = this.source;
+    const { listed, spec } = this.source;
+    const isSelective = selectorsOf(spec).length > 0;
     const queue = [...start];
     const added: ItemRef[] = [];
     for (const ref of queue) {
@@ -53,10 +55,13 @@ export class ReferenceGraph {
       const waiting = this.backers.load(ref.resource);
       if (waiting) await waiting;
       let backers = this.backers.of(ref);
-      if (backers.length === 0 && ref.resource !== clusterRoles && !mayRefer(ref.resource, json)) continue;
+      const mayOwnState = isSelective && isCustomResource(ref.resource);
+      if (backers.length === 0 && ref.resource !== clusterRoles && !mayOwnState && !mayRefer(ref.resource, json))
+        continue;
       const object = parseJson<KubeObject>(json);
       if (this.isLeftOut(ref, object)) continue;
       if (object.aggregationRule) backers = await this.backers.partsOf(object);
+      if (mayOwnState) backers = await this.backers.stateOf(object);
       const references = referencesOf(ref.resource, object, this.source.survey.kinds);
       for (const reference of [...references, ...backers.map((to): Reference => ({ to, strength: "likely" }))]) {
         const { to } = reference;

@@ -1,12 +1,13 @@
 import { groupBy } from "../../base/collections.js";
 import { valueAt } from "../../base/field-path.js";
+import { addressesInText } from "../../base/ip-addresses.js";
 import { itemKey, type ItemRef, type KubeObject } from "../../base/object.js";
 import { isCustomResource } from "../../kube/builtin-kinds.js";
 import { namePattern } from "../mapping/mentions.js";
 import { controllerRef } from "../plan/controlled.js";
 import { holdBack, type Plan, type Step, wantedOf, writes } from "../plan/plan.js";
 import { type RestoreRun, targetNamespace } from "../run.js";
-import { addressesInText, mayReach, type Reach, reachOf, type SourceNames } from "./reach.js";
+import { mayReach, type Reach, reachOf, type SourceNames } from "./reach.js";
 import type { Landing, Surroundings } from "./surroundings.js";
 
 const descriptions: Record<Reach["type"], string> = {

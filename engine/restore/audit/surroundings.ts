@@ -1,9 +1,10 @@
 import { isIP } from "node:net";
 import { valueAt, valuesAt } from "../../base/field-path.js";
 import { globMatcher } from "../../base/glob.js";
-import { itemRef, type ItemRef } from "../../base/object.js";
-import type { ItemSet } from "../../format/item-set.js";
-import { hasEnded, type Pod } from "../../kube/builtin-kinds.js";
+import { itemRef, type ItemRef, type KubeObject } from "../../base/object.js";
+import { unless } from "../../kube/api-error.js";
+import { endpoints } from "../../kube/api-kind.js";
+import { hasEnded, isCustomResource, type Pod } from "../../kube/builtin-kinds.js";
 import { madeByCluster } from "../../kube/cluster-made.js";
 import type { KindIndex } from "../../kube/kind-index.js";
 import { liveNamespaces } from "../plan/find-existing.js";
@@ -31,7 +32,17 @@ export async function surroundingsOf(run: RestoreRun, kinds: KindIndex): Promise
     isSourceCluster(cluster, source),
     copy ? ([] as string[]) : liveOriginals(run),
   ]);
-  const addresses = new Map([...addressesIn(source.items, "pods"), ...addressesIn(source.items, "services")]);
+  const addresses = new Map(
+    ["pods", "services"].flatMap((resource) => [...addressesOf(resource, readable(source.items, resource))]),
+  );
+  // A filter may have left the pods out, and not what holds their addresses.
+  if (
+    isHome &&
+    rules.namespaceMapping &&
+    source.items.refs("pods").length === 0 &&
+    source.items.resources().some(mayHoldAddresses)
+  )
+    for (const [address, pod] of addressesOf("pods", await livePods(run))) addresses.set(address, pod);
   const allowed = (rules.allowExternal ?? []).map((entry) => {
     const [resource = "", name = "*"] = entry.split("/");
     return { takesResource: kinds.filter([resource]), takesName: globMatcher([name]) };
@@ -51,8 +62,15 @@ async function liveOriginals(run: RestoreRun): Promise<string[]> {
   return mapped.filter((name) => live.some(({ metadata }) => metadata.name === name));
 }
 
-function* addressesIn(items: ItemSet, resource: string): Generator<[string, ItemRef]> {
-  for (const object of readable(items, resource)) {
+async function livePods({ cluster, rules }: RestoreRun): Promise<KubeObject[]> {
+  const lists = Object.keys(rules.namespaceMapping ?? {}).map((namespace) =>
+    unless([403], cluster.list(endpoints.pods, { namespace })),
+  );
+  return (await Promise.all(lists)).flatMap((pods) => pods ?? []);
+}
+
+function* addressesOf(resource: string, objects: Iterable<KubeObject>): Generator<[string, ItemRef]> {
+  for (const object of objects) {
     // The first has its node's address, and the address of the second may be another pod's by now.
     if (valueAt(object, "spec.hostNetwork") || hasEnded(object as Pod) || madeByCluster(resource, object)) continue;
     const paths =
@@ -60,4 +78,8 @@ function* addressesIn(items: ItemSet, resource: string): Generator<[string, Item
     for (const address of paths.flatMap((path) => valuesAt<string>(object, path)))
       if (isIP(address)) yield [address, itemRef(resource, object.metadata)];
   }
+}
+
+function mayHoldAddresses(resource: string): boolean {
+  return resource.startsWith("endpoint") || isCustomResource(resource);
 }

@@ -1,11 +1,14 @@
 import { setImmediate as yieldToEvents } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
+import { lazy } from "../../base/collections.js";
 import { stringifyJson } from "../../base/json.js";
 import { crdResource, itemKey, itemRef, type ItemRef } from "../../base/object.js";
 import { hasCode, problemOf } from "../../base/problem.js";
 import type { ItemSet } from "../../format/item-set.js";
-import { aggregatedInto, clusterRoles } from "../../kube/backers.js";
+import { aggregatedInto, clusterRoles, indexByOwner, ownedState } from "../../kube/backers.js";
+import { isCustomResource } from "../../kube/builtin-kinds.js";
 import { belongsWith } from "../../kube/references.js";
+import { selectorsOf } from "../../spec/filters.js";
 import type { Preflight } from "../audit/preflight.js";
 import { mappedRef } from "../run.js";
 import { type Plan, type Step, wantedOf } from "./plan.js";
@@ -28,6 +31,8 @@ export async function addSteps(
   const selectedCount = queue.size;
   const byTarget = new Map<string, Step>();
   const referred = new Set<string>();
+  const owned = lazy(() => ownedStateIn(items));
+  const isSelective = selectorsOf(run.rules).length > 0;
 
   // A Map's iterator also visits what is added on the way.
   for (const [key, ref] of queue) {
@@ -65,7 +70,8 @@ export async function addSteps(
           message: `it needs ${itemKey(other)}, which the source does not hold`,
         });
     }
-    for (const other of ownReferences(items, ref, shaped)) {
+    const state = isSelective && isCustomResource(ref.resource) ? owned().get(step.savedUid ?? "") : undefined;
+    for (const other of [...ownReferences(items, ref, shaped), ...(state ?? [])]) {
       if (queue.has(itemKey(other)) || !items.has(other) || !selection.mayComeAlong(other)) continue;
       queue.set(itemKey(other), other);
       referred.add(itemKey(other));
@@ -93,6 +99,12 @@ export async function addSteps(
 function ownReferences(items: ItemSet, ref: ItemRef, { references, saved }: Shaped): ItemRef[] {
   const parts = saved.aggregationRule ? aggregatedInto(saved, [...readable(items, clusterRoles)]) : [];
   return [...references.map(({ to }) => to).filter((to) => belongsWith(ref, to)), ...parts];
+}
+
+function ownedStateIn(items: ItemSet): Map<string, ItemRef[]> {
+  const index = new Map<string, ItemRef[]>();
+  for (const resource of ownedState) indexByOwner(resource, readable(items, resource), index);
+  return index;
 }
 
 async function prepareOrRefuse(preparation: Preparation, source: ItemRef): Promise<Prepared> {

@@ -1,4 +1,5 @@
 import { lazy } from "../../base/collections.js";
+import { addressesInText } from "../../base/ip-addresses.js";
 import { Journal } from "../../base/journal.js";
 import { Spool } from "../../format/spool.js";
 import { cachedReader } from "../../kube/cached-reader.js";
@@ -8,7 +9,6 @@ import { moverImage } from "../../volumes/movers/job.js";
 import { readMoverSettings } from "../../volumes/movers/settings.js";
 import { restoreActions } from "../actions/index.js";
 import { Preflight } from "../audit/preflight.js";
-import { addressesInText } from "../audit/reach.js";
 import { surroundingsOf } from "../audit/surroundings.js";
 import { validateOnServer } from "../audit/validate.js";
 import { namePattern } from "../mapping/mentions.js";

@@ -41,7 +41,8 @@ function saver(context: SaveContext): Saver {
   const moves = capture.snapshotMoveData;
   return async ({ claim, volume }) => {
     const driver = volume?.spec.csi?.driver;
-    if (!claim || !driver) return undefined;
+    // The snapshot controller refuses a claim that is being deleted, however long a pod keeps it alive.
+    if (!claim || !driver || claim.metadata.deletionTimestamp) return undefined;
     const snapshotClass = chooseSnapshotClass(await classes(), driver, claim, backup.annotations);
     if (!snapshotClass) return undefined;
     return {

@@ -168,6 +168,12 @@ describe("a clone", () => {
 
   test("leads neither to the source's pod, nor its tools to the source's objects", () => expectDetached(copy));
 
+  test("knows the source's pods although its filters leave them out", async () => {
+    const name = uniqueName("filtered");
+    await clone({ name, namespaceMapping: { [source]: name }, includedResources: ["services", "endpoints"] });
+    expect((await kube.get("endpoints", name, "manual")).subsets[0].addresses).toEqual([{ ip: "192.0.2.1" }]);
+  });
+
   test("lets through what --allow-external names", async () => {
     const allowed = uniqueName("allowed");
     const flags = ["--namespace-mappings", `${source}:${allowed}`, "--allow-external", `${widgets}/aws,ing`];

@@ -161,14 +161,19 @@ describe.concurrent("a need", () => {
       namespace,
       widget(group, "owner", { auth: { passwordSecretRef: { name: "login" } } }),
     );
+    await kube.patch(`widgets.${group}`, namespace, "owner", { status: { ready: true } }, "status");
+    await kube.create(namespace, secret("generated", {}, ownedBy(owner)));
     const containers = [{ name: "main", image, envFrom: [{ configMapRef: { name: "settings" } }] }];
     await kube.create(namespace, pod("web", { containers }, { ...labels, ...ownedBy(owner) }));
     const backup = await backUp(namespace, { labelSelector: "app=web" });
     expect((await backup.contents()).filter((item) => item.includes("/")).sort()).toEqual(
-      ["ConfigMap N/settings", "Pod N/web", "Secret N/login", "Widget N/owner"].map((item) =>
+      ["ConfigMap N/settings", "Pod N/web", "Secret N/generated", "Secret N/login", "Widget N/owner"].map((item) =>
         item.replace("N/", `${namespace}/`),
       ),
     );
+    const copy = uniqueName("copy");
+    await (await backUp(namespace)).restore({ labelSelector: "app=web", namespaceMapping: { [namespace]: copy } });
+    expect(await kube.names("secrets", copy)).toEqual(["generated", "login"]);
     const filtered = await backUp(namespace, { excludedResources: ["secrets"] });
     expect(filtered).toMatchObject(quiet);
     expect((await filtered.describe()).needs).toMatchObject([
