@@ -40,11 +40,11 @@ export function capture(request: Capture, write: BackupRun["write"]): Promise<Fi
     const { cluster, spec, journal, plugins } = request;
     const surveyed = await survey(cluster, spec, journal);
     const listedAs = new Map<string, ApiKind>();
-    const collection = { cluster, spec, journal, listed, listedAs, survey: surveyed };
+    const collection = { cluster, spec, journal, listed, listedAs, referring: new Set<ItemRef>(), survey: surveyed };
     const listedFully = await collect(collection);
     const complete = selectorsOf(spec).length > 0 ? new Set<string>() : listedFully;
     const graph = new ReferenceGraph(collection);
-    await graph.follow(listed.refs());
+    await graph.followListed();
     const { kinds, custom } = surveyed;
     const relations = [
       ...builtInRelations(spec.volumeGroupSnapshotLabelKey),

@@ -1,6 +1,6 @@
 import { forEachConcurrently } from "../base/concurrency.js";
 import type { Journal } from "../base/journal.js";
-import { itemRef } from "../base/object.js";
+import { itemRef, type ItemRef } from "../base/object.js";
 import { LifeboatError, listSome, messageOf } from "../base/problem.js";
 import type { ItemSet } from "../format/item-set.js";
 import { ApiError, hasStatus, unless } from "../kube/api-error.js";
@@ -8,6 +8,7 @@ import { type ApiKind, endpoints, fullerVersion, inVersion, versionOf, webhookFr
 import type { Cluster } from "../kube/cluster.js";
 import { rawPage } from "../kube/list-page.js";
 import { pagesInNamespaces } from "../kube/namespace-pages.js";
+import { mayRefer } from "../kube/references.js";
 import type { BackupContent } from "../spec/backup.js";
 import { labelsPass } from "../spec/filters.js";
 import { formatSelector } from "../spec/selector.js";
@@ -23,6 +24,8 @@ export interface Collection {
   listed: ItemSet;
   /** Receives each resource's kind in the version that is listed as the preferred one. */
   listedAs: Map<string, ApiKind>;
+  /** Receives those of the listed objects that may refer to others, while their bytes are at hand. */
+  referring: Set<ItemRef>;
 }
 
 const listsAtOnce = 4;
@@ -65,14 +68,16 @@ export async function collect(collection: Collection): Promise<Set<string>> {
   }
   if (survey.scope.lists({ resource: "namespaces", namespaced: false })) {
     for (const namespace of survey.namespaces.filter(({ metadata }) => labelsPass(spec, metadata.labels))) {
-      listed.add(itemRef("namespaces", namespace.metadata), namespace);
+      const ref = itemRef("namespaces", namespace.metadata);
+      listed.add(ref, namespace);
+      if (namespace.metadata.ownerReferences) collection.referring.add(ref);
     }
   }
   return complete;
 }
 
 async function collectKind(
-  { cluster, spec, survey, listed, listedAs }: Collection,
+  { cluster, spec, survey, listed, listedAs, referring }: Collection,
   kind: ApiKind,
   namespaces: Set<string>,
 ): Promise<void> {
@@ -93,6 +98,7 @@ async function collectKind(
     for await (const page of pagesInNamespaces(cluster, inVersion(kind, version), namespaces, rawPage, options)) {
       for (const { metadata, json } of page.filter(({ metadata }) => labelsPass(spec, metadata.labels))) {
         const ref = itemRef(kind.resource, metadata);
+        if (version === main && mayRefer(kind.resource, json)) referring.add(ref);
         if (version === main) listed.add(ref, json);
         else if (listed.has(ref)) listed.add(ref, json, version);
       }

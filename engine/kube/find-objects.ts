@@ -1,10 +1,11 @@
 import { groupBy } from "../base/collections.js";
 import { forEachConcurrently } from "../base/concurrency.js";
+import { parseJson } from "../base/json.js";
 import { type ItemRef, type KubeObject, qualifiedName } from "../base/object.js";
 import { ApiError, hasStatus } from "./api-error.js";
 import type { ApiKind } from "./api-kind.js";
 import type { Cluster } from "./cluster.js";
-import { parsedPage } from "./list-page.js";
+import { rawPage } from "./list-page.js";
 import type { ListOptions } from "./listing.js";
 import { pagesInNamespaces } from "./namespace-pages.js";
 
@@ -25,20 +26,18 @@ export async function findObjects<T extends Sought>(
 ): Promise<T[]> {
   const unknown: T[][] = [];
   const groups = groupBy(sought, ({ kind }) => kind && `${kind.apiVersion} ${kind.plural}`);
-  await forEachConcurrently(groups.values(), 4, async (group) => {
+  await forEachConcurrently(groups.values(), 2, async (group) => {
     const { kind, target } = group[0] as T;
     if (!kind) return;
     const unseen = groupBy(group, (one) => qualifiedName(one.target));
     const namespaces = new Set(group.map((one) => one.target.namespace ?? ""));
     const fieldSelector = unseen.size === 1 ? `metadata.name=${target.name.replace(/[\\,=]/g, "\\$&")}` : undefined;
     try {
-      for await (const page of pagesInNamespaces(cluster, kind, namespaces, parsedPage, {
-        ...options,
-        fieldSelector,
-      })) {
-        for (const live of page) {
-          const name = qualifiedName(live.metadata);
-          for (const one of unseen.get(name) ?? []) meet(one, live);
+      // Parsed one at a time, the objects never reach the heap's old generation, and others' are not parsed at all.
+      for await (const page of pagesInNamespaces(cluster, kind, namespaces, rawPage, { ...options, fieldSelector })) {
+        for (const { metadata, json } of page) {
+          const name = qualifiedName(metadata);
+          for (const one of unseen.get(name) ?? []) meet(one, parseJson<KubeObject>(json));
           unseen.delete(name);
         }
       }

@@ -25,15 +25,17 @@ const selfContained = new Set([
 const unreadKeys = new Set(["metadata", "status", "subjects", "claimRef", "openAPIV3Schema"]);
 const optionalKeys = new Set(["imagePullSecrets", "secrets", "serviceName", "tls", "parentRefs"]);
 
+const word = (text: string): Buffer => Buffer.from(text);
+const [owners, aggregation, nameKey] = [word('ownerReferences"'), word('aggregationRule"'), word('"name"')];
+const keyEndings = [word('Name"'), word('Class"')];
+
 /** False only if the object refers to nothing, which is quicker to find out than parsing it. */
 export function mayRefer(resource: string, json: Buffer): boolean {
   if (clusterLocalResources.has(resource)) return false;
-  if (selfContained.has(resource)) return json.includes('"ownerReferences"', 0, "latin1");
-  return (
-    json.includes('"name"', json.indexOf('"name"', 0, "latin1") + 1, "latin1") ||
-    json.includes('Name"', 0, "latin1") ||
-    json.includes('Class"', 0, "latin1")
-  );
+  if (selfContained.has(resource))
+    return json.includes(owners) || (resource.startsWith("clusterroles.") && json.includes(aggregation));
+  // The first name is its own.
+  return json.includes(nameKey, json.indexOf(nameKey) + 1) || keyEndings.some((ending) => json.includes(ending));
 }
 
 /** Whether a referred object is the application's own. A class of storage, say, is the cluster's. */

@@ -11,7 +11,6 @@ import {
   indexByOwner,
   ownedState,
 } from "../../kube/backers.js";
-import { madeByCluster } from "../../kube/cluster-made.js";
 import { selectorsOf } from "../../spec/filters.js";
 import type { ObjectReader } from "../../spec/plugin.js";
 import type { Collection } from "../collect.js";
@@ -36,15 +35,16 @@ export class Backers {
     return Promise.all(resources.map((each) => this.index(each)));
   }
 
+  mayHaveAny(resource: string): boolean {
+    return this.byBacked.size > 0 && this.loaded.has(resource);
+  }
+
   of(ref: ItemRef): ItemRef[] {
-    return this.byBacked.size > 0 && this.loaded.has(ref.resource)
-      ? backedKeys(ref).flatMap((key) => this.byBacked.get(key) ?? [])
-      : [];
+    return this.mayHaveAny(ref.resource) ? backedKeys(ref).flatMap((key) => this.byBacked.get(key) ?? []) : [];
   }
 
   /** Without these, an aggregated role comes back with no rules. */
   async partsOf(role: KubeObject): Promise<ItemRef[]> {
-    if (madeByCluster(clusterRoles, role)) return [];
     return aggregatedInto(role, (await unless([403], this.live.list(clusterRoles))) ?? []);
   }
 

@@ -3,11 +3,10 @@ import { parseJson } from "../../base/json.js";
 import { itemKey, type ItemRef, type KubeObject } from "../../base/object.js";
 import { marks } from "../../format/marks.js";
 import { hasStatus } from "../../kube/api-error.js";
-import { clusterRoles } from "../../kube/backers.js";
 import { isCustomResource } from "../../kube/builtin-kinds.js";
 import { cachedReader } from "../../kube/cached-reader.js";
 import { madeByCluster } from "../../kube/cluster-made.js";
-import { belongsWith, mayRefer, type Reference, referencesOf } from "../../kube/references.js";
+import { belongsWith, type Reference, referencesOf } from "../../kube/references.js";
 import { selectorsOf } from "../../spec/filters.js";
 import type { ObjectReader } from "../../spec/plugin.js";
 import type { Collection } from "../collect.js";
@@ -43,10 +42,23 @@ export class ReferenceGraph {
     return (this.uses.get(itemKey(ref))?.strength ?? "owner") !== "owner";
   }
 
+  /** Most objects refer to nothing and have nothing behind them, and are not read again. */
+  async followListed(): Promise<void> {
+    const { listed, referring } = this.source;
+    const start = [...referring];
+    for (const resource of listed.resources()) {
+      await this.backers.load(resource);
+      if (!this.backers.mayHaveAny(resource) && !this.mayOwnState(resource)) continue;
+      for (const ref of listed.refs(resource))
+        if (!referring.has(ref) && (this.mayOwnState(resource) || this.backers.of(ref).length > 0)) start.push(ref);
+    }
+    referring.clear();
+    await this.follow(start);
+  }
+
   /** Starts from listed objects, or from one whose JSON is `unlisted`. Returns what it has added to the listed ones. */
   async follow(start: ItemRef[], unlisted?: Buffer): Promise<ItemRef[]> {
-    const { listed, spec } = this.source;
-    const isSelective = selectorsOf(spec).length > 0;
+    const { listed } = this.source;
     const queue = [...start];
     const added: ItemRef[] = [];
     for (const ref of queue) {
@@ -55,13 +67,10 @@ export class ReferenceGraph {
       const waiting = this.backers.load(ref.resource);
       if (waiting) await waiting;
       let backers = this.backers.of(ref);
-      const mayOwnState = isSelective && isCustomResource(ref.resource);
-      if (backers.length === 0 && ref.resource !== clusterRoles && !mayOwnState && !mayRefer(ref.resource, json))
-        continue;
       const object = parseJson<KubeObject>(json);
       if (this.isLeftOut(ref, object)) continue;
-      if (object.aggregationRule) backers = await this.backers.partsOf(object);
-      if (mayOwnState) backers = await this.backers.stateOf(object);
+      if (object.aggregationRule && !madeByCluster(ref.resource, object)) backers = await this.backers.partsOf(object);
+      if (this.mayOwnState(ref.resource)) backers = await this.backers.stateOf(object);
       const references = referencesOf(ref.resource, object, this.source.survey.kinds);
       for (const reference of [...references, ...backers.map((to): Reference => ({ to, strength: "likely" }))]) {
         const { to } = reference;
@@ -73,6 +82,10 @@ export class ReferenceGraph {
       }
     }
     return added;
+  }
+
+  private mayOwnState(resource: string): boolean {
+    return isCustomResource(resource) && selectorsOf(this.source.spec).length > 0;
   }
 
   private isLeftOut(ref: ItemRef, { metadata }: KubeObject): boolean {

@@ -1,5 +1,5 @@
 // What the restored objects had working for them in the source, without naming it: bindings, webhooks, APIServices.
-import { remember, unique } from "../../base/collections.js";
+import { lazy, remember, unique } from "../../base/collections.js";
 import { itemKey, itemRef, type ItemRef, qualifiedName } from "../../base/object.js";
 import { backedBy, backedKeys, backerResources } from "../../kube/backers.js";
 import { madeByCluster } from "../../kube/cluster-made.js";
@@ -37,13 +37,16 @@ export async function checkBackers(run: RestoreRun, plan: Plan, served: KindInde
 
 /** Of the backers that the plan does not write. */
 function backingsOf({ source: { items, needs = [] } }: RestoreRun, plan: Plan): Backing[] {
-  const backed = new Map<string, Step[]>();
-  for (const step of plan.steps.values()) {
-    if (step.source.resource in backerResources && step.slot)
-      for (const key of backedKeys(step.source)) remember(backed, key, () => []).push(step);
-  }
+  const backed = lazy(() => {
+    const index = new Map<string, Step[]>();
+    for (const step of plan.steps.values()) {
+      if (step.source.resource in backerResources && step.slot)
+        for (const key of backedKeys(step.source)) remember(index, key, () => []).push(step);
+    }
+    return index;
+  });
   const backingsFor = (source: ItemRef, refs: ItemRef[]): Backing[] =>
-    unique(refs.flatMap((ref) => backed.get(itemKey(ref)) ?? [])).map((step) => ({ source, backed: step }));
+    unique(refs.flatMap((ref) => backed().get(itemKey(ref)) ?? [])).map((step) => ({ source, backed: step }));
   const resources = Object.values(backerResources).flat();
   const isOpen = (ref: ItemRef): boolean => {
     const step = plan.steps.get(itemKey(ref));
