@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { remember } from "../../base/collections.js";
+import { remember, unique } from "../../base/collections.js";
 import { forEachConcurrently, pollUntil } from "../../base/concurrency.js";
 import { milliseconds } from "../../base/duration.js";
 import { crdResource, itemKey } from "../../base/object.js";
@@ -27,6 +27,8 @@ export class Executor {
   private readonly owners: Owners;
   private readonly writer: Writer;
   private readonly followups = new Map<Step, Followup>();
+  /** By owner, the written objects that are yet to be linked to it. */
+  private readonly unlinked = new Map<Step, Step[]>();
   /** With the last error of each. */
   private readonly deferred = new Map<Step, unknown>();
   private readonly establishing = new Map<Step, Promise<void>>();
@@ -97,7 +99,9 @@ export class Executor {
       const wanted = wantedOf(this.plan, step);
       if (!step.outcome) await this.write(step, wanted);
       const followup = this.followups.get(step);
-      if (followup && this.owners.areSettled(step)) {
+      const awaited = followup && this.owners.awaitedBy(step);
+      if (awaited) remember(this.unlinked, awaited, () => []).push(step);
+      else if (followup) {
         await this.writer.follow(step, wanted, followup);
         this.followups.delete(step);
       }
@@ -114,6 +118,14 @@ export class Executor {
       if (outlookOf(error) === "fail") this.fail(step, error);
       else this.deferred.set(step, error);
     }
+    if (step.outcome && this.unlinked.has(step)) await this.linkDependents(step);
+  }
+
+  /** At once: an operator that finds its Secret without an owner takes it for a stranger's, and soon stops trying. */
+  private linkDependents(owner: Step): Promise<void> {
+    const dependents = unique(this.unlinked.get(owner) ?? []).filter((step) => this.followups.has(step));
+    this.unlinked.delete(owner);
+    return forEachConcurrently(dependents, this.run.rules.concurrency, (step) => this.attempt(step));
   }
 
   private async write(step: Step, wanted: Wanted): Promise<void> {

@@ -13,9 +13,21 @@ import { awaitReadiness } from "./readiness.js";
 
 /** Does what the plan says. Each step has its outcome afterwards. */
 export async function applyPlan(run: RestoreRun, plan: Plan): Promise<HookCounts> {
+  try {
+    const hooks = await writeAll(run, plan);
+    await checkPods(run, plan);
+    if (run.rules.waitForReady) await awaitReadiness(run, plan);
+    await readBack(run, plan);
+    return hooks;
+  } finally {
+    plan.problems.handTo(run.journal);
+  }
+}
+
+function writeAll(run: RestoreRun, plan: Plan): Promise<HookCounts> {
   const { cluster, rules, journal, signal, source } = run;
   const store = source.repositories?.store;
-  const hooks = await Ledger.use({ cluster, access: rules, journal, store }, async (ledger) => {
+  return Ledger.use({ cluster, access: rules, journal, store }, async (ledger) => {
     const base = { cluster, access: rules, journal, signal, ledger };
     const download = {
       sparse: rules.uploaderConfig?.writeSparseFiles ?? true,
@@ -31,11 +43,6 @@ export async function applyPlan(run: RestoreRun, plan: Plan): Promise<HookCounts
     await new Executor(run, plan, new ClaimFiller(run, plan, fill)).execute();
     return finishPods(run, plan, fill);
   });
-  await checkPods(run, plan);
-  if (rules.waitForReady) await awaitReadiness(run, plan);
-  await readBack(run, plan);
-  plan.problems.handTo(journal);
-  return hooks;
 }
 
 export function resultOf(name: string, { cluster, journal }: RestoreRun, plan: Plan): CloneResult {

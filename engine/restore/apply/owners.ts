@@ -23,10 +23,14 @@ export class Owners {
 
   /** False while one of the step's owners is yet to be written. */
   areSettled(step: Step): boolean {
-    return (step.owners ?? []).every((owner) => {
-      const ownerStep = this.stepOf(step, owner);
-      return !ownerStep || ownerStep === step || !writes(ownerStep) || ownerStep.outcome !== undefined;
-    });
+    return this.awaitedBy(step) === undefined;
+  }
+
+  /** The first of the step's owners that is yet to be written. */
+  awaitedBy(step: Step): Step | undefined {
+    return step.owners
+      ?.map((owner) => this.stepOf(step, owner))
+      .find((owner) => owner && owner !== step && writes(owner) && owner.outcome === undefined);
   }
 
   async linksOf(step: Step): Promise<Links> {

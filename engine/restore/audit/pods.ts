@@ -87,11 +87,10 @@ function topOwnerOf(plan: Plan, step: Step): Step {
   const controller = ["pods", "replicasets.apps"].includes(step.source.resource) ? controllerRef(step) : undefined;
   const ref = controller && ownerRef(plan.kinds, controller, step.source.namespace);
   const owner = ref && plan.steps.get(itemKey(ref));
-  return !owner
-    ? step
-    : step.source.resource === "pods" && owner.source.resource !== "pods"
-      ? topOwnerOf(plan, owner)
-      : owner;
+  if (!owner) return step;
+  return step.source.resource === "pods" && owner.source.resource === "replicasets.apps"
+    ? topOwnerOf(plan, owner)
+    : owner;
 }
 
 function hadPods(saved: KubeObject | undefined): boolean {
@@ -126,12 +125,11 @@ async function look({ cluster }: RestoreRun, plan: Plan, workloads: Workload[]):
 
 function isPodOf({ step, selector }: Workload, pod: KubeObject): boolean {
   const controller = controllerOf(pod);
+  if (!controller) return false;
+  // By name, since an operator may have made the workload anew meanwhile.
+  if (controller.kind === step.kind?.kind) return controller.name === step.target.name;
   return (
-    !!controller &&
-    (controller.uid === step.uid ||
-      (!!selector &&
-        controller.name.startsWith(`${step.target.name}-`) &&
-        matchesSelector(selector, pod.metadata.labels)))
+    controller.name.startsWith(`${step.target.name}-`) && !!selector && matchesSelector(selector, pod.metadata.labels)
   );
 }
 

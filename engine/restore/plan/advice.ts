@@ -2,6 +2,7 @@
 import { unique } from "../../base/collections.js";
 import { crdResource, itemKey } from "../../base/object.js";
 import { listSome } from "../../base/problem.js";
+import { isCustomResource } from "../../kube/builtin-kinds.js";
 import type { VolumeResult } from "../../spec/result.js";
 import type { Surroundings } from "../audit/surroundings.js";
 import type { RestoreRun } from "../run.js";
@@ -13,14 +14,24 @@ const harmlessPath =
   /[lL]abels[.[]|[sS]elector\.(?!matchNames)|(\.name|(?<!external|host|server|dns)Name|\.image|\.serviceAccount|\.subdomain|\.hostname|release-name"\])$/;
 
 export function adviseOnMentions(plan: Plan, { mayPass }: Surroundings): void {
+  if (plan.mentions.length === 0) return;
   const heldBack = new Set(
     plan.external.filter((reference) => reference.heldBack).map(({ object }) => itemKey(object)),
   );
   plan.mentions = plan.mentions.filter(
     ({ object }) => object.resource !== crdResource && !heldBack.has(itemKey(object)),
   );
+  // A controller renders these anew. What it has generated into a Secret, it keeps.
+  const isRendered = ({ source, owners }: Step): boolean =>
+    source.resource !== "secrets" && !!owners?.some(({ controller }) => controller);
+  const rendered = new Set(
+    [...plan.steps.values()]
+      .filter((step) => step.superseded ?? (isRendered(step) && !isCustomResource(step.source.resource)))
+      .map(({ target }) => target),
+  );
   const leads = plan.mentions.filter(
-    ({ object, path, name }) => !mayPass(object) && (name.includes(".") || !harmlessPath.test(path)),
+    ({ object, path, name }) =>
+      !mayPass(object) && (name.includes(".") || (!rendered.has(object) && !harmlessPath.test(path))),
   );
   if (leads.length === 0) return;
   const places = listSome(
