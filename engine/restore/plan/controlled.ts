@@ -73,8 +73,7 @@ export function leaveRecordsToControllers(run: RestoreRun, plan: Pick<Plan, "ste
     const running = step.owners?.find(
       ({ apiVersion, kind }) => apiVersion === "v1" && (kind === "Pod" || kind === "Node"),
     );
-    const isRemade = (owner: OwnerReference): boolean =>
-      !!owner.controller && ownerStepOf(step, owner)?.slot !== undefined;
+    const isRemade = (owner: OwnerReference): boolean => !!owner.controller && ownerStepOf(step, owner) !== undefined;
     const maker =
       running ??
       (isCopied(run, step.source.namespace) && !substantial.has(step) ? step.owners?.find(isRemade) : undefined);
