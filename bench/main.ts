@@ -7,6 +7,7 @@ import type { ProgramName } from "../lab/programs.js";
 import { stopSignals } from "../lab/run.js";
 import { startS3 } from "../lab/s3.js";
 import { stopWorkspaces, withWorkspace } from "./cluster.js";
+import { measureCatalog } from "./parts/catalog.js";
 import { measureNeighbour } from "./parts/neighbour.js";
 import { measureObjects } from "./parts/objects.js";
 import { measureSelector } from "./parts/selector.js";
@@ -27,6 +28,7 @@ const parts: Record<string, () => Promise<unknown>> = {
   scale: async () => measureScale(report, await baseline()),
   secrets: () => measureSecrets(report),
   selector: () => measureSelector(report),
+  catalog: () => measureCatalog(report),
   "start-up": () => measureStartUp(report),
   volumes: () => measureVolumes(report, outerEnvironment),
 };
