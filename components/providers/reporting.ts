@@ -24,10 +24,10 @@ export async function reported<T>(inputs: Inputs, work: (control: RunControl) =>
     const isNews = event.type === "warning" || (event.type === "error" && inputs.allowPartial);
     if (isNews && problems++ < mostProblems) say(inputs, `${event.type}: ${formatProblem(event.problem)}`);
   };
-  process.setMaxListeners(0).on("SIGINT", cancel).on("SIGTERM", cancel);
+  process.setMaxListeners(0).on("SIGINT", cancel).on("SIGTERM", cancel).on("SIGHUP", cancel);
   try {
     return await work({ signal: controller.signal, onProgress });
   } finally {
-    process.off("SIGINT", cancel).off("SIGTERM", cancel);
+    process.off("SIGINT", cancel).off("SIGTERM", cancel).off("SIGHUP", cancel);
   }
 }

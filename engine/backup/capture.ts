@@ -7,11 +7,12 @@ import type { Cluster } from "../kube/cluster.js";
 import { actionMatcher, resourcesOf } from "../plugins/action-match.js";
 import type { BackupContent } from "../spec/backup.js";
 import { selectorsOf } from "../spec/filters.js";
-import { appliesToSchema, type Plugin } from "../spec/plugin.js";
+import type { Plugin } from "../spec/plugin.js";
 import { builtInActions } from "./actions/index.js";
 import { builtInRelations } from "./actions/relations.js";
 import { type BlockPlan, planBlocks } from "./blocks.js";
 import { collect } from "./collect.js";
+import { hookMatcher } from "./hook-plan.js";
 import type { Item } from "./item.js";
 import { listedItems, loadItems } from "./load.js";
 import { ReferenceGraph } from "./needs/graph.js";
@@ -51,10 +52,6 @@ export function capture(request: Capture, write: BackupRun["write"]): Promise<Fi
       ...plugins.flatMap((plugin) => plugin.blockActions ?? []),
     ];
     const pluginActions = plugins.flatMap((plugin) => plugin.backupActions ?? []);
-    const hookSpecs = (spec.hooks?.resources ?? []).map((hook) => ({
-      spec: hook,
-      appliesTo: appliesToSchema.strip().parse(hook),
-    }));
     const run: BackupRun = {
       ...request,
       survey: surveyed,
@@ -69,7 +66,7 @@ export function capture(request: Capture, write: BackupRun["write"]): Promise<Fi
           plugins.flatMap((plugin) => plugin.volumeActions ?? []),
           kinds,
         ),
-        hooks: actionMatcher(hookSpecs, kinds),
+        hooks: hookMatcher(spec, kinds),
       },
       taken: new Set(),
       reserved: new Set(),

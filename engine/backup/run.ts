@@ -20,6 +20,7 @@ import type {
 import type { Need } from "../spec/result.js";
 import type { UndoLog } from "../volumes/cleanup/undo.js";
 import type { VolumeProtector } from "../volumes/protector.js";
+import type { Freeze } from "./freeze.js";
 import type { Item } from "./item.js";
 import type { ReferenceGraph } from "./needs/graph.js";
 import type { Survey } from "./survey.js";
@@ -32,6 +33,12 @@ export interface Block {
   thaws: (() => Promise<void>)[];
   /** Why the block's volumes cannot be trusted, if so. */
   spoiled?: string;
+  /** The pods whose hooks have run. */
+  freezes: Freeze[];
+  /** The UIDs of listed pods that had gone by their turn. */
+  gone: Set<string | undefined>;
+  /** Why a freeze is known to have ended before its post hooks, if so. */
+  thawedEarly?: string;
   /** A pre hook failed but asked to go on. */
   unquiesced?: boolean;
 }
@@ -80,7 +87,7 @@ export interface BackupRun {
     actions: ActionMatcher<BackupAction>;
     relations: ActionMatcher<ItemBlockAction>;
     volumes: ActionMatcher<VolumeAction>;
-    hooks: ActionMatcher<{ appliesTo: Omit<HookSpec, "name" | "pre" | "post">; spec: HookSpec }>;
+    hooks: ActionMatcher<{ appliesTo: Omit<HookSpec, "name" | "pre" | "post" | "allowsWrites">; spec: HookSpec }>;
   };
   volumeWork?: VolumeWork;
   showsHookOutput?: boolean;

@@ -24,6 +24,7 @@ export function prepareVolumeWork(
     repositories,
     backupUid: uid,
     secrecy: canEncrypt(spec.encryption) ? "sealed" : "plain",
+    readAll: spec.readAllFiles,
     parallel: spec.uploaderConfig?.parallelFilesUpload,
   });
   const identity = { name, uid, labels: { ...spec.metadata?.labels, ...spec.labels }, annotations: spec.annotations };

@@ -117,7 +117,7 @@ async function listVolumeData(
   try {
     volumes = await withItemSet(async (items) => {
       if (!(await backup.manifest())) await backup.readItems(items, new Journal());
-      return (await savedVolumes(backup, items)).filter(hasData);
+      return (await savedVolumes(backup, items)).filter((saved) => hasData(saved) || saved.strayFiles);
     });
   } catch (error) {
     signal.throwIfAborted();

@@ -10,8 +10,8 @@ import { exitCodes, failureDocument, printFailure } from "./runner.js";
 process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= "true";
 // On a large machine V8 lets garbage grow to three times the live objects. A short run is quicker if left to.
 setTimeout(() => setFlagsFromString("--heap-growing-percent=30"), 4000).unref();
-// `lifeboat backup logs … | head` is no failure.
-process.stdout.on("error", () => undefined);
+// `lifeboat backup logs … | head` is no failure, and a terminal that has gone must not end a run before its thaw.
+for (const stream of [process.stdout, process.stderr]) stream.on("error", () => undefined);
 
 const program = buildProgram();
 const args = process.argv.slice(2);

@@ -11,6 +11,8 @@ import { print, widthOf } from "./output/terminal.js";
 
 export const exitCodes = { Completed: 0, Failed: 1, Usage: 2, PartiallyFailed: 3 } as const;
 
+const stopSignals = ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"] as const;
+
 /** What a command has to say. */
 export interface Report {
   /** For `-o json`. */
@@ -31,12 +33,13 @@ export async function runCommand(
 ): Promise<void> {
   const display = new ProgressDisplay(process.stderr);
   const controller = new AbortController();
-  const interrupt = (): void => {
-    if (controller.signal.aborted) process.exit(exitCodes.Failed);
+  const interrupt = (signal: NodeJS.Signals): void => {
+    // A terminal that closes may hang up more than once, and nobody is there to have meant it.
+    if (controller.signal.aborted) return signal === "SIGHUP" ? undefined : process.exit(exitCodes.Failed);
     display.show({ type: "note", message: "cancelling and cleaning up; interrupt again to stop at once" });
     controller.abort();
   };
-  process.on("SIGINT", interrupt).on("SIGTERM", interrupt);
+  for (const signal of stopSignals) process.on(signal, interrupt);
   try {
     const format = formatOf(command);
     const report = await work({ signal: controller.signal, onProgress: (event) => display.show(event) }).finally(() =>
@@ -49,7 +52,7 @@ export async function runCommand(
   } catch (error) {
     await printFailure(command, name, error);
   } finally {
-    process.off("SIGINT", interrupt).off("SIGTERM", interrupt);
+    for (const signal of stopSignals) process.off(signal, interrupt);
   }
 }
 

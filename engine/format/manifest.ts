@@ -13,6 +13,14 @@ const csiDataSchema = z.object({
   snapshotHandle: z.string(),
   bytes: z.number().optional(),
   snapshotClass: z.string().optional(),
+  /** The driver cut it together with others, as this group snapshot. */
+  group: z
+    .object({
+      handle: z.string(),
+      members: z.array(z.string()),
+      annotations: z.record(z.string(), z.string()).optional(),
+    })
+    .optional(),
   /** Where the driver's secret for deleting the snapshot is. */
   annotations: z.record(z.string(), z.string()).optional(),
 });
@@ -32,7 +40,11 @@ const fileDataSchema = z.object({
   /** The namespace whose kopia repository holds the files. */
   repository: z.string().regex(/^[a-z0-9-]+$/),
   snapshotId: z.string().regex(/^\w+$/),
+  /** A second kopia snapshot, with the hard links, extended attributes and times that the first lacks. */
+  attributesId: z.string().regex(/^\w+$/).optional(),
   bytes: z.number().optional(),
+  /** The room that the files take: holes take none, and small files a whole block. */
+  diskBytes: z.number().optional(),
   /** Read from a CSI snapshot, not from the live volume. */
   fromSnapshot: z.boolean().optional(),
 });
@@ -44,6 +56,9 @@ export const savedVolumeSchema = z.object({
   verdict: z.enum(["csi-snapshot", "ebs-snapshot", "files", "custom", "skipped", "unprotected"]),
   reason: z.string(),
   moved: z.boolean(),
+  consistency: z.enum(["frozen", "snapshot", "unchanged", "live"]).optional(),
+  /** A copy that failed left kopia snapshots in its namespace's repository, which go with the backup. */
+  strayFiles: z.boolean().optional(),
   /** The pod through which the files were read. */
   mount: z
     .object({ pod: z.string(), uid: z.string().optional(), volume: z.string(), node: z.string().optional() })
@@ -87,6 +102,14 @@ export function withOwnSum<T extends object>(manifest: T): T & { sha256: string 
 }
 
 /** What results and outputs say of a volume. */
-export function publicVolume({ namespace, claim, volume, verdict, reason, moved }: SavedVolume): VolumeResult {
-  return { namespace, claim, ...(volume && { volume }), verdict, reason, moved };
+export function publicVolume({
+  namespace,
+  claim,
+  volume,
+  verdict,
+  reason,
+  moved,
+  consistency,
+}: SavedVolume): VolumeResult {
+  return { namespace, claim, ...(volume && { volume }), verdict, reason, moved, ...(consistency && { consistency }) };
 }

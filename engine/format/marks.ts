@@ -22,5 +22,9 @@ export const marks = {
   clone: "pulumi-lifeboat/clone",
   /** On the engine's own objects, which clones leave out. */
   engine: "pulumi-lifeboat/engine",
+  /** On a pod: the database whose ready-made hooks it gets. */
+  hookPreset: "pulumi-lifeboat/hook-preset",
+  /** On a pod: its hooks make a copy good though files go on changing. */
+  hooksAllowWrites: "pulumi-lifeboat/hooks-allow-writes",
   lastApplied: "kubectl.kubernetes.io/last-applied-configuration",
 } as const;

@@ -72,7 +72,14 @@ export const veleroBackupOptions = [
 ] as const;
 
 /** The options that Velero has no field for. Annotations carry them, in the clear, in records and custom resources. */
-export const extraBackupOptions = ["allApiVersions", "resourcePolicy", "movers", "timeout", "concurrency"] as const;
+export const extraBackupOptions = [
+  "allApiVersions",
+  "readAllFiles",
+  "resourcePolicy",
+  "movers",
+  "timeout",
+  "concurrency",
+] as const;
 
 export function extraOptionsOf(options: Pick<BackupSpec, (typeof extraBackupOptions)[number]>): Fields {
   return Object.fromEntries(extraBackupOptions.map((name) => [name, options[name]]));

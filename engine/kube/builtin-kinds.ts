@@ -6,7 +6,7 @@ import type { Toleration } from "../spec/movers.js";
 export interface Container extends Fields {
   name: string;
   image?: string;
-  volumeMounts?: { name: string; mountPath: string; readOnly?: boolean }[];
+  volumeMounts?: { name: string; mountPath: string; readOnly?: boolean; subPath?: string; subPathExpr?: string }[];
 }
 
 export interface PodVolume extends Fields {
@@ -44,6 +44,7 @@ export interface Condition {
 export interface ContainerStatus {
   name: string;
   ready?: boolean;
+  containerID?: string;
   state?: {
     running?: object;
     waiting?: { reason?: string; message?: string };
@@ -87,6 +88,8 @@ export interface Volume extends KubeObject {
 export interface StorageClass extends KubeObject {
   provisioner: string;
   volumeBindingMode?: string;
+  parameters?: Record<string, string>;
+  allowedTopologies?: { matchLabelExpressions?: { key: string; values: string[] }[] }[];
 }
 
 export function conditionOf(object: KubeObject, type: string): Condition | undefined {

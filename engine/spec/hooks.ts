@@ -49,7 +49,11 @@ const hookListSchema = z.array(
   }),
 );
 
+export const hookPresetSchema = z.enum(["postgres", "mysql", "mongodb", "redis"]);
+
 export const backupHooksSchema = z.strictObject({
+  /** Ready-made hooks for the pods that run one of these databases' images and have no hooks of their own. */
+  presets: z.array(hookPresetSchema).optional(),
   /** The hooks, each with the pods that it applies to. */
   resources: z
     .array(
@@ -60,6 +64,12 @@ export const backupHooksSchema = z.strictObject({
         pre: hookListSchema.optional(),
         /** Commands to run afterwards, even after a failure. */
         post: hookListSchema.optional(),
+        /**
+         * These hooks make a copy good though files go on changing. Otherwise a file that changes between `pre` and
+         * `post` shows that the freeze did not hold, which is an error.
+         * @default false
+         */
+        allowsWrites: z.boolean().optional(),
       }),
     )
     .optional(),
@@ -110,6 +120,7 @@ export type BackupHookOptions = z.input<typeof backupHooksSchema>;
 export type RestoreHookOptions = z.input<typeof restoreHooksSchema>;
 /** A command that a backup runs in a pod. */
 export type ExecHook = z.input<typeof execHookSchema>;
+export type HookPreset = z.output<typeof hookPresetSchema>;
 export type RestoreExecHook = z.output<typeof restoreExecHookSchema>;
 export type BackupHooks = z.output<typeof backupHooksSchema>;
 export type RestoreHooks = z.output<typeof restoreHooksSchema>;

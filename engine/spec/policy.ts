@@ -67,6 +67,13 @@ const conditionsSchema = z.strictObject({
   pvcPhase: z.array(z.enum(["Pending", "Bound", "Lost"])).optional(),
 });
 
+const pathPatternSchema = z
+  .string()
+  .refine((pattern) => !/[\\?[\]\p{Cc}]|\*\*|\/\/|^[!#\s]|\s$|(^|\/)\.\.(\/|$)|\/\.(\/|$)/u.test(pattern), {
+    error: "must be a name or a path in the volume, in which only * is special",
+  })
+  .refine((pattern) => !/^\.?\/?\*?\/?$/.test(pattern), { error: "would leave out everything; use the type skip" });
+
 const volumePolicySchema = z.strictObject({
   /**
    * What a volume must meet.
@@ -74,12 +81,23 @@ const volumePolicySchema = z.strictObject({
    */
   conditions: conditionsSchema.default({}),
   /** What to do with it. */
-  action: z.strictObject({
-    /** `fs-backup` copies its files, and `custom` hands it to the `volumeActions` of plugins. */
-    type: z.enum(["skip", "snapshot", "fs-backup", "custom"]),
-    /** Passed to the plugin, for `custom`. */
-    parameters: z.record(z.string(), z.unknown()).optional(),
-  }),
+  action: z
+    .strictObject({
+      /** `fs-backup` copies its files, and `custom` hands it to the `volumeActions` of plugins. */
+      type: z.enum(["skip", "snapshot", "fs-backup", "custom"]),
+      /** Passed to the plugin, for `custom`. */
+      parameters: z.record(z.string(), z.unknown()).optional(),
+      /**
+       * For `fs-backup`: files and folders to leave out. A name counts at any depth, and a path from the volume's top.
+       * `*` stands for any part of a name.
+       * @example ["/cache", "*.tmp"]
+       */
+      excludePaths: z.array(pathPatternSchema).optional(),
+    })
+    .refine(({ type, excludePaths }) => type === "fs-backup" || !excludePaths, {
+      path: ["excludePaths"],
+      error: "needs the type fs-backup, since a snapshot takes all",
+    }),
 });
 
 const namedResources = resourceListSchema

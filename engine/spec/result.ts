@@ -3,6 +3,9 @@ import type { Problem } from "../base/problem.js";
 
 export type Verdict = "csi-snapshot" | "ebs-snapshot" | "files" | "custom" | "skipped" | "unprotected";
 
+/** What says that a volume's data is of one moment. */
+export type Consistency = "frozen" | "snapshot" | "unchanged" | "live";
+
 /** What became of one claim's data. */
 export interface VolumeResult {
   /** The claim's namespace. */
@@ -17,6 +20,11 @@ export interface VolumeResult {
   reason: string;
   /** Whether the bytes are in the store, so that they outlive the cluster and its cloud account. */
   moved: boolean;
+  /**
+   * `frozen`: hooks held the application. `snapshot`: as after a power cut. `unchanged`: nothing changed while its
+   * files were read. `live`: they may not fit together. Absent where nothing was saved, or the backup does not say.
+   */
+  consistency?: Consistency;
 }
 
 /** A run that ended. One that could not, throws a `LifeboatError`. */

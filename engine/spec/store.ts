@@ -123,7 +123,7 @@ const typedStoreSchema = z.strictObject({
   insecureSkipTlsVerify: z.boolean().optional(),
   /**
    * A KMS key for server-side encryption of what is written. Kopia cannot name a key, so volume files, which it
-   * encrypts itself, get the bucket's default.
+   * encrypts itself, get the bucket's default; a backup warns if that is another.
    */
   kmsKeyId: z.string().optional(),
   /**

@@ -22,10 +22,16 @@ export const volumeCaptureFields = {
    * @default false
    */
   defaultVolumesToFsBackup: z.boolean().default(false),
+  /**
+   * Read every file that is copied, even one that its size and times show to be as in the last backup.
+   * @default false
+   */
+  readAllFiles: z.boolean().optional(),
   /** Chooses a method by volume: typed rules, or the text of Velero's resource policy file. */
   resourcePolicy: resourcePolicySchema.optional(),
   /**
-   * Claims of one namespace that have the same value for this label are saved in one block.
+   * Claims of one namespace that have the same value for this label are saved in one block, and as one group snapshot
+   * where their driver has a class for that.
    * @default "velero.io/volume-group"
    */
   volumeGroupSnapshotLabelKey: labelKeySchema.default("velero.io/volume-group"),

@@ -31,6 +31,15 @@ export interface KopiaAccess {
   storageArguments(folder: string): string[];
   /** Its credentials. With `hasIdentity`, kopia's pod finds its own way in, unless the user gave one. */
   environment(hasIdentity: boolean): Promise<Record<string, string>>;
+  /** Absent where kopia can take no new credentials once it runs. */
+  renewal?: {
+    /** Undefined for credentials that last. */
+    expiryOf(environment: Record<string, string>): Date | undefined;
+    /** Shell lines, after which kopia follows the credentials in `folder`: a mounted Secret with the environment. */
+    follow(folder: string): string;
+  };
+  /** Why what kopia writes would not be encrypted as the store's options ask, if so. It may write to `probeKey`. */
+  encryptionGap?(probeKey: string): Promise<string | undefined>;
 }
 
 /** A flat space of keys, with `/` between folders. A write appears whole or not at all. */

@@ -2,7 +2,7 @@ import type { Fields } from "../base/object.js";
 import { hasEnded } from "../kube/builtin-kinds.js";
 import type { VolumeCapture } from "../spec/volumes.js";
 import { matchesPolicy } from "./policy.js";
-import { isMounting, sourceOf, typeOf, type SourceVolume } from "./source-volumes.js";
+import { isMounting, sourceOf, typeOf, type SourceVolume, type VolumeUser } from "./source-volumes.js";
 
 /** What the user's settings ask for a volume, before looking at what the cluster can do. */
 export interface RequestedMethod {
@@ -10,6 +10,7 @@ export interface RequestedMethod {
   method: "skip" | "files" | "snapshot" | "custom" | "best" | "snapshot-or-skip";
   because: string;
   parameters?: Fields;
+  excludePaths?: string[];
 }
 
 const optIn = "backup.velero.io/backup-volumes";
@@ -43,16 +44,19 @@ function requestedByPolicy(source: SourceVolume, capture: VolumeCapture): Reques
     method: action.type === "fs-backup" ? "files" : action.type,
     because: `volume policy ${index + 1}`,
     parameters: action.parameters,
+    excludePaths: action.excludePaths,
   };
 }
 
 function requestedBySettings(source: SourceVolume, capture: VolumeCapture, type: string): RequestedMethod {
-  const names = (annotation: string): boolean =>
-    source.users.some(({ pod, volume }) =>
-      pod.metadata.annotations?.[annotation]?.split(",").some((name) => name.trim() === volume.name),
-    );
-  if (names(optIn)) return { method: "files", because: `the annotation ${optIn}` };
-  if (names(optOut))
+  const names =
+    (annotation: string) =>
+    ({ pod, volume }: VolumeUser) =>
+      pod.metadata.annotations?.[annotation]?.split(",").some((name) => name.trim() === volume.name);
+  if (source.users.some(names(optIn))) return { method: "files", because: `the annotation ${optIn}` };
+  // A pod can give up its own use of the data, but not another's.
+  const live = source.users.filter(({ pod }) => !hasEnded(pod) && !pod.metadata.deletionTimestamp);
+  if (source.users.length > 0 && (live.length > 0 ? live : source.users).every(names(optOut)))
     return { method: capture.snapshotVolumes ? "snapshot-or-skip" : "skip", because: `the annotation ${optOut}` };
   const isDefaultCandidate = source.claim
     ? source.claim.spec.volumeMode !== "Block"

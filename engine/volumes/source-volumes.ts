@@ -2,6 +2,9 @@ import type { Fields } from "../base/object.js";
 import { type Claim, claimNameOf, containersOf, type Pod, type PodVolume, type Volume } from "../kube/builtin-kinds.js";
 import { volumeTypes } from "../spec/policy.js";
 
+/** The `emptyDir` through which a restored pod learns that its own volumes are filled. */
+export const fillSignalVolume = "lifeboat-restore-signal";
+
 /** One volume that a backup must decide on: a claim, or a pod's own volume that has none. */
 export interface SourceVolume {
   namespace: string;
@@ -32,6 +35,15 @@ export function isMounting({ pod, volume }: VolumeUser): boolean {
   );
 }
 
+export function isWriting(user: VolumeUser): boolean {
+  const mounts = containersOf(user.pod.spec).flatMap(({ volumeMounts = [] }) => volumeMounts);
+  return (
+    isMounting(user) &&
+    !user.volume.persistentVolumeClaim?.readOnly &&
+    mounts.some(({ name, readOnly }) => name === user.volume.name && !readOnly)
+  );
+}
+
 export function typeOf(source: Fields): string | undefined {
   return volumeTypes.find((type) => source[type] != null);
 }
@@ -50,6 +62,8 @@ export function sourceVolumeOf(claim: Claim, volume: Volume | undefined, pods: P
 /** The volumes of a pod that have no claim. */
 export function ownVolumesOf(pod: Pod): SourceVolume[] {
   const { namespace = "", name } = pod.metadata;
-  const entries = (pod.spec.volumes ?? []).filter((entry) => !claimNameOf(pod, entry));
+  const entries = (pod.spec.volumes ?? []).filter(
+    (entry) => !claimNameOf(pod, entry) && entry.name !== fillSignalVolume,
+  );
   return entries.map((entry) => ({ namespace, name: `${name}/${entry.name}`, users: [{ pod, volume: entry }] }));
 }

@@ -2,17 +2,21 @@ import { pollUntil } from "../base/concurrency.js";
 import { milliseconds } from "../base/duration.js";
 import { endpoints } from "../kube/api-kind.js";
 import type { Claim, StorageClass, Volume } from "../kube/builtin-kinds.js";
+import type { Name } from "../kube/cluster.js";
 import type { StagingClaim } from "./cleanup/staging-disposal.js";
 import type { Mount } from "./movers/job.js";
 import { lastWarning } from "./movers/pod-watch.js";
 import { volumeFailure, type VolumeRun } from "./run.js";
 
-export async function expectStagingClaim(run: VolumeRun, lentBy?: StagingClaim["lentBy"]): Promise<StagingClaim> {
+export async function expectStagingClaim(
+  run: VolumeRun,
+  loan?: Pick<StagingClaim, "lentBy" | "volumeName">,
+): Promise<StagingClaim> {
   return run.ledger.expect({
     type: "claim",
     namespace: run.access.engineNamespace,
     name: run.ledger.nextName("staging"),
-    lentBy,
+    ...loan,
   });
 }
 
@@ -26,6 +30,17 @@ export async function createStagingClaim(
   await run.cluster.ensure(endpoints.claims, { apiVersion: "v1", kind: "PersistentVolumeClaim", metadata, spec });
 }
 
+/** For a volume that is kept for it. */
+export function bindStagingClaim(run: VolumeRun, staging: StagingClaim, { metadata, spec }: Volume): Promise<void> {
+  return createStagingClaim(run, staging, {
+    accessModes: spec.accessModes as string[],
+    volumeMode: spec.volumeMode as string | undefined,
+    volumeName: metadata.name,
+    storageClassName: spec.storageClassName ?? "",
+    resources: { requests: { storage: spec.capacity?.storage } },
+  });
+}
+
 export function mountOf({ name }: StagingClaim, path: string, readOnly: boolean): Mount {
   return { path, readOnly, source: { persistentVolumeClaim: { claimName: name, readOnly } } };
 }
@@ -34,11 +49,17 @@ export function bindsLate(storageClass: StorageClass | undefined): boolean {
   return storageClass?.volumeBindingMode === "WaitForFirstConsumer";
 }
 
-export async function awaitBound(run: VolumeRun, staging: StagingClaim): Promise<Volume> {
+/** `whilePending` may steer the claim. */
+export async function awaitBound(
+  run: VolumeRun,
+  staging: Name,
+  whilePending?: (claim: Claim) => Promise<void>,
+): Promise<Volume> {
   const { cluster, access, signal } = run;
   const volume = await pollUntil(
     async () => {
       const claim = await cluster.get<Claim>(endpoints.claims, staging);
+      if (claim && !claim.spec.volumeName) await whilePending?.(claim);
       return (
         claim?.status?.phase === "Bound" &&
         cluster.get<Volume>(endpoints.volumes, { name: claim.spec.volumeName ?? "" })

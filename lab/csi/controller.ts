@@ -1,10 +1,12 @@
 import { status } from "@grpc/grpc-js";
 import { labNode, zoneLabel } from "../node/identity.js";
+import { growDisk } from "./disk.js";
 import { CsiError, type Methods } from "./protocol.js";
 import type { Shelf } from "./shelf.js";
 
 interface CreateVolumeRequest {
   name: string;
+  /** From the StorageClass, where `reach: everywhere` makes a volume that no zone holds. */
   parameters: Record<string, string>;
   capacityRange?: { requiredBytes?: number };
   volumeCapabilities: { block?: object }[];
@@ -25,24 +27,89 @@ interface Snapshot {
   sizeBytes?: number;
   creationTime: { seconds: number };
   readyToUse: boolean;
+  groupSnapshotId?: string;
 }
 
 const capabilities = ["CREATE_DELETE_VOLUME", "CREATE_DELETE_SNAPSHOT", "LIST_SNAPSHOTS"];
 
-/** CSI's Controller service. A snapshot is a copy, file by file, so it is consistent only if nothing writes. */
-export function controllerService(volumes: Shelf, snapshots: Shelf): Methods {
+/** CSI's Controller and GroupController services. A snapshot is a copy, file by file, so it is consistent only if nothing writes. */
+export function controllerServices(volumes: Shelf, snapshots: Shelf): Record<"single" | "group", Methods> {
   const sizes = new Map<string, number | undefined>();
   const taken = new Map<string, Snapshot>();
 
-  return {
+  async function take(
+    snapshotId: string,
+    sourceVolumeId: string,
+    more: Partial<Snapshot>,
+  ): Promise<Snapshot | undefined> {
+    if (!taken.has(snapshotId)) {
+      await snapshots.create(snapshotId, volumes.find(sourceVolumeId));
+      const creationTime = { seconds: Math.floor(Date.now() / 1000) };
+      taken.set(snapshotId, {
+        snapshotId,
+        sourceVolumeId,
+        sizeBytes: sizes.get(sourceVolumeId),
+        creationTime,
+        readyToUse: true,
+        ...more,
+      });
+    }
+    return taken.get(snapshotId);
+  }
+
+  async function forget(snapshotId: string): Promise<object> {
+    await snapshots.remove(snapshotId);
+    taken.delete(snapshotId);
+    return {};
+  }
+
+  const group: Methods = {
+    GroupControllerGetCapabilities: () => ({
+      capabilities: [{ rpc: { type: "CREATE_DELETE_GET_VOLUME_GROUP_SNAPSHOT" } }],
+    }),
+
+    async CreateVolumeGroupSnapshot({
+      name,
+      sourceVolumeIds,
+    }: {
+      name: string;
+      sourceVolumeIds: string[];
+    }): Promise<object> {
+      const members = await Promise.all(
+        sourceVolumeIds.map((id) => take(`${name}.${id}`, id, { groupSnapshotId: name })),
+      );
+      return {
+        groupSnapshot: {
+          groupSnapshotId: name,
+          snapshots: members,
+          creationTime: members[0]?.creationTime,
+          readyToUse: true,
+        },
+      };
+    },
+
+    GetVolumeGroupSnapshot({ groupSnapshotId }: { groupSnapshotId: string }): object {
+      const members = [...taken.values()].filter((snapshot) => snapshot.groupSnapshotId === groupSnapshotId);
+      if (!members[0]) throw new CsiError(status.NOT_FOUND, `${groupSnapshotId} does not exist`);
+      return {
+        groupSnapshot: { groupSnapshotId, snapshots: members, creationTime: members[0].creationTime, readyToUse: true },
+      };
+    },
+
+    async DeleteVolumeGroupSnapshot({ groupSnapshotId }: { groupSnapshotId: string }): Promise<object> {
+      for (const [id, snapshot] of taken) if (snapshot.groupSnapshotId === groupSnapshotId) await forget(id);
+      return {};
+    },
+  };
+
+  const single: Methods = {
     ControllerGetCapabilities: () => ({ capabilities: capabilities.map((type) => ({ rpc: { type } })) }),
 
     async CreateVolume(request: CreateVolumeRequest): Promise<object> {
-      if (request.volumeCapabilities.some(({ block }) => block)) {
-        throw new CsiError(status.INVALID_ARGUMENT, "a folder cannot be a block device");
-      }
       const snapshotId = request.volumeContentSource?.snapshot?.snapshotId;
       await volumes.create(request.name, snapshotId && snapshots.find(snapshotId));
+      if (request.volumeCapabilities.some(({ block }) => block))
+        await growDisk(volumes.find(request.name), request.capacityRange?.requiredBytes ?? 0);
       sizes.set(request.name, request.capacityRange?.requiredBytes);
       const topology = request.accessibilityRequirements?.preferred[0] ?? { segments: { [zoneLabel]: labNode.zone } };
       return {
@@ -52,7 +119,7 @@ export function controllerService(volumes: Shelf, snapshots: Shelf): Methods {
           // A StorageClass's parameters come back as the volume's attributes.
           volumeContext: request.parameters,
           contentSource: request.volumeContentSource,
-          accessibleTopology: [topology],
+          accessibleTopology: request.parameters.reach === "everywhere" ? [] : [topology],
         },
       };
     },
@@ -65,24 +132,10 @@ export function controllerService(volumes: Shelf, snapshots: Shelf): Methods {
 
     async CreateSnapshot({ name, sourceVolumeId, parameters }: CreateSnapshotRequest): Promise<object> {
       if (parameters.fault === "fail") throw new CsiError(status.INTERNAL, "the snapshot class asks for a failure");
-      if (!taken.has(name)) {
-        await snapshots.create(name, volumes.find(sourceVolumeId));
-        taken.set(name, {
-          snapshotId: name,
-          sourceVolumeId,
-          sizeBytes: sizes.get(sourceVolumeId),
-          creationTime: { seconds: Math.floor(Date.now() / 1000) },
-          readyToUse: parameters.fault !== "never-ready",
-        });
-      }
-      return { snapshot: taken.get(name) };
+      return { snapshot: await take(name, sourceVolumeId, { readyToUse: parameters.fault !== "never-ready" }) };
     },
 
-    async DeleteSnapshot({ snapshotId }: { snapshotId: string }): Promise<object> {
-      await snapshots.remove(snapshotId);
-      taken.delete(snapshotId);
-      return {};
-    },
+    DeleteSnapshot: ({ snapshotId }: { snapshotId: string }) => forget(snapshotId),
 
     // The sidecar asks this, by ID, about a snapshot that a VolumeSnapshotContent imports.
     ListSnapshots({ snapshotId }: { snapshotId?: string }): object {
@@ -90,4 +143,5 @@ export function controllerService(volumes: Shelf, snapshots: Shelf): Methods {
       return { entries: matches.map((snapshot) => ({ snapshot })) };
     },
   };
+  return { single, group };
 }

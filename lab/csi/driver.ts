@@ -1,7 +1,7 @@
 import { mkdirSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { kubeletRoot } from "../node/identity.js";
-import { controllerService } from "./controller.js";
+import { controllerServices } from "./controller.js";
 import { nodeService } from "./node.js";
 import { type Methods, serve } from "./protocol.js";
 import { Shelf } from "./shelf.js";
@@ -10,7 +10,7 @@ export const driverName = "csi.lab.local";
 // The kubelet adopts any socket in this folder that answers its registration calls.
 export const driverSocket: string = join(kubeletRoot, "plugins_registry", `${driverName}.sock`);
 
-const capabilities = ["CONTROLLER_SERVICE", "VOLUME_ACCESSIBILITY_CONSTRAINTS"];
+const capabilities = ["CONTROLLER_SERVICE", "GROUP_CONTROLLER_SERVICE", "VOLUME_ACCESSIBILITY_CONSTRAINTS"];
 
 const identityService: Methods = {
   GetPluginInfo: () => ({ name: driverName, vendorVersion: "1" }),
@@ -23,9 +23,11 @@ export async function startDriver(folder: string): Promise<void> {
   const volumes = new Shelf(join(folder, "volumes"));
   const snapshots = new Shelf(join(folder, "snapshots"));
   mkdirSync(dirname(driverSocket), { recursive: true });
+  const { single, group } = controllerServices(volumes, snapshots);
   await serve(driverSocket, {
     "csi.v1.Identity": identityService,
-    "csi.v1.Controller": controllerService(volumes, snapshots),
+    "csi.v1.Controller": single,
+    "csi.v1.GroupController": group,
     "csi.v1.Node": nodeService(volumes),
     "pluginregistration.Registration": {
       GetInfo: () => ({ type: "CSIPlugin", name: driverName, endpoint: driverSocket, supportedVersions: ["1.0.0"] }),

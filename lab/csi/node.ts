@@ -1,8 +1,9 @@
 import { execFile } from "node:child_process";
 import { existsSync } from "node:fs";
-import { mkdir, rmdir } from "node:fs/promises";
+import { type FileHandle, mkdir, rm, rmdir, writeFile } from "node:fs/promises";
 import { promisify } from "node:util";
 import { labNode, zoneLabel } from "../node/identity.js";
+import { attachDisk } from "./disk.js";
 import type { Methods } from "./protocol.js";
 import type { Shelf } from "./shelf.js";
 
@@ -12,12 +13,12 @@ interface PublishRequest {
   volumeId: string;
   targetPath: string;
   readonly?: boolean;
-  volumeCapability: { accessMode: { mode: string } };
+  volumeCapability: { accessMode: { mode: string }; block?: object };
 }
 
-/** CSI's Node service, which publishes a volume as a bind mount of its folder. */
+/** CSI's Node service, which publishes a volume as a bind mount of its folder or its device. */
 export function nodeService(volumes: Shelf): Methods {
-  const published = new Set<string>();
+  const published = new Map<string, FileHandle | undefined>();
 
   return {
     NodeGetCapabilities: () => ({}),
@@ -27,16 +28,19 @@ export function nodeService(volumes: Shelf): Methods {
       if (published.has(targetPath)) return {};
       const source = volumes.find(volumeId);
       const access = readonly || volumeCapability.accessMode.mode.endsWith("READER_ONLY") ? "ro" : "rw";
-      await mkdir(targetPath, { recursive: true });
-      await run("mount", ["-o", `bind,${access}`, source, targetPath]);
-      published.add(targetPath);
+      const disk = volumeCapability.block && (await attachDisk(source));
+      await (disk ? writeFile(targetPath, "") : mkdir(targetPath, { recursive: true }));
+      await run("mount", ["-o", `bind,${access}`, disk?.device ?? source, targetPath]);
+      published.set(targetPath, disk?.hold);
       return {};
     },
 
     async NodeUnpublishVolume({ targetPath }: { targetPath: string }): Promise<object> {
       if (published.has(targetPath)) await run("umount", [targetPath]);
+      const hold = published.get(targetPath);
       published.delete(targetPath);
-      if (existsSync(targetPath)) await rmdir(targetPath);
+      await hold?.close();
+      if (existsSync(targetPath)) await (hold ? rm : rmdir)(targetPath);
       return {};
     },
   };

@@ -36,8 +36,10 @@ const driverAndClasses = [
 /** The files that define the snapshot API, at the version of the snapshot controller. */
 export function ensureSnapshotCrds(): string[] {
   const client = "github.com/kubernetes-csi/external-snapshotter/client/v8";
-  return ["volumesnapshotclasses", "volumesnapshotcontents", "volumesnapshots"].map((plural) =>
-    ensureModuleFile("csi-snapshotter", client, `config/crd/snapshot.storage.k8s.io_${plural}.yaml`),
+  return ["snapshot", "groupsnapshot"].flatMap((api) =>
+    ["classes", "contents", "s"].map((ending) =>
+      ensureModuleFile("csi-snapshotter", client, `config/crd/${api}.storage.k8s.io_volume${api}${ending}.yaml`),
+    ),
   );
 }
 
@@ -60,8 +62,9 @@ export async function shareStorage(workspace: Workspace, kubeconfig: string): Pr
 
   const client = [there, "--kube-api-qps=200", "--kube-api-burst=200", "--retry-interval-max=5s"];
   const sidecar = [...client, `--csi-address=${driverSocket}`];
-  workspace.start("snapshot-controller", client);
-  workspace.start("csi-snapshotter", sidecar);
+  const groups = "--feature-gates=CSIVolumeGroupSnapshot=true";
+  workspace.start("snapshot-controller", [...client, groups]);
+  workspace.start("csi-snapshotter", [...sidecar, groups]);
   // A claim that binds at once gets the real node's zone, whatever other Node objects a test has made.
   const topology = ["--immediate-topology=false", "--strict-topology"];
   // The provisioner prefers the variable to its flag.

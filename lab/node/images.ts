@@ -12,8 +12,8 @@ export const imageNames = {
 export function ensureLabImages(): string[] {
   return [
     ensureImage({ names: [imageNames.busybox, imageNames.pause], programs: {} }),
-    // The entry point is that of kopia's own image.
-    ensureImage({ names: [imageNames.kopia], programs: { kopia: "kopia" }, entrypoint: ["/bin/kopia"] }),
+    // Kopia's own image has this entry point, and the Perl that every Ubuntu has.
+    ensureImage({ names: [imageNames.kopia], programs: { kopia: "kopia", perl: "perl" }, entrypoint: ["/bin/kopia"] }),
     ensureImage({ names: [imageNames.sqlite], programs: { sqlite3: "sqlite3" } }),
     ensureImage({ names: [imageNames.node], programs: { node: process.execPath } }),
   ];

@@ -1,8 +1,10 @@
 import { spawn } from "node:child_process";
 import { fileURLToPath } from "node:url";
 import { ensurePrograms } from "../build.js";
+import { findConda } from "../conda.js";
 import { ensureProtocols } from "../csi/protocol.js";
 import { ensureSnapshotCrds } from "../csi/storage.js";
+import { ensureDatabase } from "../databases.js";
 import { enterLabEnvironment } from "../environment.js";
 import { ensureMoto } from "../moto.js";
 import { projectRoot } from "../paths.js";
@@ -53,6 +55,8 @@ function prepare(): void {
   ensureProtocols();
   ensureSnapshotCrds();
   ensureMoto();
+  // Without conda the tier still starts, and only the test that needs this fails.
+  if (findConda()) ensureDatabase("postgres");
   enterLabEnvironment(binFolder);
   ensureLabImages();
 }

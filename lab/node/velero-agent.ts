@@ -1,15 +1,26 @@
+import { fileURLToPath } from "node:url";
 import { createObjects, kubectl } from "../kubectl.js";
 import { importImage } from "./containerd.js";
 import { kubeletRoot } from "./identity.js";
 import { ensureImage } from "./image-archive.js";
 
 const image = "lab.local/velero:1";
+const helperImage = "lab.local/restore-helper:1";
 const metadata = { name: "node-agent", namespace: "velero" };
 
 /** Runs Velero's stock node agent, which copies volume data for the server that `startVelero` runs. */
 export async function startVeleroAgent(): Promise<void> {
   await importImage(ensureImage({ names: [image], programs: { "/velero": "velero" } }));
+  const helper = fileURLToPath(new URL("restore-helper.sh", import.meta.url));
+  await importImage(ensureImage({ names: [helperImage], programs: { "/velero-restore-helper": helper } }));
+  const labels = { "velero.io/plugin-config": "", "velero.io/pod-volume-restore": "RestoreItemAction" };
   await createObjects([
+    {
+      apiVersion: "v1",
+      kind: "ConfigMap",
+      metadata: { ...metadata, name: "restore-helper", labels },
+      data: { image: helperImage },
+    },
     { apiVersion: "v1", kind: "ServiceAccount", metadata },
     {
       apiVersion: "rbac.authorization.k8s.io/v1",

@@ -37,7 +37,7 @@ export async function saveBlock(
   run: BackupRun,
   steps: readonly ItemStep[] = itemSteps,
 ): Promise<Item[]> {
-  const block: Block = { added: [], thaws: [] };
+  const block: Block = { added: [], thaws: [], freezes: [], gone: new Set() };
   try {
     return await advance(items, steps, block, run);
   } finally {

@@ -1,8 +1,8 @@
-import { forEachConcurrently } from "../../base/concurrency.js";
 import type { Fields } from "../../base/object.js";
-import { unless } from "../../kube/api-error.js";
-import type { Claim, Pod, Volume } from "../../kube/builtin-kinds.js";
-import { ownVolumesOf, type SourceVolume, sourceVolumeOf } from "../../volumes/source-volumes.js";
+import type { Claim, Pod } from "../../kube/builtin-kinds.js";
+import { ownVolumesOf, type SourceVolume } from "../../volumes/source-volumes.js";
+import { withVolumeAndUsers } from "../claim-source.js";
+import { quiescenceOf } from "../freeze.js";
 import type { Item } from "../item.js";
 import { actionContext, type BackupRun, type ItemStep } from "../run.js";
 
@@ -23,25 +23,18 @@ export const volume: ItemStep = {
           : [await withVolumeAndUsers(item.object as Claim, run)];
       work.push(...sources.map((source) => ({ item, source })));
     }
-    await forEachConcurrently(work, work.length, async ({ item, source }) => {
-      const finish = await protector.protect(source, {
-        spoiled: block.spoiled,
-        saveByPlugin: (parameters) => saveByPlugin(item, parameters, run),
-      });
+    const volumes = work.map(({ item, source }) => ({
+      source,
+      quiescence: quiescenceOf(source, block.freezes, block.gone),
+      saveByPlugin: (parameters: Fields) => saveByPlugin(item, parameters, run),
+    }));
+    const finishes = await protector.protect(volumes, block.spoiled);
+    for (const { item, source } of work) {
+      const finish = finishes.get(source);
       if (finish) (item.pendingVolumes ??= []).push(finish);
-    });
+    }
   },
 };
-
-async function withVolumeAndUsers(claim: Claim, { reader }: BackupRun): Promise<SourceVolume> {
-  const { namespace = "" } = claim.metadata;
-  const { volumeName } = claim.spec;
-  const pods = ((await unless([403], reader.list("pods", namespace))) ?? []) as Pod[];
-  const bound = volumeName
-    ? await unless([403], reader.get({ resource: "persistentvolumes", name: volumeName }))
-    : undefined;
-  return sourceVolumeOf(claim, bound as Volume | undefined, pods);
-}
 
 async function saveByPlugin(item: Item, parameters: Fields, run: BackupRun): Promise<string | undefined> {
   for (const action of run.matchers.volumes(item.ref, item)) {

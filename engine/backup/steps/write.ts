@@ -19,7 +19,7 @@ export const write: ItemStep = {
 function finishVolumes(items: Item[], block: Block, run: BackupRun): Promise<void> {
   const pending = items.flatMap((item) => (item.pendingVolumes ?? []).map((finish) => ({ item, finish })));
   return forEachConcurrently(pending, pending.length, async ({ item, finish }) =>
-    recordVolume(item, await finish(), block, run),
+    recordVolume(item, await finish(block.thawedEarly), block, run),
   );
 }
 

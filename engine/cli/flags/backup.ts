@@ -10,7 +10,7 @@ import { signingKeyFlag, writingKeyFlags } from "./keys.js";
 import { outputFlag, waitFlag } from "./output.js";
 import { recordFlags, storeFlags } from "./store.js";
 import { integer, list, pairs } from "./values.js";
-import { hooksFlag, volumeAccessFlags, volumeCaptureFlags } from "./volumes.js";
+import { hookPresetsFlag, hooksFlag, volumeAccessFlags, volumeCaptureFlags } from "./volumes.js";
 
 const scopedFlags: Flag[] = ["include", "exclude"].flatMap((verb) =>
   ["Cluster", "Namespace"].map((scope) => ({
@@ -34,6 +34,7 @@ export function addBackupFlags(command: Command): void {
     },
     { usage: "--all-api-versions[=false]", option: "allApiVersions", help: "save every served version of each object" },
     hooksFlag,
+    hookPresetsFlag,
   ]);
   addFlags(command, "Volumes", [
     ...volumeCaptureFlags,

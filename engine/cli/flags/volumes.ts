@@ -1,5 +1,5 @@
 import type { Flag } from "./flag.js";
-import { fileText, secretIn } from "./values.js";
+import { fileText, list, secretIn } from "./values.js";
 
 export const engineNamespaceFlag: Flag = {
   usage: "-n, --namespace <name>",
@@ -48,6 +48,7 @@ export const volumeCaptureFlags: Flag[] = [
     option: "defaultVolumesToFsBackup",
     help: "copy the files of all pod volumes",
   },
+  { usage: "--read-all-files[=false]", option: "readAllFiles", help: "also read the files that seem unchanged" },
   {
     usage: "--resource-policies <file>",
     option: "resourcePolicy",
@@ -62,4 +63,13 @@ export const hooksFlag: Flag = {
   isDocument: true,
   parse: fileText("hooks file"),
   help: "YAML of Velero's spec.hooks",
+};
+
+/** Goes after `hooksFlag`, to whose value it adds. */
+export const hookPresetsFlag: Flag = {
+  usage: "--hook-presets <list>",
+  option: "hooks.presets",
+  parse: list,
+  choices: ["postgres", "mysql", "mongodb", "redis"],
+  help: "ready-made hooks for these databases",
 };

@@ -26,7 +26,10 @@ export function problemSections({ warnings, errors }: { warnings: Problem[]; err
 export function volumeSection(volumes: VolumeResult[]): string[] {
   return section(
     "Volumes",
-    volumes.map(({ namespace, claim, verdict, reason }) => `${namespace}/${claim}: ${verdict} (${reason})`),
+    volumes.map(
+      ({ namespace, claim, verdict, reason, consistency }) =>
+        `${namespace}/${claim}: ${verdict} (${reason})${consistency ? `, consistency: ${consistency}` : ""}`,
+    ),
   );
 }
 

@@ -1,17 +1,12 @@
-import { sha256 } from "../../base/digest.js";
 import type { KubeObject } from "../../base/object.js";
 import type { Pod } from "../../kube/builtin-kinds.js";
 import type { RestoreItemAction } from "../../spec/plugin.js";
 import { waitContainer, waitContainerName } from "../../volumes/methods/files/pod-volume.js";
+import { fillSignalVolume } from "../../volumes/source-volumes.js";
 import type { Fates } from "../plan/claim-fate.js";
 import { initHooksOf } from "../pod-hooks.js";
 import type { RestoreRun } from "../run.js";
 import { actionFor } from "./action.js";
-
-/** The file whose appearance in a volume lets the pod start. It differs by restore, since backups may hold old ones. */
-export function fillMarker({ labels }: RestoreRun): string {
-  return sha256(JSON.stringify(labels)).slice(0, 32);
-}
 
 /** First the container that waits for the pod's own volumes, then the init hooks, then the pod's own. */
 export function initContainersAction(
@@ -22,13 +17,11 @@ export function initContainersAction(
   return actionFor("pods", {
     async execute(item, { ref, mapNamespace }) {
       const { spec, metadata } = item as Pod;
-      const volumes = fates.ofPod(ref).map(({ mount }) => mount?.volume ?? "");
+      const waits = fates.ofPod(ref).length > 0;
       const hooks = initHooksOf(run.rules.hooks, { ...metadata, namespace: mapNamespace(ref.namespace ?? "") });
-      const added = [
-        ...(volumes.length > 0 ? [waitContainer(volumes, await moverImage(), fillMarker(run))] : []),
-        ...hooks,
-      ];
+      const added = [...(waits ? [waitContainer(await moverImage())] : []), ...hooks];
       dropWaitContainer(item);
+      if (waits) (spec.volumes ??= []).push({ name: fillSignalVolume, emptyDir: {} });
       if (added.length === 0) return;
       spec.initContainers = [
         ...added,
@@ -42,6 +35,7 @@ export function initContainersAction(
 /** One from an earlier restore, ours or Velero's, would wait for ever. */
 function dropWaitContainer(pod: KubeObject): void {
   const { spec } = pod as Pod;
+  spec.volumes &&= spec.volumes.filter(({ name }) => name !== fillSignalVolume);
   const others = spec.initContainers?.filter(({ name }) => name !== waitContainerName);
   if (others?.length) spec.initContainers = others;
   else delete spec.initContainers;

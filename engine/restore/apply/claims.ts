@@ -1,23 +1,34 @@
-import { Components, groupBy, remember } from "../../base/collections.js";
+import { groupBy, remember, unique } from "../../base/collections.js";
 import { valuesAt } from "../../base/field-path.js";
 import { itemKey, type KubeObject, qualifiedName } from "../../base/object.js";
 import { LifeboatError, problemOf } from "../../base/problem.js";
-import { type Claim, type PodSpec, podSpecPaths } from "../../kube/builtin-kinds.js";
+import { unless } from "../../kube/api-error.js";
+import { endpoints } from "../../kube/api-kind.js";
+import type { Claim, Volume } from "../../kube/builtin-kinds.js";
+import type { Name } from "../../kube/cluster.js";
 import { fillGroup } from "../../volumes/fill/group.js";
+import { NodeChooser } from "../../volumes/fill/node-choice.js";
 import type { Filled, FillGroup, FillRequest, FillRun } from "../../volumes/fill/request.js";
 import { Fates } from "../plan/claim-fate.js";
 import { type Plan, type Step, wantedOf } from "../plan/plan.js";
 import { isCopied, type RestoreRun } from "../run.js";
+import { type ClaimUser, claimUsersOf } from "./claim-users.js";
 import { isFatal, NotYet } from "./failure.js";
+import { keptVerdict, reviseVerdict } from "./verdicts.js";
 
 const claims = "persistentvolumeclaims";
+
+/** `others` are the further claims of its pod. */
+type Group = Omit<FillGroup, "fixed"> & { others: Name[] };
 
 /** Fills the volumes of a plan's claims, each group when its first claim is due. */
 export class ClaimFiller {
   private readonly steps: Step[];
+  private readonly byTarget: Map<string, Step>;
+  private readonly chooser: NodeChooser;
   private readonly requests = new Map<Step, FillRequest>();
-  private readonly groups = new Map<Step, FillGroup>();
-  private readonly fills = new Map<FillGroup, Promise<Map<FillRequest, Filled>>>();
+  private readonly groups = new Map<Step, Group>();
+  private readonly fills = new Map<Group, Promise<Map<FillRequest, Filled>>>();
 
   constructor(
     private readonly run: RestoreRun,
@@ -39,7 +50,16 @@ export class ClaimFiller {
         inPlace: !isCopied(run, step.source.namespace),
       });
     }
-    if (this.requests.size > 0) this.group();
+    this.byTarget = new Map(this.steps.map((step) => [qualifiedName(step.target), step]));
+    const users = this.requests.size > 0 ? claimUsersOf(run, plan, [...this.requests.keys()]) : [];
+    const unplaced = users.filter(
+      (user) => user.isComing && this.stepsToFill(user.pod.namespace, user.claims).length === 0,
+    );
+    this.chooser = new NodeChooser(
+      fill,
+      unplaced.map(({ pod }) => pod),
+    );
+    this.group(users);
   }
 
   /** Points the claim at a volume that holds its data. A claim that cannot have one is not created at all. */
@@ -47,16 +67,14 @@ export class ClaimFiller {
     const [request, group] = [this.requests.get(step), this.groups.get(step)];
     if (!request || !group) return;
     try {
-      const filled = await remember(this.fills, group, () => fillGroup(this.fill, group));
-      Object.assign((claim as Claim).spec, filled.get(request));
+      const { kept, ...binding } = (await this.filled(group)).get(request) as Filled;
+      Object.assign((claim as Claim).spec, binding);
+      if (kept) reviseVerdict(this.plan, step, step.target.name, keptVerdict);
     } catch (error) {
       this.run.signal.throwIfAborted();
       if (isFatal(error)) throw error;
       const { message, remedy } = problemOf(error, "volume-failed");
-      const result = this.plan.volumes.find(
-        ({ namespace, claim: name }) => namespace === step.target.namespace && name === step.target.name,
-      );
-      if (result) Object.assign(result, { verdict: "unprotected", reason: message });
+      reviseVerdict(this.plan, step, step.target.name, { verdict: "unprotected", reason: message });
       throw new LifeboatError({
         code: "volume-not-filled",
         message: `it is not created, because its data could not be brought back: ${message}`,
@@ -93,56 +111,49 @@ export class ClaimFiller {
       : new NotYet(message);
   }
 
-  private group(): void {
-    const components = new Components();
-    const byKey = new Map([...this.requests.keys()].map((step) => [itemKey(step.source), step]));
-    for (const block of this.run.source.blocks)
-      for (const ref of block) components.link(itemKey(block[0] ?? ref), itemKey(ref));
-    const consumers = this.consumers().map(({ keys, spec }) => ({ keys: keys.filter((key) => byKey.has(key)), spec }));
-    for (const { keys } of consumers) for (const key of keys) components.link(keys[0] ?? key, key);
-
-    const specsByRoot = groupBy(
-      consumers.filter(({ keys }) => keys.length > 0),
-      ({ keys }) => components.rootOf(keys[0] ?? ""),
-    );
-    for (const [root, steps] of groupBy(byKey.values(), (step) => components.rootOf(itemKey(step.source)))) {
-      // Pods that share claims may be kept apart on purpose, so only the first one's wishes count.
-      const group = {
-        requests: steps.flatMap((step) => this.requests.get(step) ?? []),
-        consumers:
-          specsByRoot
-            .get(root)
-            ?.slice(0, 1)
-            .map(({ spec }) => spec) ?? [],
-      };
-      for (const step of steps) this.groups.set(step, group);
-    }
+  private filled(group: Group): Promise<Map<FillRequest, Filled>> {
+    return remember(this.fills, group, async () => {
+      const fixed = await Promise.all(group.others.map((claim) => this.volumeOf(claim)));
+      return fillGroup(this.fill, this.chooser, { ...group, fixed: fixed.flatMap((volume) => volume ?? []) });
+    });
   }
 
-  /** The pod specs that will mount claims, as they will be created. */
-  private consumers(): { keys: string[]; spec: PodSpec }[] {
-    const namespaces = new Set([...this.requests.keys()].map(({ source }) => source.namespace));
-    const workloads = [...this.plan.steps.values()].filter(
-      ({ source, action }) => action === "create" && podSpecPaths[source.resource] && namespaces.has(source.namespace),
-    );
-    return workloads.flatMap((step) => {
-      const { object } = wantedOf(this.plan, step);
-      const [spec] = valuesAt<PodSpec>(object, podSpecPaths[step.source.resource] ?? "");
-      if (!spec) return [];
-      const keyOf = (name: string): string => `${claims} ${qualifiedName({ namespace: step.source.namespace, name })}`;
-      const named = valuesAt<string>(spec, "volumes[].persistentVolumeClaim.claimName").map(keyOf);
-      const templates = valuesAt<string>(object, "spec.volumeClaimTemplates[].metadata.name");
-      const ordinals = Array.from(
-        { length: templates.length > 0 ? Math.min(this.requests.size, 1000) : 0 },
-        (_, ordinal) => ordinal,
-      );
-      return [
-        { keys: named, spec },
-        ...ordinals.map((ordinal) => ({
-          keys: templates.map((name) => keyOf(`${name}-${step.source.name}-${ordinal}`)),
-          spec,
-        })),
-      ];
-    });
+  /** The volume that a claim has, or will have. A group waits only for groups that were formed before it. */
+  private async volumeOf(claim: Name): Promise<Volume | undefined> {
+    const { cluster } = this.run;
+    const step = this.byTarget.get(qualifiedName(claim));
+    const [request, group] = step ? [this.requests.get(step), this.groups.get(step)] : [];
+    const planned = step?.action === "create" ? (wantedOf(this.plan, step).object as Claim) : undefined;
+    const name =
+      request && group
+        ? (await this.filled(group).catch(() => undefined))?.get(request)?.volumeName
+        : (planned ?? (await unless([403], cluster.get<Claim>(endpoints.claims, claim))))?.spec.volumeName;
+    return name ? unless([403], cluster.get<Volume>(endpoints.volumes, { name })) : undefined;
+  }
+
+  /** A claim goes with the first pod that uses it, and one that none uses with the others of its block. */
+  private group(users: ClaimUser[]): void {
+    for (const { pod, claims: names } of users) {
+      const named = names.map((name) => ({ namespace: pod.namespace, name }));
+      const steps = this.stepsToFill(pod.namespace, names);
+      const free = steps.filter((step) => !this.groups.has(step));
+      for (const step of steps) this.groups.get(step)?.consumers.push(pod);
+      const others = named.filter(({ name }) => !free.some(({ target }) => target.name === name));
+      this.addGroup(free, { consumers: [pod], others });
+    }
+    const blockOf = new Map(this.run.source.blocks.flatMap((block) => block.map((ref) => [itemKey(ref), block])));
+    const unused = [...this.requests.keys()].filter((step) => !this.groups.has(step));
+    for (const steps of groupBy(unused, (step) => blockOf.get(itemKey(step.source)) ?? step).values())
+      this.addGroup(steps, { consumers: [], others: [] });
+  }
+
+  private addGroup(steps: Step[], rest: Omit<Group, "requests">): void {
+    const group = { ...rest, requests: steps.flatMap((step) => this.requests.get(step) ?? []) };
+    for (const step of steps) this.groups.set(step, group);
+  }
+
+  private stepsToFill(namespace: string, names: string[]): Step[] {
+    const steps = unique(names).flatMap((name) => this.byTarget.get(qualifiedName({ namespace, name })) ?? []);
+    return steps.filter((step) => this.requests.has(step));
   }
 }

@@ -8,11 +8,11 @@ import { CommandError, hookContainer, runInPod } from "../../kube/exec.js";
 import type { RestoreExecHook } from "../../spec/hooks.js";
 import type { FillRun } from "../../volumes/fill/request.js";
 import { fillPodVolumes } from "../../volumes/methods/files/pod-volume.js";
-import { fillMarker } from "../actions/init-containers.js";
 import { Fates } from "../plan/claim-fate.js";
 import { type Plan, type Step, wantedOf } from "../plan/plan.js";
 import { execHooksOf } from "../pod-hooks.js";
 import type { RestoreRun } from "../run.js";
+import { keptVerdict, reviseVerdict } from "./verdicts.js";
 
 export interface HookCounts {
   attempted: number;
@@ -23,19 +23,18 @@ export async function finishPods(run: RestoreRun, plan: Plan, fill: FillRun): Pr
   const fates = new Fates(run);
   const counts = { attempted: 0, failed: 0 };
   const created = [...plan.steps.values()].filter(
-    ({ source, outcome }) => source.resource === "pods" && (outcome === "created" || outcome === "recreated"),
+    ({ source, outcome, awaitsFiles }) =>
+      source.resource === "pods" && (outcome === "created" || outcome === "recreated" || awaitsFiles),
   );
   await forEachConcurrently(created, 256, async (step) => {
     const volumes = fates.ofPod(step.source);
     try {
-      if (volumes.length > 0) await fillPodVolumes(fill, step.target, volumes, fillMarker(run));
+      const kept = volumes.length > 0 ? await fillPodVolumes(fill, step.target, volumes) : [];
+      for (const { claim } of kept) reviseVerdict(plan, step, claim, keptVerdict);
     } catch (error) {
       run.signal.throwIfAborted();
       const { message, remedy } = problemOf(error, "volume-failed");
-      const results = plan.volumes.filter(
-        ({ namespace, claim }) => namespace === step.target.namespace && volumes.some((saved) => saved.claim === claim),
-      );
-      for (const result of results) Object.assign(result, { verdict: "unprotected", reason: message });
+      for (const { claim } of volumes) reviseVerdict(plan, step, claim, { verdict: "unprotected", reason: message });
       return run.journal.error({
         code: "volume-not-filled",
         object: step.target,

@@ -107,7 +107,8 @@ function claimData(
 function podVolumes(step: Step, { problems }: Plan, fates: Fates): VolumeResult[] {
   return fates.ofPod(step.source).map(({ claim, mount }) => {
     const names = { namespace: step.target.namespace ?? "", claim, moved: true };
-    if (step.action === "create") return { ...names, verdict: "files", reason: "filled before the pod starts" };
+    if (step.action === "create" || step.awaitsFiles)
+      return { ...names, verdict: "files", reason: "filled before the pod starts" };
     const reason = `the files of its volume ${mount?.volume} do not come back, because the pod is not created`;
     problems.warn({ code: "volume-empty", object: step.target, message: reason });
     return { ...names, verdict: "skipped", reason };

@@ -29,6 +29,7 @@ import { adoptRetainedVolumes, liveVolumesFor } from "./retained-volumes.js";
 import { select } from "./select.js";
 import { statusChooser } from "./status.js";
 import { targetKinds } from "./target-kinds.js";
+import { findUnfinishedFills } from "./unfinished-fills.js";
 
 /** Works out everything that a restore will do, by reading alone. Close the plan's spool afterwards. */
 export async function makePlan(given: RestoreRun): Promise<Plan> {
@@ -79,6 +80,7 @@ export async function makePlan(given: RestoreRun): Promise<Plan> {
     await decideOnExisting(run, plan, target.served);
     await leaveToControllers(run, plan, preparation.readers.cluster);
     await preflight.check();
+    await findUnfinishedFills(run, plan, fates);
   } catch (error) {
     plan.spool.close();
     throw error;

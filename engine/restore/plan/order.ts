@@ -11,7 +11,6 @@ export const firstResources = [
   "volumesnapshotcontents.snapshot.storage.k8s.io",
   "volumesnapshots.snapshot.storage.k8s.io",
   "persistentvolumes",
-  "persistentvolumeclaims",
   "clusterroles.rbac.authorization.k8s.io",
   "roles.rbac.authorization.k8s.io",
   "serviceaccounts",
@@ -19,6 +18,8 @@ export const firstResources = [
   "rolebindings.rbac.authorization.k8s.io",
   "secrets",
   "configmaps",
+  // A driver may need a Secret of the namespace in order to make or mount a volume.
+  "persistentvolumeclaims",
   "priorityclasses.scheduling.k8s.io",
   "runtimeclasses.node.k8s.io",
   // A pod should start already fenced in, and with its Services in its environment.

@@ -38,6 +38,8 @@ export interface Step {
   superseded?: boolean;
   /** What an interrupted restore, which created it, did not get to. */
   unfinished?: Followup;
+  /** A pod that an interrupted restore left waiting for the files of its own volumes. */
+  awaitsFiles?: boolean;
   /** Of the object in the target, once known. */
   uid?: string;
   outcome?: Outcome;

@@ -2,6 +2,7 @@ import { isLoopback, proxyVariablesForPods } from "../../base/proxy.js";
 import type { S3Location, StoreSpec } from "../../spec/store.js";
 import { ambientCredentials, awsCredentials } from "../aws-credentials.js";
 import type { KopiaAccess } from "../store.js";
+import { expiryVariable, s3Renewal } from "./kopia-renewal.js";
 
 export function s3KopiaAccess(spec: StoreSpec, location: S3Location): KopiaAccess {
   const endpoint = endpointOf(location);
@@ -10,6 +11,7 @@ export function s3KopiaAccess(spec: StoreSpec, location: S3Location): KopiaAcces
     unreachableFromPods: isLoopback(endpoint)
       ? `the store is on ${hostname}, which movers in the cluster cannot reach`
       : undefined,
+    renewal: s3Renewal,
     storageArguments: (folder) =>
       [
         "s3",
@@ -49,6 +51,16 @@ async function credentialsOf(
   if (hasIdentity && !isGiven) return {};
   const region = location.region ?? "us-east-1";
   const source = (await awsCredentials(spec, region)) ?? (await ambientCredentials(spec, region));
-  const { accessKeyId, secretAccessKey, sessionToken = "" } = typeof source === "function" ? await source() : source;
-  return { AWS_ACCESS_KEY_ID: accessKeyId, AWS_SECRET_ACCESS_KEY: secretAccessKey, AWS_SESSION_TOKEN: sessionToken };
+  const {
+    accessKeyId,
+    secretAccessKey,
+    sessionToken = "",
+    expiration,
+  } = typeof source === "function" ? await source() : source;
+  return {
+    AWS_ACCESS_KEY_ID: accessKeyId,
+    AWS_SECRET_ACCESS_KEY: secretAccessKey,
+    AWS_SESSION_TOKEN: sessionToken,
+    ...(expiration && { [expiryVariable]: expiration.toISOString() }),
+  };
 }

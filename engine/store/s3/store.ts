@@ -17,6 +17,7 @@ import type { History } from "../history.js";
 import { type Content, keyExists, type KeyInfo, type KopiaAccess, type OpenUpload, type Store } from "../store.js";
 import type { StoredKey } from "../stored-key.js";
 import { Bucket } from "./bucket.js";
+import { isDefaultKey } from "./default-key.js";
 import { download } from "./download.js";
 import { statusOf } from "./error.js";
 import { S3History } from "./history.js";
@@ -46,7 +47,13 @@ export class S3Store implements Store {
   }
 
   get kopia(): KopiaAccess {
-    return s3KopiaAccess(this.spec, this.location);
+    const { kmsKeyId } = this.spec;
+    const encryptionGap = async (key: string): Promise<string | undefined> =>
+      !kmsKeyId ||
+      (await this.bucket.guard(`write ${key} to`, () => isDefaultKey(this.bucket, key, kmsKeyId)))
+        ? undefined
+        : `kopia cannot name a KMS key, and the bucket's default is not ${kmsKeyId}`;
+    return { ...s3KopiaAccess(this.spec, this.location), encryptionGap };
   }
 
   async check(): Promise<void> {

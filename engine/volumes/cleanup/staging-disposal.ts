@@ -1,5 +1,7 @@
+import { marks } from "../../format/marks.js";
+import { unless } from "../../kube/api-error.js";
 import { endpoints } from "../../kube/api-kind.js";
-import type { Claim, Volume } from "../../kube/builtin-kinds.js";
+import { type Claim, claimNamesOf, hasEnded, type Pod, type Volume } from "../../kube/builtin-kinds.js";
 import { type Cluster, isGone, type Name } from "../../kube/cluster.js";
 import { type NamespacedUndo, removal, type Undo } from "./undo.js";
 
@@ -7,28 +9,45 @@ import { type NamespacedUndo, removal, type Undo } from "./undo.js";
 export interface StagingClaim extends NamespacedUndo {
   /** Its volume was not made for it, and goes back to this claim. */
   lentBy?: Name;
+  /** The volume that is lent, which is kept for it before it exists. */
+  volumeName?: string;
 }
 
-export const claimUndo = removal<StagingClaim>("claim", (undo, { cluster }) =>
-  discardStagingClaim(cluster, undo, undo.lentBy),
-);
+/** A claim that only has a volume provisioned. It may have the name of the real claim, which must never be touched. */
+export interface ProvisionalClaim extends NamespacedUndo {
+  runId: string;
+}
+
+export const provisionalClaimUndo = removal<ProvisionalClaim>("provisional-claim", async (undo, { cluster }) => {
+  const claim = await cluster.get<Claim>(endpoints.claims, undo);
+  if (claim?.metadata.labels?.[marks.run] !== undo.runId) return () => Promise.resolve(true);
+  const pods = (await unless([403], cluster.list<Pod>(endpoints.pods, { namespace: undo.namespace }))) ?? [];
+  const user = pods.find((pod) => pod.spec.nodeName && !hasEnded(pod) && claimNamesOf(pod).includes(undo.name));
+  if (user) throw new Error(`pod ${user.metadata.name} has started on it, and may have written there`);
+  return discardStagingClaim(cluster, undo);
+});
+
+export const claimUndo = removal<StagingClaim>("claim", (undo, { cluster }) => discardStagingClaim(cluster, undo));
 export const volumeUndo = removal<Undo>("volume", ({ name }, { cluster }) => discardUnclaimedVolume(cluster, name));
 
-async function discardStagingClaim(cluster: Cluster, name: Name, lentBy?: Name): Promise<() => Promise<boolean>> {
+async function discardStagingClaim(cluster: Cluster, name: StagingClaim): Promise<() => Promise<boolean>> {
+  const { lentBy } = name;
   const claim = await cluster.get<Claim>(endpoints.claims, name);
   // A volume that was just provisioned exists before its claim names it.
-  const volumeName = claim?.spec.volumeName ?? `pvc-${claim?.metadata.uid}`;
-  const volume = claim && (await cluster.get<Volume>(endpoints.volumes, { name: volumeName }));
+  const volumeName = name.volumeName ?? claim?.spec.volumeName ?? (claim && `pvc-${claim.metadata.uid}`);
+  const volume = volumeName ? await cluster.get<Volume>(endpoints.volumes, { name: volumeName }) : undefined;
   const { claimRef } = volume?.spec ?? {};
   const held = volume && claimRef?.name === name.name && claimRef.namespace === name.namespace ? volume : undefined;
   if (held) {
     const spec = lentBy ? { claimRef: reservedFor(lentBy) } : { persistentVolumeReclaimPolicy: "Delete" };
     await cluster.patch(endpoints.volumes, held.metadata, { spec });
   }
-  await cluster.delete(endpoints.claims, name);
+  if (claim) await cluster.delete(endpoints.claims, claim.metadata);
+  // A volume that was only kept for the claim is not released by it, and has an entry of its own.
+  const goesAlong = held && claimRef?.uid && !lentBy;
   return async () =>
-    (await isGone(cluster, endpoints.claims, name)) &&
-    (!held || !!lentBy || isGone(cluster, endpoints.volumes, held.metadata));
+    (!claim || (await isGone(cluster, endpoints.claims, claim.metadata))) &&
+    (!goesAlong || isGone(cluster, endpoints.volumes, held.metadata));
 }
 
 /** Deletes a volume that a run filled, unless the claim that it was filled for has come. */

@@ -1,14 +1,16 @@
 import { volumeMethods } from "../methods/index.js";
 import { jobUndo, podUndo } from "../movers/disposal.js";
-import { claimUndo, volumeUndo } from "./staging-disposal.js";
-import { thawUndo } from "./thaw.js";
+import { claimUndo, provisionalClaimUndo, volumeUndo } from "./staging-disposal.js";
+import { hookLockUndo, thawUndo } from "./thaw.js";
 import type { Undo, UndoKind, UndoScope } from "./undo.js";
 
 /** Applications first; then each thing before what it uses. */
 const undoKinds: UndoKind[] = [
   thawUndo,
+  hookLockUndo,
   jobUndo,
   podUndo,
+  provisionalClaimUndo,
   claimUndo,
   volumeUndo,
   ...volumeMethods.flatMap((method) => method.undoKinds),

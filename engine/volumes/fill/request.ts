@@ -1,11 +1,9 @@
-import { qualifiedName } from "../../base/object.js";
 import type { SavedVolume } from "../../format/manifest.js";
 import type { Claim, PodSpec, Volume } from "../../kube/builtin-kinds.js";
 import type { StagingClaim } from "../cleanup/staging-disposal.js";
 import type { Repositories } from "../kopia/repositories.js";
-import type { Movers, MoverTask } from "../movers/movers.js";
+import type { Movers } from "../movers/movers.js";
 import type { VolumeRun } from "../run.js";
-import { mountOf } from "../staging.js";
 
 /** One claim whose data is to come back. */
 export interface FillRequest {
@@ -18,16 +16,28 @@ export interface FillRequest {
   inPlace: boolean;
 }
 
+/** A pod that runs, or that the restore will bring. */
+export interface PlannedPod {
+  namespace: string;
+  labels?: Record<string, string>;
+  spec: PodSpec;
+}
+
 /** Claims that one pod must be able to reach. */
 export interface FillGroup {
   requests: FillRequest[];
-  consumers: PodSpec[];
+  /** The pod that decides where they are, and then those that share one of them. */
+  consumers: PlannedPod[];
+  /** The volumes that the first also uses, and that are where they are. */
+  fixed: Volume[];
 }
 
 /** A volume that holds the data and waits for its claim. */
 export interface Filled {
   volumeName: string;
   storageClassName: string;
+  /** It held files of its own, and has those in the place of the backup's. */
+  kept?: boolean;
 }
 
 export interface FillRun extends VolumeRun {
@@ -42,25 +52,9 @@ export function claimAddress({ claim }: FillRequest): { namespace: string; name:
   return { namespace: claim.metadata.namespace ?? "", name: claim.metadata.name };
 }
 
-/** A claim's new volume, held by a temporary claim until it has its data. */
+/** A claim's volume, kept for a temporary claim until it has its data. */
 export interface Stage {
   request: FillRequest;
   staging: StagingClaim;
-  /** Its volume is provisioned only once a pod that uses it is scheduled. */
-  late: boolean;
-}
-
-export function pathOf({ staging }: Stage): string {
-  return `/data/${staging.name}`;
-}
-
-/** One Job mounts every volume, which makes the scheduler put them together. */
-export function moverTaskFor(stages: Stage[]): Pick<MoverTask, "subject" | "mounts"> {
-  return {
-    subject: stages.map(({ request }) => qualifiedName(request.claim.metadata)).join(", "),
-    mounts: stages.map((one) => ({
-      ...mountOf(one.staging, pathOf(one), false),
-      device: one.request.claim.spec.volumeMode === "Block",
-    })),
-  };
+  volume: Volume;
 }

@@ -1,43 +1,36 @@
+import { unique } from "../../base/collections.js";
+import { pollUntil } from "../../base/concurrency.js";
 import { itemRef, removeMarks } from "../../base/object.js";
+import { messageOf } from "../../base/problem.js";
 import { endpoints } from "../../kube/api-kind.js";
-import type { Volume } from "../../kube/builtin-kinds.js";
+import { claimNamesOf, type Pod, type StorageClass, type Volume } from "../../kube/builtin-kinds.js";
 import { reservedFor, type StagingClaim } from "../cleanup/staging-disposal.js";
 import type { Undo } from "../cleanup/undo.js";
 import { methodHolding } from "../methods/index.js";
+import { provision } from "../provision.js";
 import { volumeFailure } from "../run.js";
-import { awaitBound, bindsLate, createStagingClaim, expectStagingClaim } from "../staging.js";
+import { expectStagingClaim } from "../staging.js";
 import { claimAddress, type Filled, type FillRequest, type FillRun, type Stage } from "./request.js";
-import { type FillTarget, sizeFor } from "./target.js";
+import { sizeFor } from "./target.js";
 
-/** Adds what it makes to `made`, for the caller to settle. `node` steers a class that binds at once. */
-export async function stage(
+/** Takes a hand-made volume for the time of its fill. Both of these add what they make to `made`, for the caller to settle. */
+export async function stageLent(run: FillRun, request: FillRequest, saved: Volume, made: Undo[]): Promise<Stage> {
+  const staging = await expectStagingClaim(run, { lentBy: claimAddress(request), volumeName: saved.metadata.name });
+  made.unshift(staging);
+  return { request, staging, volume: await lend(run, saved, staging) };
+}
+
+/** `nodes` steer the provisioner, and `pods` are those of the claim's namespace. */
+export async function stageNew(
   run: FillRun,
   request: FillRequest,
-  target: FillTarget,
+  { storageClass, substituted }: { storageClass: StorageClass; substituted: boolean },
+  { nodes, pods }: { nodes: string[]; pods: Pod[] },
   made: Undo[],
-  node?: string,
-): Promise<Stage> {
+): Promise<Stage & { node?: string }> {
   const { claim, saved } = request;
-  const { accessModes, volumeMode, volumeAttributesClassName } = claim.spec;
-  if ("staticVolume" in target) {
-    const staging = await expectStagingClaim(run, claimAddress(request));
-    made.unshift(staging);
-    const { metadata, spec } = await lend(run, target.staticVolume, staging);
-    await createStagingClaim(run, staging, {
-      accessModes,
-      volumeMode,
-      volumeName: metadata.name,
-      storageClassName: spec.storageClassName ?? "",
-      resources: claim.spec.resources,
-    });
-    return { request, staging, late: false };
-  }
-
-  const { storageClass } = target;
   const storageClassName = storageClass.metadata.name;
-  const imported = await methodHolding(saved)?.fill.dataSource?.(run, request, storageClass);
-  if (imported) made.push(imported.undo);
-  if (target.substituted) {
+  if (substituted) {
     const message = `its old volume was made by hand and cannot be used here, so it gets a new one of the class ${storageClassName}`;
     run.journal.warn({
       code: "volume-class-changed",
@@ -45,31 +38,39 @@ export async function stage(
       message,
     });
   }
+  // It would start on the empty volume the moment that a claim of its name was bound.
+  const waiting = pods.find((pod) => claimNamesOf(pod).includes(claim.metadata.name));
+  if (waiting && Object.values(storageClass.parameters ?? {}).some((value) => /\bpvc\.name\b/i.test(value))) {
+    throw volumeFailure(
+      `the class ${storageClassName} goes by a claim's name, and pod ${waiting.metadata.name} would take a claim of that name before it is filled`,
+      "Stop that pod, and restore again.",
+    );
+  }
+
+  const filler = methodHolding(saved)?.fill;
+  const source = await filler?.dataSource?.(run, request);
+  if (source) made.push(source.undo);
   const staging = await expectStagingClaim(run);
   made.unshift(staging);
-  const late = bindsLate(storageClass);
-  // A volume that is read-only for its application must still take the files.
-  const writable =
-    saved.files && accessModes?.every((mode) => mode === "ReadOnlyMany")
-      ? [...accessModes, "ReadWriteOnce"]
-      : accessModes;
+  const { accessModes = [], volumeMode, volumeAttributesClassName } = claim.spec;
   const spec = {
-    accessModes: writable,
+    // A volume that is read-only for its application must still take the files. It is mounted by its first mode.
+    accessModes:
+      filler?.write && accessModes[0] === "ReadOnlyMany" ? unique(["ReadWriteOnce", ...accessModes]) : accessModes,
     volumeMode,
     volumeAttributesClassName,
     storageClassName,
-    dataSource: imported?.dataSource,
+    dataSource: source?.dataSource,
+    resources: { requests: { storage: sizeFor(request, run.download.sparse) } },
   };
-  const steering = node && !late ? { "volume.kubernetes.io/selected-node": node } : undefined;
-  await createStagingClaim(run, staging, { ...spec, resources: { requests: { storage: sizeFor(request) } } }, steering);
-  return { request, staging, late };
+  const metadata = waiting ? { ...claim.metadata, name: staging.name } : claim.metadata;
+  const { volume, node } = await provision(run, { metadata, spec }, nodes, staging);
+  return { request, staging, volume, node };
 }
 
 /** Takes the volume from its temporary claim and keeps it for the real one, in one write. */
-export async function handOver(run: FillRun, { request, staging }: Stage): Promise<Filled> {
-  const volume = await awaitBound(run, staging);
+export async function handOver(run: FillRun, { request, staging, volume }: Stage): Promise<Filled> {
   const { name } = volume.metadata;
-  if (!staging.lentBy) await run.ledger.expect({ type: "volume", name });
   const { savedVolume } = request;
   const keepsPolicy = staging.lentBy ?? savedVolume?.spec.storageClassName === volume.spec.storageClassName;
   const persistentVolumeReclaimPolicy = run.disposable
@@ -80,9 +81,21 @@ export async function handOver(run: FillRun, { request, staging }: Stage): Promi
   const labels = Object.entries(savedVolume?.metadata.labels ?? {}).filter(
     ([key]) => !/(^|\.)kubernetes\.io\//.test(key),
   );
-  const spec = { claimRef: reservedFor(claimAddress(request)), persistentVolumeReclaimPolicy };
+  const accessModes = staging.lentBy ? undefined : request.claim.spec.accessModes;
+  const spec = { claimRef: reservedFor(claimAddress(request)), persistentVolumeReclaimPolicy, accessModes };
   await run.cluster.patch(endpoints.volumes, { name }, { metadata: { labels: Object.fromEntries(labels) }, spec });
+  if (!staging.lentBy) await awaitAdmission(run, request);
   return { volumeName: name, storageClassName: volume.spec.storageClassName ?? "" };
+}
+
+/** A quota goes on counting the provisional claim for a moment. Any other refusal is for the real write to report. */
+async function awaitAdmission({ cluster, signal }: FillRun, { claim }: FillRequest): Promise<void> {
+  const isAdmitted = (): Promise<boolean> =>
+    cluster.create(endpoints.claims, claim, { dryRun: true }).then(
+      () => true,
+      (error: unknown) => !messageOf(error).includes("exceeded quota"),
+    );
+  await pollUntil(isAdmitted, 15_000, signal);
 }
 
 /** Brings back a hand-made volume, or takes the one that is still there, for a temporary claim. */

@@ -19,6 +19,12 @@ export function chooseTarget({ claim, saved, savedVolume, inPlace }: FillRequest
   const wanted = claim.spec.storageClassName;
   const provisioning = classes.filter(({ provisioner }) => provisioner !== "kubernetes.io/no-provisioner");
   const named = provisioning.find(({ metadata }) => metadata.name === wanted);
+  if (named && saved.csi && named.provisioner !== saved.csi.driver) {
+    throw volumeFailure(
+      `its snapshot belongs to the driver ${saved.csi.driver}, and the class ${wanted} to ${named.provisioner}`,
+      "Map it to a class of that driver. Backups made with snapshotMoveData restore to any.",
+    );
+  }
   if (named) return { storageClass: named, substituted: false };
 
   const wasHandMade = !savedVolume?.metadata.annotations?.["pv.kubernetes.io/provisioned-by"];
@@ -33,11 +39,28 @@ export function chooseTarget({ claim, saved, savedVolume, inPlace }: FillRequest
   throw volumeFailure(message, "Create it, or name another in `storageClassMapping` (--storage-class-mappings).");
 }
 
-/** What the claim asks for, or more if the data needs it. */
-export function sizeFor({ claim, saved, savedVolume }: FillRequest): string {
+/** Its files are on one node, and it does not say on which. */
+export function floats({ spec }: Volume): boolean {
+  return Boolean(spec.hostPath) && !spec.nodeAffinity;
+}
+
+/** What the claim asks for, or more if the data needs it. `sparse`: holes stay holes. */
+export function sizeFor({ claim, saved, savedVolume }: FillRequest, sparse: boolean): string {
   const asked = claim.spec.resources?.requests?.storage ?? "0";
   const capacity = parseQuantity(savedVolume?.spec.capacity?.storage ?? "") ?? 0;
-  // Sparse files make a volume's files seem larger than it is.
-  const needed = Math.max(saved.csi?.bytes ?? 0, Math.min(capacity, (saved.files?.bytes ?? 0) * 1.2));
-  return needed > (parseQuantity(asked) ?? 0) ? `${Math.ceil(needed / 2 ** 20)}Mi` : asked;
+  const { bytes = 0, diskBytes } = saved.files ?? {};
+  const needed =
+    claim.spec.volumeMode === "Block"
+      ? bytes
+      : roomFor(bytes, sparse ? diskBytes : Math.max(bytes, diskBytes ?? 0), capacity);
+  const size = Math.max(saved.csi?.bytes ?? 0, needed);
+  return size > (parseQuantity(asked) ?? 0) ? `${Math.ceil(size / 2 ** 20)}Mi` : asked;
+}
+
+/** NFS and folders of a node hold more than their capacity says. `bytes` counts holes, and `written` does not. */
+function roomFor(bytes: number, written: number | undefined, capacity: number): number {
+  // Older backups and Velero's do not say how much is holes, so they get the benefit of the doubt while it is cheap.
+  const likely = written ?? Math.min(bytes, Math.max(capacity * 0.95, 10 * 2 ** 30));
+  // A file system takes some of a volume for itself.
+  return likely > capacity * 0.95 ? likely * 1.2 + 8 * 2 ** 20 : Math.min(capacity, Math.max(bytes, likely) * 1.2);
 }

@@ -1,9 +1,15 @@
 // Reads what the scripts print.
-import { progressMark, resultMark } from "./script.js";
+import { factMark, progressMark, resultMark } from "./script.js";
 
 export function resultsIn<T>(output: string): T[] {
   const lines = output.split("\n").filter((line) => line.startsWith(resultMark));
   return lines.map((line) => JSON.parse(line.slice(resultMark.length)) as T);
+}
+
+/** The values that a script gave to `fact NAME`. */
+export function factsIn(output: string, name: string): string[] {
+  const lead = `${factMark} ${name} `;
+  return output.split("\n").flatMap((line) => (line.startsWith(lead) ? line.slice(lead.length) : []));
 }
 
 /** The last things said by a script that failed. */

@@ -1,14 +1,14 @@
 // The shell scripts that drive stock kopia. They run in a mover or on this machine, in an empty folder `$WORK`.
-import { posix } from "node:path";
 import { repositoryFolder } from "../../format/layout.js";
 import type { Store } from "../../store/store.js";
 
 export const backupTag = "lifeboat-backup";
 /** Start the lines that we read back. */
 export const resultMark = "lifeboat-result:";
+export const factMark = "lifeboat-fact:";
 export const progressMark = "lifeboat-progress:";
 
-interface Address {
+export interface Address {
   store: Store;
   namespace: string;
 }
@@ -28,7 +28,7 @@ const storeOutage = '(Get|Put|Head|Delete) "http|service unavailable|bad gateway
 const preamble = `set -eu
 export HOME="$WORK" KOPIA_CONFIG_PATH="$WORK/config" KOPIA_CACHE_DIRECTORY="$WORK/cache" KOPIA_LOG_DIR="$WORK/logs"
 export KOPIA_CHECK_FOR_UPDATES=false KOPIA_USE_KEYRING=false KOPIA_PERSIST_CREDENTIALS_ON_CONNECT=false
-export KOPIA_DISABLE_REPOSITORY_LOG=true
+export KOPIA_DISABLE_REPOSITORY_LOG=true LC_ALL=C TMPDIR="$WORK"
 trap 'exit 143' TERM
 watched() {
   : >"$WORK/err"
@@ -46,7 +46,9 @@ watched() {
   kill "$ticker" 2>/dev/null || true
   [ "$code" = 0 ] || { tr '\\r' '\\n' <"$WORK/err" | grep -v ' hashing, ' | grep . | tail -n 8; exit "$code"; }
 }
-result() { echo "${resultMark} $(tr -d '\\n' <"$WORK/out")"; }`;
+result() { echo "${resultMark} $(tr -d '\\n' <"$WORK/out")"; }
+fact() { printf '%s %s %s\\n' ${factMark} "$1" "$2" >>"$WORK/facts"; }
+: >"$WORK/facts"`;
 
 // Without a hard limit, kopia keeps all that it fetched in the last ten minutes, and fills the node's disk.
 const cacheBounds = [
@@ -56,7 +58,7 @@ const cacheBounds = [
   "--metadata-cache-size-limit-mb=1024",
 ];
 // Kopia logs several lines for each file, to a folder that goes with the mover.
-const copying = ["--progress", "--disable-file-logging"];
+export const copying = ["--progress", "--disable-file-logging"];
 
 export function script(address: Address, mode: "create" | "write" | "read", ...lines: string[]): string {
   // Velero's identity, so that either tool may maintain what the other wrote.
@@ -69,77 +71,12 @@ export function script(address: Address, mode: "create" | "write" | "read", ...l
     ...cacheBounds,
     mode === "read" && "--readonly",
   );
-  return [preamble, `watched ${open}`, ...lines].join("\n");
+  // Facts come last, since only the end of a mover's log is read.
+  return [preamble, `watched ${open}`, ...lines, 'cat "$WORK/facts"'].join("\n");
 }
 
 export function createScript(address: Address): string {
   return script(address, "create");
-}
-
-export interface Upload {
-  path: string;
-  /** The same for every backup of a volume, so that kopia passes over the files that have not changed. */
-  source: string;
-  backupUid: string;
-  parallel?: number;
-}
-
-export function uploadScript(address: Address, { path, source, backupUid, parallel }: Upload): string {
-  const name = `default@default:/lifeboat/${source}`;
-  return script(
-    address,
-    "write",
-    // By default kopia leaves out cache folders and whatever a .kopiaignore file names.
-    `watched ${kopia("policy", "set", name, "--ignore-cache-dirs=false", "--add-dot-ignore=.lifeboat-ignores-nothing", "--no-auto-maintenance")}`,
-    `watched ${kopia(
-      ...["snapshot", "create", path, `--override-source=${name}`, ...copying],
-      ...["--json", "--fail-fast", "--no-auto-maintenance"],
-      ...[
-        "--pin=velero-pin",
-        "--tags=snapshot-uploader:kopia",
-        "--tags=snapshot-requester:lifeboat",
-        `--tags=${backupTag}:${backupUid}`,
-      ],
-      Boolean(parallel) && `--parallel=${parallel}`,
-    )}`,
-    "result",
-  );
-}
-
-export interface Download {
-  snapshotId: string;
-  path: string;
-  /** For a volume that was not made for this restore: files found there are newer than the backup's, and stay. */
-  onlyIfEmpty?: boolean;
-  /** A file to create in the volume afterwards. */
-  marker?: string;
-}
-
-export function downloadScript(
-  address: Address,
-  downloads: Download[],
-  options: { sparse: boolean; parallel?: number },
-): string {
-  const steps = downloads.flatMap(({ snapshotId, path, onlyIfEmpty, marker }) => {
-    const command = kopia(
-      ...["snapshot", "restore", snapshotId, path, ...copying, "--mode=local", "--no-ignore-permission-errors"],
-      Boolean(options.parallel) && `--parallel=${options.parallel}`,
-    );
-    const restore = `watched ${command} ${options.sparse ? sparseFlag(path) : ""}`;
-    const isOccupied = `ls -A ${quote(path)} | grep -qvx -e lost+found -e .velero`;
-    const noteOccupied = `echo ${quote(`${resultMark} ${JSON.stringify({ occupied: path })}`)} >>"$WORK/results"`;
-    return [
-      onlyIfEmpty ? `if ${isOccupied}; then ${noteOccupied}; else ${restore}; fi` : restore,
-      ...(marker ? [`mkdir -p -m 755 ${quote(`${path}/.velero`)} && : >${quote(`${path}/.velero/${marker}`)}`] : []),
-    ];
-  });
-  // Results come last, since only the end of a mover's log is read.
-  return script(address, "read", ': >"$WORK/results"', ...steps, 'cat "$WORK/results"');
-}
-
-/** Kopia sizes holes by the blocks of the target's parent, and crashes on those above 64 KiB, which ZFS has. */
-function sparseFlag(path: string): string {
-  return `$([ "$(stat -f -c %s ${quote(posix.dirname(path))} || echo 0)" -gt 65536 ] || echo --write-sparse-files)`;
 }
 
 export function listScript(address: Address): string {
@@ -154,11 +91,11 @@ export function deleteScript(address: Address, snapshotIds: string[]): string {
   );
 }
 
-export function verifyScript(address: Address, snapshotId: string, readData: boolean): string {
+export function verifyScript(address: Address, snapshotIds: string[], readData: boolean): string {
   return script(
     address,
     "read",
-    `watched ${kopia("snapshot", "verify", snapshotId, `--verify-files-percent=${readData ? 100 : 0}`)}`,
+    `watched ${kopia("snapshot", "verify", ...snapshotIds, `--verify-files-percent=${readData ? 100 : 0}`)}`,
   );
 }
 

@@ -1,10 +1,10 @@
 import type { Fields, KubeObject } from "../../base/object.js";
 import type { SavedVolume } from "../../format/manifest.js";
-import type { StorageClass } from "../../kube/builtin-kinds.js";
 import type { Verdict } from "../../spec/result.js";
 import type { VolumeAccess, VolumeCapture } from "../../spec/volumes.js";
 import type { Garbage } from "../cleanup/garbage-list.js";
 import type { Undo, UndoKind } from "../cleanup/undo.js";
+import type { Paths, Quiescence } from "../consistency.js";
 import type { Filled, FillRequest, FillRun, Stage } from "../fill/request.js";
 import type { Repository } from "../kopia/repositories.js";
 import type { Placement } from "../movers/placement.js";
@@ -45,17 +45,40 @@ export interface SavePlan {
   moves: boolean;
   /** Rejects where `start` would, as far as that can be told without writing. */
   check(): Promise<void> | void;
-  /** Resolves once the application may write again, with a function that waits until the data is safe. */
-  start(): Promise<() => Promise<SavedData>>;
+  /** Resolves once the application may write again. */
+  start(moment: Moment): Promise<Cut>;
+}
+
+export interface Moment {
+  quiescence: Quiescence;
+  excludePaths?: string[];
+  /** The volumes of its labelled group that the same method saves now, itself among them. */
+  group: SourceVolume[];
+}
+
+/** A volume's data, fixed at its point in time. */
+export interface Cut {
+  /** Waits until the data is safe. */
+  finish(): Promise<SavedData>;
+  /** It is not wanted after all, and a finished backup would otherwise keep it. */
+  discard?(): Promise<void>;
+  /** The same for cuts that are of one moment. */
+  groupId?: string;
 }
 
 export type SavedData = Partial<SavedVolume> & {
   /** The snapshot's objects, for Velero to find in the tarball. */
   objects?: KubeObject[];
+  /** For live files: those that changed while they were read. */
+  changed?: Paths;
+  /** Are added to the verdict's reason. */
+  notes?: string[];
 };
 
 /** A method makes whole volumes by itself, or has its part in those that a storage class provisions. */
 export interface Filler {
+  /** Whether the data would rather come back on this node than on others. */
+  isHome?(saved: SavedVolume, node: KubeObject): boolean;
   /** Also says where the other volumes of their pod must then be. */
   makeVolumes?(
     run: FillRun,
@@ -64,14 +87,10 @@ export interface Filler {
   ): Promise<{ filled: Map<FillRequest, Filled>; placement: Placement }>;
   /** Rejects, before anything is provisioned, if the data cannot be had. */
   check?(run: FillRun, request: FillRequest): Promise<unknown>;
-  /** What a new volume is provisioned from. */
-  dataSource?(
-    run: FillRun,
-    request: FillRequest,
-    storageClass: StorageClass,
-  ): Promise<{ dataSource: Fields; undo: Undo }>;
-  /** Puts the data of `own` in through a mover, which mounts `all`. */
-  write?(run: FillRun, own: Stage[], all: Stage[], placement: Placement): Promise<void>;
+  /** What a new volume is provisioned from, in its claim's namespace. */
+  dataSource?(run: FillRun, request: FillRequest): Promise<{ dataSource: Fields; undo: Undo }>;
+  /** Puts the data in through a mover. Returns the volumes that it left as they were. */
+  write?(run: FillRun, stages: Stage[], placement: Placement): Promise<Stage[]>;
 }
 
 /** How the data of stored backups is reached. */

@@ -24,6 +24,7 @@ export interface Mount {
   path: string;
   source: Omit<PodVolume, "name">;
   readOnly: boolean;
+  subPath?: string;
   /** A block volume, which is attached and not mounted. */
   device?: boolean;
 }
@@ -130,7 +131,9 @@ function container(plan: JobPlan, settings: MoverSettings): Fields {
       plan.live && settings.privilegedFsBackup ? { privileged: true } : { allowPrivilegeEscalation: false },
     volumeMounts: [
       { name: "work", mountPath: "/work" },
-      ...named.filter(({ device }) => !device).map(({ name, path, readOnly }) => ({ name, mountPath: path, readOnly })),
+      ...named
+        .filter(({ device }) => !device)
+        .map(({ name, path, readOnly, subPath }) => ({ name, mountPath: path, readOnly, subPath })),
     ],
     volumeDevices: named.filter(({ device }) => device).map(({ name, path }) => ({ name, devicePath: path })),
   };

@@ -14,9 +14,17 @@ const progressMs = 1500;
 const passingRefusal = /Operation cannot be fulfilled|status unknown for quota|serviceaccount \S+ not found/;
 
 /** Returns the end of what its script printed. */
-export async function followMover(run: VolumeRun, job: Name, subject: string): Promise<string> {
+export async function followMover(
+  run: VolumeRun,
+  job: Name,
+  subject: string,
+  whileStarting?: () => Promise<void>,
+): Promise<string> {
   const { cluster, journal, access, signal } = run;
-  const { metadata } = await awaitStart(run, "the mover", () => podOf(cluster, job));
+  const { metadata } = await awaitStart(run, "the mover", async () => {
+    await whileStarting?.();
+    return podOf(cluster, job);
+  });
   const path = `${objectPath(endpoints.pods, metadata.namespace, metadata.name)}/log`;
   const log = (tailLines: number): Promise<string> =>
     cluster.api.send({ path, query: { container: moverContainer, tailLines } }, String);

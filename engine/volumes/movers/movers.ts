@@ -7,6 +7,7 @@ import type { StorageClass } from "../../kube/builtin-kinds.js";
 import { moverServiceAccount, type MoverSettings } from "../../spec/movers.js";
 import { kopiaEnvironment, type Repository } from "../kopia/repositories.js";
 import { moverUnavailable, type VolumeRun } from "../run.js";
+import { credentialsFolder, renewingDuring } from "./credentials.js";
 import { type JobPlan, moverJob } from "./job.js";
 import { followMover } from "./mover-pod.js";
 import { anywhere, avoiding, both, deadAffinities, fittingNodes, type Placement } from "./placement.js";
@@ -18,11 +19,12 @@ export interface MoverTask extends Pick<
   "subject" | "script" | "mounts" | "placement" | "live" | "unconfined" | "bytes"
 > {
   repository?: Repository;
+  /** Asked until the mover has started. It rejects if there is no more point in waiting. */
+  whileStarting?: () => Promise<void>;
 }
 
 /** Runs kopia scripts as Kubernetes Jobs. */
 export class Movers {
-  readonly nodes: () => Promise<KubeObject[]> = lazy(() => this.run.cluster.list(endpoints.nodes));
   readonly storageClasses: () => Promise<StorageClass[]> = lazy(() =>
     this.run.cluster.list<StorageClass>(endpoints.storageClasses),
   );
@@ -32,8 +34,13 @@ export class Movers {
     const name = { namespace: this.run.access.engineNamespace, name: moverServiceAccount };
     return unless([403], this.run.cluster.get(endpoints.serviceAccounts, name));
   });
+  private listedNodes?: Promise<KubeObject[]>;
 
   constructor(private readonly run: VolumeRun) {}
+
+  nodes(): Promise<KubeObject[]> {
+    return (this.listedNodes ??= this.run.cluster.list(endpoints.nodes));
+  }
 
   /** Adds the tolerations that all movers have. */
   async placed(placement: Placement): Promise<Placement> {
@@ -43,8 +50,11 @@ export class Movers {
 
   /** Fails at once where no mover could ever start. */
   async candidates(placement: Placement): Promise<KubeObject[]> {
+    const placed = await this.placed(placement);
+    // A node may have joined since they were listed.
+    if (fittingNodes(await this.nodes(), placed).length === 0) this.listedNodes = undefined;
     const nodes = await this.nodes();
-    const fitting = fittingNodes(nodes, await this.placed(placement));
+    const fitting = fittingNodes(nodes, placed);
     if (fitting.length > 0) return fitting;
     const remedy =
       nodes.length > 0 ? "Check the nodes, and `loadAffinity` and `tolerations` in `movers`." : "Add a node.";
@@ -64,7 +74,13 @@ export class Movers {
         const hasIdentity = Object.keys(account?.metadata.annotations ?? {}).some((key) =>
           /role-arn$|^pulumi-lifeboat\/identity$/.test(key),
         );
-        const stringData = task.repository ? await kopiaEnvironment(task.repository, hasIdentity) : {};
+        const renewal = task.repository?.store.kopia.renewal;
+        const fetch = async (): Promise<{ stringData: Record<string, string>; expiry?: Date }> => {
+          const environment = task.repository ? await kopiaEnvironment(task.repository, hasIdentity) : {};
+          return { stringData: environment, expiry: renewal?.expiryOf(environment) };
+        };
+        const { stringData, expiry } = await fetch();
+        const mount = { path: credentialsFolder, readOnly: true, source: { secret: { secretName: name.name } } };
         await cluster.ensure(endpoints.secrets, {
           apiVersion: "v1",
           kind: "Secret",
@@ -74,6 +90,10 @@ export class Movers {
         const full = candidates.map(({ metadata }) => metadata.name).filter((node) => !slot.nodes.includes(node));
         const plan = {
           ...task,
+          ...(expiry && {
+            script: `${renewal?.follow(credentialsFolder)}\n${task.script}`,
+            mounts: [...task.mounts, mount],
+          }),
           ...name,
           labels: ledger.labels,
           placement: both(await this.placed(task.placement), avoiding(full)),
@@ -84,7 +104,8 @@ export class Movers {
             10,
         };
         await cluster.ensure(endpoints.jobs, moverJob(plan, await this.settings()));
-        return await followMover(this.run, name, task.subject);
+        const output = followMover(this.run, name, task.subject, task.whileStarting);
+        return await (expiry ? renewingDuring(this.run, name, { expiry, fetch }, output) : output);
       } finally {
         await ledger.settle(undo);
       }

@@ -54,7 +54,8 @@ export function wherePodRuns(pod: PodSpec): Placement {
     pod,
     "affinity.nodeAffinity.requiredDuringSchedulingIgnoredDuringExecution.nodeSelectorTerms",
   );
-  return both(bySelector({ matchLabels: pod.nodeSelector }), {
+  const named = pod.nodeName ? { ...onNode(pod.nodeName), tolerations: [] } : anywhere;
+  return both(both(bySelector({ matchLabels: pod.nodeSelector }), named), {
     terms: terms ?? [{}],
     tolerations: pod.tolerations ?? [],
     asPod: true,

@@ -1,49 +1,203 @@
-// The movers' scripts, run here against stock kopia.
+// The movers' scripts, run here against stock kopia, with the GNU tools and the Perl that kopia's own image has.
+import { execFileSync, spawn } from "node:child_process";
 import { randomBytes } from "node:crypto";
-import { mkdirSync, readFileSync, rmSync, statSync, truncateSync, writeFileSync } from "node:fs";
+import {
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  truncateSync,
+  writeFileSync,
+} from "node:fs";
 import { join } from "node:path";
-import { afterAll, beforeAll, expect, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { DirectoryStore } from "../../../engine/store/directory.js";
 import { runLocalKopia } from "../../../engine/volumes/kopia/local-kopia.js";
-import { resultsIn } from "../../../engine/volumes/kopia/output.js";
-import { createScript, downloadScript, uploadScript } from "../../../engine/volumes/kopia/script.js";
+import { factsIn } from "../../../engine/volumes/kopia/output.js";
+import { createScript } from "../../../engine/volumes/kopia/script.js";
+import {
+  downloadReportIn,
+  downloadScript,
+  unfinishedMark,
+} from "../../../engine/volumes/methods/files/download-script.js";
+import { uploadReportIn, uploadScript } from "../../../engine/volumes/methods/files/upload-script.js";
 import { scratchFolder } from "../../support/runs.js";
 
 const root = scratchFolder();
 const repository = { store: new DirectoryStore(join(root, "store")), namespace: "shop", password: "secret" };
 const run = (script) => runLocalKopia(repository, script, new AbortController().signal);
-const folder = (name) => (mkdirSync(join(root, name)), join(root, name));
-const download = (...downloads) =>
-  downloadScript(
-    repository,
-    downloads.map((one) => ({ snapshotId, ...one })),
-    { sparse: true },
-  );
-const random = randomBytes(96 << 20);
-let snapshotId;
+const shell = (cwd, script) => execFileSync("sh", ["-ec", script], { cwd, encoding: "latin1" });
 
-beforeAll(async () => {
-  const path = folder("source");
-  writeFileSync(join(path, "random"), random);
-  writeFileSync(join(path, "hole"), "");
-  truncateSync(join(path, "hole"), 8 << 20);
-  await run(createScript(repository));
-  [{ id: snapshotId }] = resultsIn(await run(uploadScript(repository, { path, source: "shop/data", backupUid: "u" })));
-});
+function folder(name, script = "true") {
+  mkdirSync(join(root, name));
+  shell(join(root, name), script);
+  return join(root, name);
+}
+
+/** `lead` may put a function in the place of a program. */
+async function upload(path, options, lead = "") {
+  const source = `shop/${path.split("/").at(-1)}`;
+  const output = await run(
+    `${lead}\n${uploadScript(repository, { path, source, backupUid: "u", live: true, ...options })}`,
+  );
+  return {
+    ...uploadReportIn(output),
+    vanished: Number(factsIn(output, "vanished")[0]),
+    rereads: factsIn(output, "reread")[0] !== "0",
+  };
+}
+
+const download = (copy, path, target = "new") =>
+  downloadScript(repository, [{ ...copy, path, target }], { sparse: true });
+
+async function restored(copy, name) {
+  const path = folder(name);
+  expect(downloadReportIn(await run(download(copy, path)), path)).toEqual({ kept: false, attributesLost: 0 });
+  return path;
+}
+
+/** Runs `script` just before kopia reads the volume. */
+const meanwhile = (script) =>
+  `kopia() { case "$*" in *--tags=lifeboat-attributes*) ${script};; esac; command kopia "$@"; }`;
+
+beforeAll(() => run(createScript(repository)));
 afterAll(() => rmSync(root, { recursive: true }));
 
-test("a download keeps holes, and neither its cache nor its logs grow with the volume", async () => {
-  const path = folder("whole");
-  const output = await run(`${download({ path })}\ndu -sm "$WORK"; grep -rl WriteFile "$WORK/logs" || true`);
-  expect(readFileSync(join(path, "random")).equals(random)).toBe(true);
-  expect(statSync(join(path, "hole")).blocks).toBe(0);
-  expect(Number(/^(\d+)\t/m.exec(output)[1])).toBeLessThan(70);
-  expect(output).not.toContain("/logs/");
+describe("a download", () => {
+  const random = randomBytes(96 << 20);
+  let copy;
+  beforeAll(async () => {
+    const path = folder("source", ": >hole");
+    writeFileSync(join(path, "random"), random);
+    truncateSync(join(path, "hole"), 8 << 20);
+    copy = await upload(path);
+  });
+
+  test("keeps holes, which need no room, and neither its cache nor its logs grow with the volume", async () => {
+    const path = folder("whole");
+    const output = await run(`${download(copy, path)}\ndu -sm "$WORK"; grep -rl WriteFile "$WORK/logs" || true`);
+    expect(readFileSync(join(path, "random")).equals(random)).toBe(true);
+    expect(statSync(join(path, "hole")).blocks).toBe(0);
+    expect([copy.bytes >> 20, copy.diskBytes >> 20]).toEqual([104, 96]);
+    expect(Number(/^(\d+)\t/m.exec(output)[1])).toBeLessThan(70);
+    expect(output).not.toContain("/logs/");
+  });
+
+  test("writes holes out where blocks are too large for kopia", async () => {
+    const path = folder("on-zfs");
+    await run(`stat() { echo 131072; }\n${download(copy, path)}`);
+    expect(statSync(join(path, "hole")).blocks).toBeGreaterThan(0);
+  });
 });
 
-test("holes are written out where blocks are too large for kopia, and a kept volume is reported last", async () => {
-  const [occupied, path] = [join(root, "source"), folder("on-zfs")];
-  const output = await run(`stat() { echo 131072; }\n${download({ path: occupied, onlyIfEmpty: true }, { path })}`);
-  expect(statSync(join(path, "hole")).blocks).toBeGreaterThan(0);
-  expect(resultsIn(output.trim().split("\n").at(-1))).toEqual([{ occupied }]);
+describe("a volume that outlives its fill", () => {
+  let copy;
+  beforeAll(async () => (copy = await upload(folder("small", "echo saved >file"))));
+  const breakOff = (path) =>
+    expect(
+      run(`kopia() { case $2 in restore) echo half >${path}/part; return 1;; esac; command kopia "$@"; }
+        ${download(copy, path, "lasting")}`),
+    ).rejects.toThrow("kopia failed");
+
+  test("keeps files of its own", async () => {
+    const path = folder("occupied", "echo newer >file");
+    expect(downloadReportIn(await run(download(copy, path, "lasting")), path).kept).toBe(true);
+    expect(shell(path, "ls -A; cat file")).toBe("file\nnewer\n");
+  });
+
+  test("is filled again after a fill that broke off, and then holds nothing else", async () => {
+    const path = folder("broken-off");
+    await breakOff(path);
+    expect(downloadReportIn(await run(download(copy, path, "lasting")), path).kept).toBe(false);
+    expect(shell(path, "ls -A; cat file")).toBe("file\nsaved\n");
+  });
+
+  test("is left alone if something has used the half-filled volume since", async () => {
+    const path = folder("used", `echo precious >work; touch -d '1 hour ago' ${unfinishedMark}`);
+    await expect(run(download(copy, path, "lasting"))).rejects.toThrow("something has written there since");
+    expect(existsSync(join(path, "work"))).toBe(true);
+  });
+});
+
+describe("a copy", () => {
+  test("brings back hard links, extended attributes and folders' times, whatever the names", async () => {
+    const source = folder(
+      "attributes",
+      String.raw`odd=$(printf ' a\\n |. b\n.'); mkdir -p "$odd/in" plain; echo x >"$odd/in/one"; ln "$odd/in/one" plain/two; ln plain/two three
+      echo x >alike; python3 -c 'import os, sys; os.setxattr(sys.argv[1], "user.note", b"\0\n1"); os.setxattr("alike", "user.empty", b"")' "$odd"
+      touch -d '2001-02-03 04:05:06.789' "$odd/in" plain .`,
+    );
+    const describeAll = String.raw`find . -printf '%p %y %n %T@\n' | sort
+      find . -exec python3 -c 'import os, sys; print(sorted((p, n, os.getxattr(p, n)) for p in sys.argv[1:] for n in os.listxattr(p)))' {} +`;
+    const copy = await upload(source);
+    expect(copy).toMatchObject({ hasXattrs: true, changed: { count: 0 }, misnamed: { count: 0 } });
+    expect(shell(source, describeAll)).toContain("user.empty");
+    expect(shell(await restored(copy, "attributes-back"), describeAll)).toBe(shell(source, describeAll));
+
+    const [withoutPerl, bare] = ["command() { false; }", folder("attributes-bare")];
+    expect(downloadReportIn(await run(`${withoutPerl}\n${download(copy, bare)}`), bare).attributesLost).toBe(2);
+    expect((await upload(source, {}, withoutPerl)).hasXattrs).toBe(false);
+  });
+
+  test("names the files whose names kopia cannot keep, and only those", async () => {
+    const source = folder(
+      "latin",
+      String.raw`for name in 'M\374ller' 'M\366ller' 'M\303\274ller' '\360\237\232\244'; do : >"$(printf "$name")"; done`,
+    );
+    expect((await upload(source)).misnamed).toEqual({ count: 2, some: ["M\ufffdller", "M\ufffdller"] });
+  });
+
+  test("reads again what was replaced under the same size and time, and otherwise only what changed", async () => {
+    const source = folder(
+      "replaced",
+      "mkdir a b; echo one >a/file; echo two >b/file; echo 1 >log; touch -d 2020-01-01 */file",
+    );
+    await upload(source);
+    shell(source, "echo 2 >>log; echo 3 >new");
+    expect((await upload(source)).rereads).toBe(false);
+    shell(source, "echo ONE >a/file; touch -d 2020-01-01 a/file");
+    expect(shell(await restored(await upload(source), "replaced-file"), "cat a/file")).toBe("ONE\n");
+    shell(source, "mv a c; mv b a; mv c b");
+    expect(shell(await restored(await upload(source), "replaced-folder"), "cat a/file")).toBe("two\n");
+  });
+
+  test("counts the files that change while it reads", async () => {
+    const source = folder("changing", "echo 1 >written; echo 1 >removed; echo 1 >still");
+    const { changed } = await upload(source, {}, meanwhile(`(cd ${source}; echo 2 >written; rm removed; : >added)`));
+    expect(changed).toEqual({ count: 3, some: ["added", "removed", "written"] });
+  });
+
+  test("has the rest when folders vanish under kopia's hands", async () => {
+    const source = folder("compacting", "echo kept >stable");
+    const churn = spawn(
+      "sh",
+      ["-c", "while [ -e stable ]; do mkdir -p part/a part/b; (cd part/a; touch $(seq 300)); rm -r part; done"],
+      { cwd: source },
+    );
+    let copy;
+    try {
+      // Only some copies meet a folder at that moment. Each must succeed.
+      do copy = await upload(source, { readAll: true });
+      while (copy.vanished === 0);
+    } finally {
+      churn.kill();
+    }
+    expect(copy.changed.count).toBeGreaterThan(0);
+    expect(shell(await restored(copy, "compacting-back"), "cat stable")).toBe("kept\n");
+  });
+
+  test("leaves out what a policy names, which may then change, and the next copy without it is whole", async () => {
+    const source = folder(
+      "partial",
+      "mkdir -p cache a/cache a/tmp tmp; for f in cache/x a/cache/x a/tmp/x tmp/x a/b.log a/bxlog; do : >$f; done",
+    );
+    const excludePaths = ["cache/", "a/tmp", "*.log"];
+    const writes = meanwhile(`(cd ${source}; for f in cache/x a/cache/x a/tmp/x a/b.log; do echo 1 >$f; done)`);
+    const copy = await upload(source, { excludePaths }, writes);
+    expect(copy.changed.count).toBe(0);
+    expect(shell(await restored(copy, "partial-back"), "find . -type f | sort")).toBe("./a/bxlog\n./tmp/x\n");
+    expect(readdirSync(await restored(await upload(source), "partial-whole"))).toContain("cache");
+  });
 });

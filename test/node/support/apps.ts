@@ -3,7 +3,7 @@ import { kubectl } from "../../../lab/kubectl.js";
 import { claim, image, pod } from "../../support/objects.js";
 import { until } from "./wait.js";
 
-// Kopia keeps no time for a folder, so only the others' are compared.
+// A folder's time is not compared: Velero's backups do not keep it.
 const listFiles = `cd /data
 find . -path '*/.velero' -prune -o -type d -print | sort | xargs stat -c '%n %u:%g %a'
 find . -path '*/.velero' -prune -o \\( -type f -o -type l \\) -print | sort | xargs -r stat -c '%N %u:%g %a %Y %s'

@@ -39,6 +39,10 @@ export async function stockKopia(store, namespace, password, verb = "connect") {
   return kopia;
 }
 
+/** Those of files, without the attributes that go with each. */
+export const ofFiles = (snapshots) =>
+  snapshots.filter(({ source }) => !source.path.startsWith("/lifeboat-attributes/"));
+
 export async function kopiaSnapshots(sandbox, namespace) {
   const kopia = await stockKopia(sandbox.access.store, namespace, await generatedPassword(sandbox));
   return JSON.parse(await kopia("snapshot", "list", "--all", "--json"));

@@ -60,7 +60,7 @@ export async function leftoversIn(kube, namespaces) {
   const ours = (reference) => namespaces.includes(reference?.namespace);
   const all = async (kind, labelSelector) =>
     (await unless([404], kube.cluster.list(endpoints[kind], { labelSelector }))) ?? [];
-  const temporary = ["jobs", "pods", "secrets", "claims", "snapshots"];
+  const temporary = ["jobs", "pods", "secrets", "claims", "snapshots", "leases"];
   const marked = (await Promise.all(temporary.map((kind) => all(kind, marks.run)))).flat();
   const [contents, volumes] = [await all("snapshotContents"), await all("volumes")];
   return [

@@ -5,7 +5,7 @@ import { backup as runBackup, listBackups, maintainStore, restore } from "../../
 import { claim, image, pod } from "../../support/objects.js";
 import { codesOf } from "../../support/runs.js";
 import { app, appWithClaim, filesAtFirstStart, hook, onClaim, podWhen, shell, writeFiles } from "../support/apps.js";
-import { kopiaSnapshots } from "../support/kopia.js";
+import { kopiaSnapshots, ofFiles } from "../support/kopia.js";
 import { driverFolders, expectCompleted, faultyClass, saidBy, sandboxTests, verdictsOf } from "../support/sandbox.js";
 import { until } from "../support/wait.js";
 
@@ -173,7 +173,7 @@ describe.concurrent("what was frozen is thawed, and nothing is left,", () => {
     controller.abort();
     await shell(namespace, "app", "touch /tmp/go");
     expect((await ended).problem.code).toBe("cancelled");
-    expect(await kopiaSnapshots(sandbox, namespace)).toHaveLength(1);
+    expect(ofFiles(await kopiaSnapshots(sandbox, namespace))).toHaveLength(1);
     expect(expectCompleted(await maintainStore(sandbox.access)).warnings).toEqual([]);
     expect(await kopiaSnapshots(sandbox, namespace)).toEqual([]);
   });

@@ -1,9 +1,11 @@
 // The scheduler is real. The added nodes have no kubelet, so a mover that lands on one stays there to be looked at.
+import { rmSync } from "node:fs";
+import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect } from "vitest";
 import { backup as runBackup, restore } from "../../../engine/index.js";
 import { connect, uniqueName } from "../../support/kube.js";
-import { claim, configMap } from "../../support/objects.js";
-import { codesOf } from "../../support/runs.js";
+import { boundClaim, claim, configMap, workload } from "../../support/objects.js";
+import { codesOf, scratchFolder } from "../../support/runs.js";
 import { app, appWithClaim, filesAtFirstStart, onClaim, writeFiles } from "../support/apps.js";
 import { addNodes } from "../support/nodes.js";
 import { expectCompleted, newSandbox, sandboxTests } from "../support/sandbox.js";
@@ -178,5 +180,66 @@ describe.concurrent("placement", () => {
         expect(await filesAtFirstStart(kube, copy)).toContain("random");
       },
     );
+
+    test("fills a hostPath volume where its pod can run, whatever the movers' affinity", async ({ sandbox }) => {
+      const path = scratchFolder();
+      const namespace = await sandbox.namespace((name) => [
+        ...boundClaim(name, "data", { csi: undefined, hostPath: { path } }),
+        app("app", { data: onClaim("data") }, { nodeSelector: { "kubernetes.io/hostname": "node1" }, tolerations }),
+      ]);
+      const written = await writeFiles(kube, namespace);
+      const backup = expectCompleted(await sandbox.backUp(namespace));
+      await kube.delete("pods", namespace, "app");
+      await kube.delete("pvc", namespace, "data");
+      for (const name of ["owner", "random"]) rmSync(join(path, name));
+      const restored = await backup.restore({ movers: { tolerations, loadAffinity: [pool("red")] } });
+      expect(expectCompleted(restored).warnings).toEqual([]);
+      expect(await filesAtFirstStart(kube, namespace)).toBe(written);
+    });
   });
+
+  test.concurrent(
+    "replicas that keep apart and share a claim each get a volume where they can start",
+    async ({ sandbox }) => {
+      const shared = uniqueName("shared");
+      const everywhere = { provisioner: "csi.lab.local", parameters: { reach: "everywhere" } };
+      await kube.create(undefined, {
+        apiVersion: "storage.k8s.io/v1",
+        kind: "StorageClass",
+        metadata: { name: shared },
+        ...everywhere,
+      });
+      const { spec } = app("db", { own: {}, shared: onClaim("shared") });
+      const set = {
+        replicas: 2,
+        podManagementPolicy: "Parallel",
+        volumeClaimTemplates: [claim("own", { storageClassName: "lab-wait" })],
+      };
+      const namespace = await sandbox.namespace([
+        claim("shared", { storageClassName: shared, accessModes: ["ReadWriteMany"] }),
+        workload("StatefulSet", "db", set, { ...spec, volumes: spec.volumes.slice(1) }),
+      ]);
+      const pods = ["db-0", "db-1"];
+      for (const name of pods) await writeFiles(kube, namespace, name);
+      const backup = expectCompleted(await sandbox.backUp(namespace));
+
+      // The lab has one node that runs pods, so the replicas learn to keep apart only now.
+      const term = { topologyKey: zone, labelSelector: { matchLabels: { app: "db" } } };
+      const apart = {
+        tolerations,
+        affinity: { podAntiAffinity: { requiredDuringSchedulingIgnoredDuringExecution: [term] } },
+      };
+      const mergePatches = [{ patchData: JSON.stringify({ spec: { template: { spec: apart } } }) }];
+      const resourceModifier = {
+        version: "v1",
+        resourceModifierRules: [{ conditions: { groupResource: "statefulsets.apps" }, mergePatches }],
+      };
+      const copy = expectCompleted(await backup.copy({ resourceModifier, excludedResources: ["controllerrevisions"] }));
+      expect(copy.warnings).toEqual([]);
+      const nodes = await Promise.all(
+        pods.map((name) => until(async () => (await kube.get("pods", copy.namespace, name)).spec.nodeName)),
+      );
+      expect(nodes).toContain("far");
+    },
+  );
 });

@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { deleteBackup, maintainStore, verifyBackup } from "../../../engine/index.js";
 import { codesOf } from "../../support/runs.js";
 import { appWithClaim, filesAtFirstStart, writeFiles } from "../support/apps.js";
-import { folderOf, generatedPassword, kopiaSnapshots, stockKopia } from "../support/kopia.js";
+import { folderOf, generatedPassword, kopiaSnapshots, ofFiles, stockKopia } from "../support/kopia.js";
 import { expectCompleted, saidBy, sandboxTests } from "../support/sandbox.js";
 
 const test = sandboxTests();
@@ -33,7 +33,7 @@ describe.concurrent("a repository's password", () => {
     const first = expectCompleted(await sandbox.backUp(namespace, byFiles));
     await expect(stockKopia(first.store, namespace, "static-passw0rd")).rejects.toThrow(/invalid repository password/);
     expectCompleted(await sandbox.backUp(namespace, { ...byFiles, ...stranger(sandbox) }));
-    expect(await kopiaSnapshots(sandbox, namespace)).toHaveLength(2);
+    expect(ofFiles(await kopiaSnapshots(sandbox, namespace))).toHaveLength(2);
     await expect(sandbox.backUp(namespace, { ...byFiles, ...sealing })).rejects.toThrow(
       /plain backups.*another prefix/,
     );
@@ -53,7 +53,7 @@ describe.concurrent("a repository's password", () => {
     const keyless = { ...backup.query, ...stranger(sandbox) };
     expect(codesOf((await verifyBackup(keyless)).errors)).toEqual(["not-checked"]);
     expect(codesOf(expectCompleted(await deleteBackup(keyless)).warnings)).toEqual(["volume-data-waits"]);
-    expect(await kopiaSnapshots(sandbox, namespace)).toHaveLength(1);
+    expect(ofFiles(await kopiaSnapshots(sandbox, namespace))).toHaveLength(1);
     expect(expectCompleted(await maintainStore(sandbox.access)).warnings).toEqual([]);
     expect(await kopiaSnapshots(sandbox, namespace)).toEqual([]);
   });

@@ -1,4 +1,4 @@
-// Every backup here is made by the stock Velero server, with its node agent in a pod.
+// The stock Velero server, with its node agent in a pod, makes backups for us and restores ours.
 import { afterAll, beforeAll, describe, expect } from "vitest";
 import { deleteBackup, restore, verifyBackup } from "../../../engine/index.js";
 import { kubectl } from "../../../lab/kubectl.js";
@@ -10,6 +10,7 @@ import { appWithClaim, filesAtFirstStart, writeFiles } from "../support/apps.js"
 import { stockKopia } from "../support/kopia.js";
 import { driverFolders, expectCompleted, methods, sandboxTests } from "../support/sandbox.js";
 import { veleroBackup } from "../support/velero.js";
+import { until } from "../support/wait.js";
 
 const test = sandboxTests();
 const [workspace, store] = [new Workspace(), newS3Store()];
@@ -51,6 +52,30 @@ describe.concurrent("Velero's backup", () => {
         ? JSON.parse(await kopia("snapshot", "list", "--all", "--json"))
         : driverFolders("snapshots", namespace);
       expect(rest).toEqual([]);
+    },
+  );
+
+  test.for(methods.filter(({ moved }) => moved))(
+    "has a counterpart: Velero restores ours of $method",
+    async ({ options }, { sandbox }) => {
+      const { kube } = sandbox;
+      const namespace = await sandbox.namespace(appWithClaim());
+      const written = await writeFiles(kube, namespace, "app", "mkdir sub; ln random sub/twin");
+      // This Velero has its default password, which we use only for a repository that exists.
+      await stockKopia(store, namespace, "static-passw0rd", "create");
+      const { name: backupName } = expectCompleted(await sandbox.backUp(namespace, { ...options, store }));
+      await until(() => kube.get("backups.velero.io", "velero", backupName));
+
+      const copy = sandbox.newName();
+      const spec = { backupName, namespaceMapping: { [namespace]: copy } };
+      await kube.create("velero", { apiVersion: "velero.io/v1", kind: "Restore", metadata: { name: copy }, spec });
+      const phase = async () => (await kube.get("restores.velero.io", "velero", copy)).status?.phase;
+      expect(await until(async () => /^(Completed|PartiallyFailed|Failed.*)$/.exec(await phase())?.[0])).toBe(
+        "Completed",
+      );
+      // Its finalizer would outlive the server, and hold Velero's namespace for ever.
+      await kube.delete("restores.velero.io", "velero", copy);
+      expect(await filesAtFirstStart(kube, copy)).toBe(written);
     },
   );
 });

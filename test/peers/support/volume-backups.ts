@@ -9,7 +9,9 @@ import { storeSchema } from "../../../engine/spec/store.js";
 import { useStore } from "../../../engine/store/open.js";
 import { runLocalKopia } from "../../../engine/volumes/kopia/local-kopia.js";
 import { resultsIn } from "../../../engine/volumes/kopia/output.js";
-import { createScript, downloadScript, listScript, uploadScript } from "../../../engine/volumes/kopia/script.js";
+import { createScript, listScript } from "../../../engine/volumes/kopia/script.js";
+import { downloadScript } from "../../../engine/volumes/methods/files/download-script.js";
+import { uploadReportIn, uploadScript } from "../../../engine/volumes/methods/files/upload-script.js";
 import { configMap } from "../../support/objects.js";
 import { scratchFolder } from "../../support/runs.js";
 import { storedBackup } from "../../support/stored.js";
@@ -29,10 +31,6 @@ function inRepository(store, work) {
 const filesIn = (path) =>
   Object.fromEntries(readdirSync(path).map((name) => [name, readFileSync(join(path, name), "hex")]));
 
-// Whatever the files' sizes and times.
-const readingAll = (...args) =>
-  uploadScript(...args).replace(/'snapshot' 'create'(?!.*force-hash)/, "$& --force-hash=100");
-
 /** Each backup adds a file to the volume, and so rests on the data of those before it. */
 export function newVolume(store, path = scratchFolder()) {
   return (name, options = {}) =>
@@ -40,7 +38,7 @@ export function newVolume(store, path = scratchFolder()) {
       writeFileSync(join(path, name), randomBytes(2000));
       if (!(await opened.info("kopia/shop/kopia.repository"))) await run(createScript);
       const uid = randomUUID();
-      const [{ id }] = resultsIn(await run(readingAll, { path, source: "shop/data", backupUid: uid }));
+      const { snapshotId, attributesId } = uploadReportIn(await run(uploadScript, { path, source: "shop/data", backupUid: uid }));
       const volumes = [
         {
           namespace: "shop",
@@ -48,7 +46,7 @@ export function newVolume(store, path = scratchFolder()) {
           verdict: "files",
           reason: "",
           moved: true,
-          files: { repository: "shop", snapshotId: id },
+          files: { repository: "shop", snapshotId, attributesId },
         },
       ];
       await storedBackup([configMap(name, {}, { namespace: "shop" })], {
@@ -68,9 +66,10 @@ export function filesOf(store, name) {
   return inRepository(store, async (run, opened) => {
     const [{ files }] = (await (await requireBackup(opened, name)).manifest()).volumes;
     const path = scratchFolder();
-    await run(downloadScript, [{ snapshotId: files.snapshotId, path }], { sparse: false });
+    await run(downloadScript, [{ ...files, path, target: "new" }], { sparse: false });
     return filesIn(path);
   });
 }
 
-export const snapshotCount = (store) => inRepository(store, async (run) => resultsIn(await run(listScript))[0].length);
+/** In copies, each of which has a snapshot of files and one of their attributes. */
+export const snapshotCount = (store) => inRepository(store, async (run) => resultsIn(await run(listScript))[0].length / 2);

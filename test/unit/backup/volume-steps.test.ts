@@ -14,6 +14,11 @@ vi.mock("../../../engine/kube/exec.js", async (original) => ({
   runInPod: async (cluster, _pod, { command: [name] }) => cluster.exec(name),
 }));
 
+vi.mock("../../../engine/volumes/methods/files/live-copy.js", () => ({
+  checkCanCopyLive() {},
+  copyLive: (copier, source) => copier.copy(source),
+}));
+
 const hostPath = claimed({ hostPath: { path: "/srv" } });
 const files = { repository: "shop", snapshotId: "k1" };
 
@@ -24,16 +29,21 @@ function setting({ pre = [], post = [], capture } = {}) {
       log.push(name);
       if (/^(bad|lost)/.test(name)) throw new CommandError("it failed", "", name.startsWith("lost"));
     },
-    get: async (kind) => (kind.plural === "pods" && { ...hostPath.users[0].pod, readAgain: true }) || undefined,
+    get: async ({ plural }) => ({ pods: { ...hostPath.users[0].pod, readAgain: true }, leases: cluster.lease })[plural],
+    ensure: async (_kind, lease) => (log.push("locked"), (cluster.lease = lease)),
+    delete: async () => log.push("unlocked"),
+    api: {},
     forCleanup: () => cluster,
   };
   const ledger = {
+    runId: "ours",
     expect: async (undo) => (log.push(`recorded ${undo.type}`), undo),
     drop: async (undo) => log.push(`dropped ${undo.type}`),
   };
   const copier = {
-    checkCanCopyLive() {},
-    copyLive: async ({ name, users }) => (log.push(`copied ${name} of ${users.length}`), { files }),
+    movers: { storageClasses: async () => undefined },
+    hasBegun: () => false,
+    copy: async ({ name, users }) => (log.push(`copied ${name} of ${users.length}`), { files }),
   };
   const owner = { name: "nightly", uid: "u", engineNamespace: "lifeboat" };
   const protector = new VolumeProtector({
@@ -45,7 +55,7 @@ function setting({ pre = [], post = [], capture } = {}) {
   const hooks = (list) =>
     list.map((name) => ({ exec: { command: [name], onError: name.endsWith("?") ? "Continue" : undefined } }));
   const run = {
-    ...{ cluster, journal, signal, reserved: new Set() },
+    ...{ cluster, journal, signal, reserved: new Set(), spec: {} },
     matchers: { hooks: () => [{ spec: { pre: hooks(pre), post: hooks(post) } }], volumes: () => [] },
     reader: { list: async () => [hostPath.users[0].pod], get: async () => hostPath.volume },
     volumeWork: { ledger, protector, owner },
@@ -58,7 +68,7 @@ function setting({ pre = [], post = [], capture } = {}) {
     return new Item({ resource, namespace: "shop", name: metadata.name }, { apiVersion: "v1", plural: resource }, json);
   };
   const items = [item("pods", hostPath.users[0].pod), item("persistentvolumeclaims", hostPath.claim)];
-  const block = { added: [], thaws: [] };
+  const block = { added: [], thaws: [], freezes: [], gone: new Set() };
   return { log, written, run, items, block, take: (step) => step.run(items, block, run) };
 }
 
@@ -66,14 +76,14 @@ describe("pre hooks", () => {
   test("run in order once their undoing is recorded, and the items are then read again", async () => {
     const { take, log, items, block } = setting({ pre: ["flush", "freeze"], post: ["thaw"] });
     await take(preHooks);
-    expect(log).toEqual(["recorded thaw", "flush", "freeze"]);
+    expect(log).toEqual(["recorded hook-lock", "locked", "recorded thaw", "flush", "freeze"]);
     expect([items[0].object.readAgain, block.spoiled]).toEqual([true, undefined]);
   });
 
   test("stop at a failure, which spoils the block, unless it may fail", async () => {
     const { take, log, block, run } = setting({ pre: ["bad?", "bad", "never"] });
     await take(preHooks);
-    expect(log).toEqual(["bad?", "bad"]);
+    expect(log).toEqual(["locked", "bad?", "bad"]);
     expect(block).toMatchObject({ unquiesced: true, spoiled: "a pre hook of pod app failed" });
     expect(run.findings.hooks).toEqual({ attempted: 2, failed: 2 });
   });
@@ -89,7 +99,16 @@ describe("post hooks", () => {
     log.length = 0;
     await take(postHooks);
     await take(postHooks);
-    expect(log).toEqual(expected);
+    expect(log).toEqual([...expected, "unlocked", "dropped hook-lock"]);
+  });
+
+  test("are left alone once another run has taken the pod over, which fails the block", async () => {
+    const { take, log, run, block } = setting({ pre: ["freeze"], post: ["thaw"] });
+    await take(preHooks);
+    run.cluster.lease.spec.holderIdentity = "theirs";
+    log.length = 0;
+    await take(postHooks);
+    expect([log, block.thawedEarly]).toEqual([["dropped hook-lock"], expect.stringContaining("another run took over")]);
   });
 });
 

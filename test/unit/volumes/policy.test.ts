@@ -4,7 +4,7 @@ import { backup } from "../../../engine/index.js";
 import { resourcePolicySchema } from "../../../engine/spec/policy.js";
 import { matchesPolicy } from "../../../engine/volumes/policy.js";
 import { requestedMethodOf } from "../../../engine/volumes/requested-method.js";
-import { claimed, inline } from "./source-volumes.js";
+import { claimed, inline, user } from "./source-volumes.js";
 
 const csi = (driver, volumeAttributes) => claimed({ csi: { driver, volumeAttributes } });
 const nfs = claimed({ nfs: { server: "filer", path: "/a" } });
@@ -94,6 +94,27 @@ test.for([
   ["a node's folder, by annotation", inline({ hostPath: { path: "/a" } }, optIn), {}, "files"],
 ])("the requested for %s", ([, source, settings, method]) => {
   expect(requestedMethodOf(source, { snapshotVolumes: true, ...settings })?.method).toBe(method);
+});
+
+test("a shared claim is given up only if every pod that still uses it opts out", () => {
+  const sharedBy = (...pods) => {
+    const users = pods.map((options) => user({ persistentVolumeClaim: { claimName: "data" } }, options));
+    return requestedMethodOf({ ...claimed(), users }, { snapshotVolumes: true }).method;
+  };
+  expect(sharedBy({}, { ...optOut, phase: "Succeeded" })).toBe("best");
+  expect(sharedBy({}, optOut)).toBe("best");
+  expect(sharedBy()).toBe("best");
+  expect(sharedBy(optOut, { phase: "Failed" })).toBe("snapshot-or-skip");
+});
+
+test.for([
+  ["fs-backup", ["/cache", "tmp/", "./a/*.log", ".thumbnails"], true],
+  ["snapshot", ["/cache"], false],
+  ...["", "/", "*", ".", "a/**/b", "!keep", "../a", "a?", "[ab]"].map((pattern) => ["fs-backup", [pattern], false]),
+])("%s may leave out %j: %s", ([type, excludePaths, isValid]) => {
+  expect(resourcePolicySchema.safeParse({ volumePolicies: [{ action: { type, excludePaths } }] }).success).toBe(
+    isValid,
+  );
 });
 
 test("quantities have Kubernetes' values", () => {

@@ -7,21 +7,28 @@ import { endpoints } from "../../../kube/api-kind.js";
 import { isGone } from "../../../kube/cluster.js";
 import type { Undo } from "../../cleanup/undo.js";
 import { volumeFailure, type VolumeRun } from "../../run.js";
+import { deleteGroup, type ImportedGroup, importGroup } from "./imported-group.js";
 import { awaitSnapshot, saysAbsent, SnapshotError } from "./snapshot-status.js";
 
 export interface ImportedSnapshot {
   name: string;
-  /** For a claim in the engine's namespace. */
+  /** For a claim in its namespace. */
   dataSource: Fields;
   undo: Undo;
+  group?: ImportedGroup;
 }
 
-/** Makes a snapshot that is known only by its handle usable in the engine's namespace. */
-export async function importSnapshot(run: VolumeRun, csi: CsiData): Promise<ImportedSnapshot> {
+/** Makes a snapshot that is known only by its handle usable in a namespace. */
+export async function importSnapshot(
+  run: VolumeRun,
+  csi: CsiData,
+  namespace: string = run.access.engineNamespace,
+): Promise<ImportedSnapshot> {
   const { cluster, ledger } = run;
   const { apiVersion } = endpoints.snapshots;
-  const name = { namespace: run.access.engineNamespace, name: ledger.nextName("import") };
+  const name = { namespace, name: ledger.nextName("import") };
   const undo = await ledger.expect({ type: "imported-snapshot", ...name });
+  let group: ImportedGroup | undefined;
   try {
     const hasClass = csi.snapshotClass && (await cluster.get(endpoints.snapshotClasses, { name: csi.snapshotClass }));
     await cluster.ensure(endpoints.snapshotContents, {
@@ -48,7 +55,14 @@ export async function importSnapshot(run: VolumeRun, csi: CsiData): Promise<Impo
       goal: "ready",
       timeoutOption: "csiSnapshotTimeout",
     } as const;
-    await awaitSnapshot(run, endpoints.snapshotContents, { name: name.name }, { ...wait, mayBeAbsent: true });
+    const content = await awaitSnapshot(
+      run,
+      endpoints.snapshotContents,
+      { name: name.name },
+      { ...wait, mayBeAbsent: true },
+    );
+    const groupHandle = content.status?.volumeGroupSnapshotHandle;
+    if (groupHandle) group = await importGroup(run, csi, groupHandle);
     await awaitSnapshot(run, endpoints.snapshots, name, wait);
   } catch (error) {
     await ledger.settle(undo);
@@ -61,11 +75,12 @@ export async function importSnapshot(run: VolumeRun, csi: CsiData): Promise<Impo
   return {
     name: name.name,
     undo,
+    group,
     dataSource: { apiGroup: "snapshot.storage.k8s.io", kind: "VolumeSnapshot", name: name.name },
   };
 }
 
-/** Asks the driver to delete a snapshot. False if it knows none by that handle. */
+/** Asks the driver to delete a snapshot, with the others of its group. False if it knows none by that handle. */
 export async function deleteByHandle(run: VolumeRun, csi: CsiData): Promise<boolean> {
   const { cluster, ledger } = run;
   let imported: ImportedSnapshot;
@@ -74,6 +89,12 @@ export async function deleteByHandle(run: VolumeRun, csi: CsiData): Promise<bool
   } catch (error) {
     if (error instanceof SnapshotError && saysAbsent(error.message)) return false;
     throw error;
+  }
+  const group = imported.group ?? (csi.group && (await importGroup(run, csi, csi.group.handle)));
+  if (group) {
+    await ledger.settle(imported.undo);
+    await deleteGroup(run, group);
+    return true;
   }
   const content = { name: imported.name };
   await cluster.patch(endpoints.snapshotContents, content, { spec: { deletionPolicy: "Delete" } });

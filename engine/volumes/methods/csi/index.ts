@@ -1,10 +1,12 @@
-import { lazy } from "../../../base/collections.js";
+import { groupBy, lazy, remember } from "../../../base/collections.js";
 import type { CsiData } from "../../../format/manifest.js";
 import { unless } from "../../../kube/api-error.js";
 import { endpoints } from "../../../kube/api-kind.js";
-import { volumeFailure } from "../../run.js";
+import type { SourceVolume } from "../../source-volumes.js";
 import type { SaveContext, Saver, VolumeMethod } from "../method.js";
 import { importedSnapshotUndo, snapshotUndo } from "./disposal.js";
+import { type CutGroup, groupSnapshotUndo, takeGroupSnapshot } from "./group-snapshot.js";
+import { importedGroupUndo } from "./imported-group.js";
 import { importSnapshot } from "./imported-snapshot.js";
 import { checkCanMove, moveSnapshot } from "./move.js";
 import { takeSnapshot } from "./snapshot.js";
@@ -16,30 +18,28 @@ export const csiMethod: VolumeMethod = {
   kind: "snapshot",
   saver,
   holds: ({ csi }) => csi !== undefined,
-  fill: {
-    dataSource(run, { saved }, { provisioner, metadata }) {
-      const csi = saved.csi as CsiData;
-      if (provisioner === csi.driver) return importSnapshot(run, csi);
-      throw volumeFailure(
-        `its snapshot belongs to the driver ${csi.driver}, and the class ${metadata.name} to ${provisioner}`,
-        "Map it to a class of that driver. Backups made with snapshotMoveData restore to any.",
-      );
-    },
-  },
+  fill: { dataSource: (run, { saved, claim }) => importSnapshot(run, saved.csi as CsiData, claim.metadata.namespace) },
   verify: ({ csi }, data) => verifySnapshot(data, csi as CsiData),
-  deletions: ({ volumes, clusterId }, data) =>
-    volumes.flatMap((volume) => {
-      const { csi } = volume;
-      return csi ? { covers: { volumes: [volume] }, perform: () => deleteSnapshot(data, csi, clusterId) } : [];
-    }),
-  undoKinds: [importedSnapshotUndo, snapshotUndo],
+  deletions({ volumes, clusterId }, data) {
+    const together = groupBy(
+      volumes.filter(({ csi }) => csi),
+      (volume) => volume.csi?.group?.handle ?? volume,
+    );
+    return [...together.values()].map((some) => ({
+      covers: { volumes: some },
+      perform: () => deleteSnapshot(data, some[0]?.csi as CsiData, clusterId),
+    }));
+  },
+  undoKinds: [importedSnapshotUndo, importedGroupUndo, snapshotUndo, groupSnapshotUndo],
 };
 
 function saver(context: SaveContext): Saver {
   const { run, backup, capture } = context;
   const classes = lazy(async () => (await unless([404], run.cluster.list(endpoints.snapshotClasses))) ?? []);
   const moves = capture.snapshotMoveData;
-  return async ({ claim, volume }) => {
+  const groups = new Map<SourceVolume | undefined, Promise<CutGroup | undefined>>();
+  return async (source) => {
+    const { claim, volume } = source;
     const driver = volume?.spec.csi?.driver;
     // The snapshot controller refuses a claim that is being deleted, however long a pod keeps it alive.
     if (!claim || !driver || claim.metadata.deletionTimestamp) return undefined;
@@ -48,12 +48,21 @@ function saver(context: SaveContext): Saver {
     return {
       moves,
       check: () => (moves ? checkCanMove(context, claim, volume) : undefined),
-      async start() {
-        const snapshot = await takeSnapshot(run, claim, snapshotClass, { backupName: backup.name, temporary: moves });
-        return async () => {
-          const { csi, objects } = await snapshot.usable();
-          if (!moves) return { csi, objects };
-          return { files: await moveSnapshot(context, claim, volume, csi).finally(() => snapshot.discard()) };
+      async start({ group }) {
+        const together =
+          group.length > 1 ? await remember(groups, group[0], () => takeGroupSnapshot(context, group)) : undefined;
+        const snapshot =
+          together?.(claim, snapshotClass) ??
+          (await takeSnapshot(run, claim, snapshotClass, { backupName: backup.name, temporary: moves }));
+        return {
+          groupId: snapshot.group,
+          discard: () => snapshot.discard(),
+          async finish() {
+            const { csi, objects } = await snapshot.usable();
+            return moves
+              ? moveSnapshot(context, { ...source, claim, volume }, csi).finally(() => snapshot.discard())
+              : { csi, objects };
+          },
         };
       },
     };

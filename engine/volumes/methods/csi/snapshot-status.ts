@@ -5,11 +5,13 @@ import type { Endpoint } from "../../../kube/api-kind.js";
 import type { Name } from "../../../kube/cluster.js";
 import { volumeFailure, type VolumeRun } from "../../run.js";
 
-/** A VolumeSnapshot or its content. */
+/** A VolumeSnapshot, a VolumeGroupSnapshot, or the content of either. */
 export interface SnapshotObject extends KubeObject {
   status?: {
     boundVolumeSnapshotContentName?: string;
     snapshotHandle?: string;
+    boundVolumeGroupSnapshotContentName?: string;
+    volumeGroupSnapshotHandle?: string;
     creationTime?: string | number | bigint;
     readyToUse?: boolean;
     restoreSize?: string | number;
@@ -25,6 +27,18 @@ export interface SnapshotWait {
   /** The driver may no longer have it. */
   mayBeAbsent?: boolean;
 }
+
+export const untilCut: SnapshotWait = {
+  reached: ({ creationTime, readyToUse }) => creationTime || readyToUse,
+  goal: "taken",
+  timeoutOption: "csiSnapshotTimeout",
+};
+
+export const untilReady: SnapshotWait = {
+  reached: ({ readyToUse }) => readyToUse,
+  goal: "ready",
+  timeoutOption: "itemOperationTimeout",
+};
 
 export function saysAbsent(message = ""): boolean {
   return /not ?found|can ?not find|not exist/i.test(message);

@@ -3,15 +3,18 @@ import type { CsiData } from "../../../format/manifest.js";
 import { marks } from "../../../format/marks.js";
 import { endpoints } from "../../../kube/api-kind.js";
 import type { Claim } from "../../../kube/builtin-kinds.js";
+import type { Name } from "../../../kube/cluster.js";
 import { labelValue } from "../../../spec/names.js";
 import { volumeFailure, type VolumeRun } from "../../run.js";
 import type { SnapshotUndo } from "./disposal.js";
-import { awaitSnapshot, type SnapshotObject } from "./snapshot-status.js";
+import { awaitSnapshot, type SnapshotObject, untilCut, untilReady } from "./snapshot-status.js";
 
 export interface CutSnapshot {
   /** Waits until a volume can be made from it. */
   usable(): Promise<{ csi: CsiData; objects: KubeObject[] }>;
   discard(): Promise<void>;
+  /** The name of the group snapshot that it is part of. */
+  group?: string;
 }
 
 /** Resolves once the driver has fixed the snapshot's point in time. */
@@ -30,7 +33,6 @@ export async function takeSnapshot(
     throw error;
   };
 
-  let cut: SnapshotObject;
   try {
     await cluster.ensure(endpoints.snapshots, {
       apiVersion: endpoints.snapshots.apiVersion,
@@ -41,52 +43,57 @@ export async function takeSnapshot(
         volumeSnapshotClassName: snapshotClass.metadata.name,
       },
     });
-    const reached = (status: SnapshotObject["status"]): unknown => status?.creationTime || status?.readyToUse;
-    cut = await awaitSnapshot(run, endpoints.snapshots, name, {
-      reached,
-      goal: "taken",
-      timeoutOption: "csiSnapshotTimeout",
-    });
+    await awaitSnapshot(run, endpoints.snapshots, name, untilCut);
   } catch (error) {
     // The pod may be frozen, so the removal waits for the end of the run.
     undo.temporary = true;
     throw error;
   }
 
-  const usable = async (): ReturnType<CutSnapshot["usable"]> => {
-    const wait = {
-      reached: (status: SnapshotObject["status"]) => status?.readyToUse,
-      goal: "ready",
-      timeoutOption: "itemOperationTimeout",
-    } as const;
-    const snapshot = await awaitSnapshot(run, endpoints.snapshots, name, wait);
-    const contentName = { name: snapshot.status?.boundVolumeSnapshotContentName ?? "" };
-    const content = await awaitSnapshot(run, endpoints.snapshotContents, contentName, wait);
-    const snapshotHandle = content.status?.snapshotHandle;
-    if (!snapshotHandle) throw volumeFailure(`the driver gave no handle for the snapshot ${name.name}`);
-    run.journal.log(
-      `snapshot ${name.namespace}/${name.name} was cut at ${cut.status?.creationTime} as ${snapshotHandle}`,
-    );
-    const secretNotes = Object.entries(content.metadata.annotations ?? {}).filter(([key]) =>
-      key.includes("/deletion-secret-"),
-    );
-    const csi = {
-      driver: String(snapshotClass.driver),
-      snapshotHandle,
-      bytes: Number(content.status?.restoreSize ?? 0),
-      snapshotClass: snapshotClass.metadata.name,
-      ...(secretNotes.length > 0 && { annotations: Object.fromEntries(secretNotes) }),
-    };
-    return { csi, objects: [...forVelero(snapshot, content, csi), snapshotClass] };
+  return { usable: () => usableSnapshot(run, name, snapshotClass, backupName).catch(discardAndThrow), discard };
+}
+
+export async function usableSnapshot(
+  run: VolumeRun,
+  name: Name,
+  snapshotClass: KubeObject,
+  backupName: string,
+  group?: CsiData["group"],
+): ReturnType<CutSnapshot["usable"]> {
+  const snapshot = await awaitSnapshot(run, endpoints.snapshots, name, untilReady);
+  const contentName = { name: snapshot.status?.boundVolumeSnapshotContentName ?? "" };
+  const content = await awaitSnapshot(run, endpoints.snapshotContents, contentName, untilReady);
+  const snapshotHandle = content.status?.snapshotHandle;
+  if (!snapshotHandle) throw volumeFailure(`the driver gave no handle for the snapshot ${name.name}`);
+  run.journal.log(
+    `snapshot ${name.namespace ?? ""}/${name.name} was cut at ${snapshot.status?.creationTime} as ${snapshotHandle}`,
+  );
+  const csi = {
+    driver: String(snapshotClass.driver),
+    snapshotHandle,
+    bytes: Number(content.status?.restoreSize ?? 0),
+    snapshotClass: snapshotClass.metadata.name,
+    ...(group && { group }),
+    annotations: secretNotesOf(content),
   };
-  return { usable: () => usable().catch(discardAndThrow), discard };
+  return { csi, objects: [...forVelero(snapshot, content, csi, backupName), snapshotClass] };
+}
+
+/** The annotations that lead to the driver's secret. */
+export function secretNotesOf({ metadata }: KubeObject): Record<string, string> | undefined {
+  const notes = Object.entries(metadata.annotations ?? {}).filter(([key]) => key.includes("/deletion-secret-"));
+  return notes.length > 0 ? Object.fromEntries(notes) : undefined;
 }
 
 /** Marks the pair the way Velero's restore and delete expect. */
-function forVelero(snapshot: SnapshotObject, content: SnapshotObject, csi: CsiData): KubeObject[] {
+function forVelero(snapshot: SnapshotObject, content: SnapshotObject, csi: CsiData, backupName: string): KubeObject[] {
+  snapshot.metadata.labels = { ...snapshot.metadata.labels, [marks.backupName]: labelValue(backupName) };
+  // A member of a group snapshot would go with the group, which is not in the backup.
+  delete snapshot.metadata.ownerReferences;
   removeMarks(snapshot.metadata, marks.excludeFromBackup);
   snapshot.metadata.annotations = {
     "velero.io/csi-volumesnapshot-handle": csi.snapshotHandle,
+    ...(csi.group && { "velero.io/csi-volumegroupsnapshot-handle": csi.group.handle }),
     "velero.io/csi-driver-name": csi.driver,
     "velero.io/csi-vsc-deletion-policy": "Retain",
     "velero.io/csi-volumesnapshot-restore-size": String(snapshot.status?.restoreSize ?? 0),

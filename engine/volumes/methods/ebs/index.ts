@@ -7,14 +7,14 @@ import { volumeFailure } from "../../run.js";
 import type { SaveContext, Saver, VolumeMethod } from "../method.js";
 import { makeDisks } from "./fill.js";
 import { ebsUndo } from "./undo.js";
-import { ebsVolumeOf } from "./volume-source.js";
+import { ebsVolumeOf, zoneOfLabels } from "./volume-source.js";
 
 export const ebsMethod: VolumeMethod = {
   verdict: "ebs-snapshot",
   kind: "snapshot",
   saver,
   holds: ({ ebs }) => ebs !== undefined,
-  fill: { makeVolumes: makeDisks },
+  fill: { isHome: ({ ebs }, node) => zoneOfLabels(node.metadata.labels) === ebs?.zone, makeVolumes: makeDisks },
   async verify(saved, { access }) {
     const ebs = saved.ebs as EbsData;
     const state = await (await import("./snapshot-state.js")).ebsSnapshotState(access, ebs);
@@ -42,7 +42,7 @@ function saver({ run, backup, capture }: SaveContext): Saver {
       async start() {
         const { takeEbsSnapshot } = await import("./snapshot.js");
         const usable = await takeEbsSnapshot(run, disk, volume.metadata.name, backup);
-        return async () => ({ ebs: await usable() });
+        return { finish: async () => ({ ebs: await usable() }) };
       },
     };
   };

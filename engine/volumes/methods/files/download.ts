@@ -1,11 +1,13 @@
 import { groupBy } from "../../../base/collections.js";
-import { itemRef } from "../../../base/object.js";
-import { type FillRun, moverTaskFor, pathOf, type Stage } from "../../fill/request.js";
-import { resultsIn } from "../../kopia/output.js";
+import type { Journal } from "../../../base/journal.js";
+import { type ItemRef, itemRef, qualifiedName } from "../../../base/object.js";
+import type { FileData } from "../../../format/manifest.js";
+import type { FillRun, Stage } from "../../fill/request.js";
 import type { Repository } from "../../kopia/repositories.js";
-import { downloadScript } from "../../kopia/script.js";
 import type { Placement } from "../../movers/placement.js";
 import { volumeFailure } from "../../run.js";
+import { mountOf } from "../../staging.js";
+import { type Download, downloadReportIn, downloadScript } from "./download-script.js";
 
 export async function openRepository(run: FillRun, namespace: string): Promise<Repository> {
   const unreachable = run.repositories ? run.repositories.store.kopia.unreachableFromPods : "there is no store";
@@ -14,29 +16,69 @@ export async function openRepository(run: FillRun, namespace: string): Promise<R
   return run.repositories.open(namespace);
 }
 
-export async function download(run: FillRun, own: Stage[], all: Stage[], placement: Placement): Promise<void> {
-  if (own.some(({ request }) => request.claim.spec.volumeMode === "Block"))
-    throw volumeFailure("the moved data of a block volume cannot be restored");
-  const task = { ...moverTaskFor(all), placement };
-  for (const [namespace, some] of groupBy(own, ({ request }) => request.saved.files?.repository ?? "")) {
+export async function download(run: FillRun, stages: Stage[], placement: Placement): Promise<Stage[]> {
+  const kept: Stage[] = [];
+  for (const [namespace, some] of groupBy(stages, (stage) => filesOf(stage).repository)) {
     const repository = await openRepository(run, namespace);
-    const downloads = some.map((one) => ({
-      snapshotId: one.request.saved.files?.snapshotId ?? "",
-      path: pathOf(one),
-      onlyIfEmpty: !!one.staging.lentBy,
+    const downloads = some.map((stage) => ({
+      ...filesOf(stage),
+      stage,
+      path: `/data/${stage.staging.name}`,
+      target: targetOf(stage),
     }));
-    const bytes = some.reduce((sum, { request }) => sum + (request.saved.files?.bytes ?? 0), 0);
+    const mounts = downloads.map(({ stage, path, target }) => ({
+      ...mountOf(stage.staging, path, false),
+      device: target === "device",
+    }));
+    const subject = some.map(({ request }) => qualifiedName(request.claim.metadata)).join(", ");
+    const bytes = downloads.reduce((sum, one) => sum + (one.bytes ?? 0), 0);
     const script = downloadScript(repository, downloads, run.download);
-    const output = await run.movers.execute({ ...task, script, repository, bytes });
-    run.journal.progress(`copying ${task.subject}`, bytes, bytes, "bytes");
-    const occupied = resultsIn<{ occupied: string }>(output).map((result) => result.occupied);
-    for (const { request } of some.filter((one) => occupied.includes(pathOf(one)))) {
-      run.journal.warn({
-        code: "volume-kept",
-        object: itemRef("persistentvolumeclaims", request.claim.metadata),
-        message: "its old volume still holds files, so it comes back with those and not the backup's",
-        remedy: "For the backup's, empty the volume and restore again.",
-      });
+    const output = await run.movers.execute({ subject, script, repository, mounts, placement, bytes });
+    run.journal.progress(`copying ${subject}`, bytes, bytes, "bytes");
+    for (const { stage, path } of downloads) {
+      const object = itemRef("persistentvolumeclaims", stage.request.claim.metadata);
+      if (reportOn(run.journal, output, path, { object, volume: "its volume" }).kept) kept.push(stage);
     }
   }
+  return kept;
+}
+
+/** Warns of what a mover says about the volume at `path`. */
+export function reportOn(
+  journal: Journal,
+  output: string,
+  path: string,
+  { object, volume }: { object: ItemRef; volume: string },
+): { kept: boolean } {
+  const { kept, attributesLost } = downloadReportIn(output, path);
+  if (kept) {
+    journal.warn({
+      code: "volume-kept",
+      object,
+      message: `${volume} still holds files, so it comes back with those and not the backup's`,
+      remedy: "For the backup's, empty the volume and restore again.",
+    });
+  }
+  if (attributesLost > 0) {
+    journal.warn({
+      code: "volume-attributes-lost",
+      object,
+      message: `${attributesLost} of the files in ${volume} came back without their extended attributes, ACLs, hard links or times`,
+      remedy: "Use a storage class whose file system keeps them, and movers that run as root with Perl in their image.",
+    });
+  }
+  return { kept };
+}
+
+function filesOf({ request }: Stage): FileData {
+  return request.saved.files as FileData;
+}
+
+function targetOf({ request, staging }: Stage): Download["target"] {
+  if (request.claim.spec.volumeMode !== "Block") return staging.lentBy ? "lasting" : "new";
+  if (!staging.lentBy) return "device";
+  throw volumeFailure(
+    "nothing can tell whether its hand-made block volume still holds data",
+    "Name a storage class that makes volumes in `storageClassMapping` (--storage-class-mappings).",
+  );
 }

@@ -3,6 +3,7 @@ import { verifyScript } from "../../kopia/script.js";
 import type { VolumeMethod } from "../method.js";
 import { filesUndo } from "./disposal.js";
 import { download, openRepository } from "./download.js";
+import { checkCanCopyLive, copyLive } from "./live-copy.js";
 import { fileDeletions } from "./stored-files.js";
 
 export const filesMethod: VolumeMethod = {
@@ -12,17 +13,23 @@ export const filesMethod: VolumeMethod = {
     ({ copier }) =>
     (source) => ({
       moves: true,
-      check: () => copier.checkCanCopyLive(source),
-      async start() {
-        const copied = await copier.copyLive(source);
-        return () => Promise.resolve(copied);
+      check: () => checkCanCopyLive(copier, source),
+      async start(moment) {
+        const copied = await copyLive(copier, source, moment);
+        return { finish: () => Promise.resolve(copied) };
       },
     }),
   holds: ({ files }) => files !== undefined,
-  fill: { check: (run, { saved }) => openRepository(run, saved.files?.repository ?? ""), write: download },
+  fill: {
+    isHome: ({ mount }, node) => node.metadata.name === mount?.node,
+    check: (run, { saved }) => openRepository(run, saved.files?.repository ?? ""),
+    write: download,
+  },
   async verify({ files }, data, readData) {
-    const { repository, snapshotId } = files as FileData;
-    await data.kopia(repository, (opened) => verifyScript(opened, snapshotId, readData));
+    const { repository, snapshotId, attributesId } = files as FileData;
+    await data.kopia(repository, (opened) =>
+      verifyScript(opened, [snapshotId, ...(attributesId ? [attributesId] : [])], readData),
+    );
   },
   deletions: fileDeletions,
   undoKinds: [filesUndo],

@@ -8,8 +8,8 @@ import type { Deletion, StoredDataAccess } from "../method.js";
 
 export function fileDeletions(garbage: Garbage, data: StoredDataAccess): Deletion[] {
   const byRepository = groupBy(
-    garbage.volumes.filter(({ files }) => files),
-    ({ files }) => files?.repository ?? "",
+    garbage.volumes.filter(({ files, strayFiles }) => files ?? strayFiles),
+    ({ files, namespace }) => files?.repository ?? namespace,
   );
   return unique([...garbage.repositories, ...byRepository.keys()]).map((namespace) => {
     const volumes = byRepository.get(namespace) ?? [];
@@ -29,7 +29,7 @@ async function forget(
   const [stored] = resultsIn<{ id: string; labels: Record<string, string> }[]>(await data.kopia(namespace, listScript));
   // Not the same as an empty list: the kubelet rotates a long log away.
   if (!stored) throw volumeFailure("the list of kopia's snapshots was lost", "Install kopia on this machine.");
-  const named = new Set(volumes.map(({ files }) => files?.snapshotId));
+  const named = new Set(volumes.flatMap(({ files }) => [files?.snapshotId, files?.attributesId]));
   const doomed = stored
     .filter(({ id, labels }) => named.has(id) || (backupUid && labels[`tag:${backupTag}`] === backupUid))
     .map(({ id }) => id);

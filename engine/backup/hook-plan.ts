@@ -1,0 +1,30 @@
+import type { Pod } from "../kube/builtin-kinds.js";
+import type { KindIndex } from "../kube/kind-index.js";
+import { actionMatcher } from "../plugins/action-match.js";
+import type { BackupHooks, HookPreset } from "../spec/hooks.js";
+import { appliesToSchema } from "../spec/plugin.js";
+import type { Quiescence } from "../volumes/consistency.js";
+import { effectOf, hooksOf, type PodHooks } from "./pod-hooks.js";
+import { type PresetUse, presetUsesOf } from "./presets/index.js";
+import type { BackupRun, HookSpec } from "./run.js";
+
+/** All that is to run in one pod. */
+export interface HookPlan extends PodHooks {
+  pod: Pod;
+  effect?: Quiescence["effect"];
+  presets: PresetUse[];
+}
+
+/** Undefined for a pod without hooks. It throws for an annotation that is not valid. */
+export function hookPlanOf(pod: Pod, specs: HookSpec[], wanted: HookPreset[] = []): HookPlan | undefined {
+  const hooks = hooksOf(pod, specs);
+  const hasOwn = hooks.pre.length + hooks.post.length > 0;
+  const presets = presetUsesOf(pod, hasOwn ? [] : wanted);
+  return hasOwn || presets.length > 0 ? { pod, ...hooks, effect: effectOf(pod, hooks, specs), presets } : undefined;
+}
+
+/** Finds the entries of the option `hooks` that select a pod. */
+export function hookMatcher({ hooks }: { hooks?: BackupHooks }, kinds: KindIndex): BackupRun["matchers"]["hooks"] {
+  const specs = (hooks?.resources ?? []).map((spec) => ({ spec, appliesTo: appliesToSchema.strip().parse(spec) }));
+  return actionMatcher(specs, kinds);
+}

@@ -1,0 +1,146 @@
+import { posix } from "node:path";
+import { factsIn } from "../../kopia/output.js";
+import { type Address, copying, kopia, quote, script } from "../../kopia/script.js";
+import { listingFunctions } from "./listing.js";
+import { xattrFunctions } from "./xattrs.js";
+
+export interface Download {
+  snapshotId: string;
+  attributesId?: string;
+  path: string;
+  /**
+   * `new`: made for this fill, and thrown away if it fails. `scratch`: nobody's yet, but an earlier fill may have begun.
+   * `lasting`: outlives the run, and may hold files that are newer than the backup's. `device`: a new block device.
+   */
+  target: "new" | "scratch" | "lasting" | "device";
+}
+
+export interface DownloadOptions {
+  sparse: boolean;
+  parallel?: number;
+  /** A file to create once all is there. */
+  signal?: string;
+}
+
+export interface DownloadReport {
+  /** It held files of its own, and was left alone. */
+  kept: boolean;
+  /** Files that lack their links, extended attributes or times. */
+  attributesLost: number;
+}
+
+/** At the top of a lasting volume for as long as it is being filled. Its time is when the mover last lived. */
+export const unfinishedMark = ".lifeboat-unfinished";
+
+const functions = String.raw`is_occupied() { ls -A "$1" | grep -aqvx -e lost+found -e .velero; }
+wipe() { find "$1" -mindepth 1 -maxdepth 1 ! -name lost+found ! -name ${unfinishedMark} -exec rm -rf {} +; }
+refuse_if_used() {
+  list "$1" "$WORK/found"
+  awk -v end="$(stat -c %Y "$1/${unfinishedMark}")" '$7 > end + 60 { used = 1 } END { exit used }' "$WORK/found" ||
+    { echo "an earlier restore left its volume half filled, and something has written there since; empty it, or delete ${unfinishedMark} to keep it" >&2; return 1; }
+}
+begin_fill() {
+  : >"$1/${unfinishedMark}"; sync "$1/${unfinishedMark}" "$1"
+  ( while sleep 2 && kill -0 $$; do touch -c "$1/${unfinishedMark}"; done ) >/dev/null 2>&1 &
+  pulse=$!
+}
+end_fill() {
+  [ -e "$1/${unfinishedMark}" ] || return 0
+  sync -f "$1"
+  touch -r "$1" "$WORK/top"; rm "$1/${unfinishedMark}"; touch -r "$WORK/top" "$1" || true
+  sync "$1"
+}
+relink() {
+  last=
+  awk '$1 == "8" && $3 > 1' "$1" | cut -d ' ' -f 2,8- | sort | while IFS= read -r line; do
+    decode "${"${line#* }"}"
+    [ -f "$name" ] || continue
+    if [ "${"${line%% *}"}" != "$last" ]; then last=${"${line%% *}"} first=$name
+    # One of them may have been replaced while the volume was read.
+    elif cmp -s "$first" "$name"; then ln -f "$first" "$name" || echo "$name"; fi
+  done
+}
+retime() {
+  touch -d @1.5 "$WORK/top" 2>/dev/null && exact=1 || exact=
+  grep -a '^4' "$1" | cut -d ' ' -f 6,8- | while IFS= read -r line; do
+    decode "${"${line#* }"}"
+    [ -n "$exact" ] && time=${"${line%% *}"} || time=${"${line%%.*}"}
+    [ ! -d "$name" ] || touch -c -m -d "@$time" "$name" || echo "$name"
+  done
+}
+give_attributes() {
+  cd "$1"
+  relink "$2/listing"
+  if [ -s "$2/xattrs" ]; then
+    if has_xattrs; then write_xattrs <"$2/xattrs"; else cut -d ' ' -f 3- "$2/xattrs"; fi
+  fi
+  retime "$2/listing"
+}
+write_device() {
+  kopia ls -l "$1" >"$WORK/entries"
+  [ "$(wc -l <"$WORK/entries")" = 1 ] && [ ! -d "$2" ] || { echo "its data is not that of a block volume" >&2; return 1; }
+  kopia show "$(awk '{ print $6 }' "$WORK/entries")" >"$2"
+  sync "$2"
+}`;
+
+export function downloadScript(address: Address, downloads: Download[], options: DownloadOptions): string {
+  return script(
+    address,
+    "read",
+    ...[listingFunctions, xattrFunctions, functions],
+    // An earlier mover got to the end, and the pod may be running by now.
+    ...(options.signal ? [`[ ! -e ${quote(options.signal)} ] || exit 0`] : []),
+    ...downloads.flatMap((download) => stepsOf(download, options)),
+    ...(options.signal ? [`: >${quote(options.signal)}`] : []),
+  );
+}
+
+function stepsOf(download: Download, options: DownloadOptions): string[] {
+  const path = quote(download.path);
+  const fill = fillSteps(download, options);
+  switch (download.target) {
+    case "device":
+      return [`watched write_device ${quote(download.snapshotId)} ${path}`];
+    case "new":
+      return fill;
+    case "scratch":
+      return [`watched wipe ${path}`, ...fill];
+    case "lasting":
+      return [
+        `if [ ! -e ${path}/${unfinishedMark} ] && is_occupied ${path}; then fact kept ${path}; else`,
+        `if [ -e ${path}/${unfinishedMark} ]; then watched refuse_if_used ${path}; begin_fill ${path}; watched wipe ${path}`,
+        `else begin_fill ${path}; fi`,
+        ...[...fill, 'kill "$pulse" || true'],
+        "fi",
+      ];
+  }
+}
+
+function fillSteps({ snapshotId, attributesId, path }: Download, { sparse, parallel }: DownloadOptions): string[] {
+  const files = kopia(
+    ...["snapshot", "restore", snapshotId, path, ...copying, "--mode=local", "--no-ignore-permission-errors"],
+    Boolean(parallel) && `--parallel=${parallel}`,
+  );
+  const attributes = [
+    `watched ${kopia("snapshot", "restore", attributesId, "--mode=local", "--skip-owners", ...copying)} "$WORK/attributes"`,
+    `watched give_attributes ${quote(path)} "$WORK/attributes"`,
+    `fact ${quote(`lost:${path}`)} "$(sort -u "$WORK/out" | wc -l)"; rm -r "$WORK/attributes"`,
+  ];
+  return [
+    `watched ${files} ${sparse ? sparseFlag(path) : ""}`,
+    ...(attributesId ? attributes : []),
+    `watched end_fill ${quote(path)}`,
+  ];
+}
+
+/** Kopia sizes holes by the blocks of the target's parent, and crashes on those above 64 KiB, which ZFS has. */
+function sparseFlag(path: string): string {
+  return `$([ "$(stat -f -c %s ${quote(posix.dirname(path))} || echo 0)" -gt 65536 ] || echo --write-sparse-files)`;
+}
+
+export function downloadReportIn(output: string, path: string): DownloadReport {
+  return {
+    kept: factsIn(output, "kept").includes(path),
+    attributesLost: Number(factsIn(output, `lost:${path}`)[0] ?? 0),
+  };
+}

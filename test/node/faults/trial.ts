@@ -1,0 +1,139 @@
+// One operation on a volume, broken at a seeded point, and the promises that must hold afterwards.
+import assert from "node:assert/strict";
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { text } from "node:stream/consumers";
+import { deleteBackup, listBackups, maintainStore, restore } from "../../../engine/index.js";
+import { chance, choose } from "../../api/faults/injector.js";
+import { s3Refusal } from "../../support/proxy.js";
+import { appWithClaim, filesAtFirstStart, hook, shell, writeFiles } from "../support/apps.js";
+import { proxyForMovers } from "../support/gate.js";
+import { kopiaSnapshots } from "../support/kopia.js";
+import { driverFolders, methods } from "../support/sandbox.js";
+import { until } from "../support/wait.js";
+
+const completed = (result) => (assert.deepEqual(result.errors, []), result);
+const isThawed = async ({ namespace }) =>
+  assert.equal(await shell(namespace, "app", "ls /tmp"), "", "it is still frozen");
+const hasBytes = async ({ sandbox, written }, copy) =>
+  assert.equal(await filesAtFirstStart(sandbox.kube, copy), written);
+
+async function restoreInto(site, backupName, copy = site.sandbox.newName()) {
+  completed(await restore({ ...site.sandbox.access, backupName, namespaceMapping: { [site.namespace]: copy } }));
+  await hasBytes(site, copy);
+  site.copies.add(copy);
+}
+
+/** `moments`: about how many writes it sends, by method. `after` gets whether it said that it had completed. */
+const operations = {
+  backup: {
+    moments: [22, 45, 32],
+    args: ({ namespace, options }) => [
+      ...["backup", "create", "broken", "--include-namespaces", namespace],
+      ...Object.keys(options).map((option) => `--${option.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`),
+    ],
+    async after(site, saidCompleted) {
+      if (saidCompleted) await isThawed(site);
+      completed(await site.sandbox.backUp(site.namespace, site.options));
+      await isThawed(site);
+      const stored = await listBackups({ store: site.sandbox.access.store });
+      const isCompleted = stored.some(({ name, phase }) => name === "broken" && phase === "Completed");
+      assert.ok(isCompleted || !saidCompleted);
+      if (isCompleted) await restoreInto(site, "broken");
+    },
+  },
+  restore: {
+    moments: [32, 36, 36],
+    args: ({ namespace, copy }) => [
+      "restore",
+      "create",
+      "--from-backup",
+      "saved",
+      "--namespace-mappings",
+      `${namespace}:${copy}`,
+    ],
+    async after(site, saidCompleted) {
+      if (saidCompleted) await hasBytes(site, site.copy);
+      await restoreInto(site, "saved", site.copy);
+    },
+  },
+  // Deleting what is left, as every trial does, is running it again.
+  delete: { moments: [20, 12, 12], args: () => ["backup", "delete", "saved", "--confirm"], after() {} },
+};
+
+export function trialOf(seed) {
+  const [operation, method] = [Object.keys(operations)[seed % 3], Math.floor(seed / 3) % methods.length];
+  const hasMover = methods[method].moved && operation !== "delete";
+  const ending = choose(
+    ["SIGKILL", "SIGKILL", "SIGINT", "store refuses", ...(hasMover ? ["mover deleted"] : [])],
+    seed,
+    "ending",
+  );
+  const moment = 1 + Math.floor(chance(seed, "moment") * operations[operation].moments[method]);
+  return { seed, operation, method: methods[method].method, ending, moment };
+}
+
+/** Resolves to whether the fault struck, and rejects if a promise was broken. */
+export async function runTrial(sandbox, trial) {
+  const { options, moved } = methods.find(({ method }) => method === trial.method);
+  const annotations = { ...hook("pre", "touch /tmp/frozen"), ...hook("post", "rm -f /tmp/frozen") };
+  const namespace = await sandbox.namespace(appWithClaim({}, { annotations }));
+  const written = await writeFiles(sandbox.kube, namespace);
+  const site = { sandbox, namespace, options, written, copy: sandbox.newName(), copies: new Set() };
+  if (trial.operation !== "backup") completed(await sandbox.backUp(namespace, { ...options, name: "saved" }));
+
+  const operation = operations[trial.operation];
+  const { struck, code } = await runBroken(sandbox, operation.args(site), trial);
+  await operation.after(site, code === 0);
+
+  for (const { name } of await listBackups({ store: sandbox.access.store }))
+    completed(await deleteBackup({ ...sandbox.access, name }));
+  // A run that finds no work of its own still clears up after those that were killed.
+  completed(await sandbox.backUp(await sandbox.namespace()));
+  assert.deepEqual(completed(await maintainStore(sandbox.access)).warnings, []);
+  assert.deepEqual(driverFolders("snapshots", namespace), []);
+  if (moved) assert.deepEqual(await kopiaSnapshots(sandbox, namespace), []);
+  await until(() => driverFolders("volumes", namespace).length === 1 + site.copies.size, "no volume is left over");
+  assert.deepEqual(await sandbox.leftovers(), []);
+  return struck;
+}
+
+/** Runs in the command's process. Once its write of this number has landed, it says so, and signals itself. */
+const tripwire = ({
+  moment,
+  ending,
+}) => `import { subscribe } from "node:diagnostics_channel"; import { writeSync } from "node:fs";
+let count = 0;
+subscribe("http.client.response.finish", ({ request }) => {
+  if (["GET", "HEAD"].includes(request.method) || ++count !== ${moment}) return;
+  writeSync(3, "now");
+  ${ending.startsWith("SIG") ? `process.kill(process.pid, "${ending}");` : ""}
+});`;
+
+async function runBroken({ kube, access }, args, trial) {
+  const { engineNamespace } = access;
+  let [isDue, struck] = [false, false];
+  const proxy = await proxyForMovers(access.store, () => {
+    if (!isDue || trial.ending !== "store refuses") return undefined;
+    struck = true;
+    return s3Refusal(403, "AccessDenied");
+  });
+  const child = spawn("lifeboat", [...args, "--store", proxy.store, "-n", engineNamespace], {
+    stdio: ["ignore", "ignore", "pipe", "pipe"],
+    env: { ...process.env, NODE_OPTIONS: `--import=data:text/javascript;base64,${btoa(tripwire(trial))}` },
+  });
+  child.stdio[3].on("data", () => ((isDue = true), (struck ||= trial.ending.startsWith("SIG"))));
+  const ended = Promise.all([text(child.stderr), once(child, "close")]).finally(proxy.stop);
+  if (trial.ending === "mover deleted") {
+    let mover;
+    await until(
+      async () => child.exitCode !== null || (isDue && ([mover] = await kube.names("pods", engineNamespace))[0]),
+    );
+    if (mover) await kube.delete("pods", engineNamespace, mover, false);
+    struck = mover !== undefined;
+  }
+  const [said, [code, signal]] = await ended;
+  assert.ok(signal ?? [0, 1, 3].includes(code), `it ended with ${code}: ${said}`);
+  assert.doesNotMatch(said, /LIFEBOAT_DEBUG|^\s+at /m);
+  return { struck, code };
+}
