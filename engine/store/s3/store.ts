@@ -49,8 +49,7 @@ export class S3Store implements Store {
   get kopia(): KopiaAccess {
     const { kmsKeyId } = this.spec;
     const encryptionGap = async (key: string): Promise<string | undefined> =>
-      !kmsKeyId ||
-      (await this.bucket.guard(`write ${key} to`, () => isDefaultKey(this.bucket, key, kmsKeyId)))
+      !kmsKeyId || (await this.bucket.guard(`write ${key} to`, () => isDefaultKey(this.bucket, key, kmsKeyId)))
         ? undefined
         : `kopia cannot name a KMS key, and the bucket's default is not ${kmsKeyId}`;
     return { ...s3KopiaAccess(this.spec, this.location), encryptionGap };

@@ -38,7 +38,9 @@ export function newVolume(store, path = scratchFolder()) {
       writeFileSync(join(path, name), randomBytes(2000));
       if (!(await opened.info("kopia/shop/kopia.repository"))) await run(createScript);
       const uid = randomUUID();
-      const { snapshotId, attributesId } = uploadReportIn(await run(uploadScript, { path, source: "shop/data", backupUid: uid }));
+      const { snapshotId, attributesId } = uploadReportIn(
+        await run(uploadScript, { path, source: "shop/data", backupUid: uid }),
+      );
       const volumes = [
         {
           namespace: "shop",
@@ -72,4 +74,5 @@ export function filesOf(store, name) {
 }
 
 /** In copies, each of which has a snapshot of files and one of their attributes. */
-export const snapshotCount = (store) => inRepository(store, async (run) => resultsIn(await run(listScript))[0].length / 2);
+export const snapshotCount = (store) =>
+  inRepository(store, async (run) => resultsIn(await run(listScript))[0].length / 2);
