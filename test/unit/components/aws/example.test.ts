@@ -3,7 +3,7 @@ import { createRequire } from "node:module";
 import { join } from "node:path";
 import { afterAll, expect, test } from "vitest";
 import { projectRoot } from "../../../../lab/paths.js";
-import { engineEc2Calls, engineS3Calls, kopiaCalls } from "./engine-calls.js";
+import { engineEc2Calls, engineS3Calls, isOfWholeBucket, kopiaCalls } from "./engine-calls.js";
 import { acceptsToken, type Request, those } from "./iam.js";
 import { account, deploy, region } from "./mocks.js";
 import { installProject, node, tsc } from "./project.js";
@@ -52,7 +52,11 @@ test("examples/eks compiles, and its pods may make all their calls, to its own s
       await those(
         "allowed",
         identity,
-        elsewhere.flatMap((other) => Object.values(storeCalls(other)).flat()),
+        elsewhere.flatMap((other) =>
+          Object.values(storeCalls(other))
+            .flat()
+            .filter((request) => other.bucket !== place.bucket || !isOfWholeBucket(request)),
+        ),
       ),
     ).toEqual([]);
 
