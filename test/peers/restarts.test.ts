@@ -11,7 +11,7 @@ import { connect, eventually, uniqueName } from "../support/kube.js";
 import { configMap } from "../support/objects.js";
 import { proxyStore } from "../support/proxy.js";
 import { backUp, newS3Store } from "../support/runs.js";
-import { Site, soon } from "../support/site.js";
+import { ServerSandbox, soon } from "../support/server-sandbox.js";
 import { kubeconfigAs } from "../support/tenant.js";
 
 class RestartingWorkspace extends Workspace {
@@ -76,9 +76,9 @@ test("a minute without either server fails no run, costs no scheduled backup, an
       await (held.push(path), gate);
   });
   onTestFinished(proxy.stop);
-  const site = new Site(kube, proxy.store);
+  const sandbox = new ServerSandbox(kube, proxy.store);
   const shop = await kube.namespace("shop", [configMap("menu")]);
-  await backUp(shop, { ...few, store: site.store, name: "saved" });
+  await backUp(shop, { ...few, store: sandbox.store, name: "saved" });
   // Not a member of system:masters, whom a starting API server allows everything at once.
   await kube.create(undefined, {
     apiVersion: "rbac.authorization.k8s.io/v1",
@@ -88,27 +88,27 @@ test("a minute without either server fails no run, costs no scheduled backup, an
     subjects: [{ kind: "User", name: "server" }],
   });
   // A leader, and one that stands by.
-  for (let count = 0; count < 2; count++) await site.serve({ kubeconfig: kubeconfigAs("server") });
-  const lease = async () => (await kube.get("leases", site.namespace, "lifeboat-server")).spec.holderIdentity;
+  for (let count = 0; count < 2; count++) await sandbox.serve({ kubeconfig: kubeconfigAs("server") });
+  const lease = async () => (await kube.get("leases", sandbox.namespace, "lifeboat-server")).spec.holderIdentity;
   const [leader, copy, template] = [await lease(), uniqueName("copy"), { includedNamespaces: [shop] }];
-  await site.create("Backup", "running", template);
-  await site.create("Restore", "running", { backupName: "saved", namespaceMapping: { [shop]: copy } });
+  await sandbox.create("Backup", "running", template);
+  await sandbox.create("Restore", "running", { backupName: "saved", namespaceMapping: { [shop]: copy } });
   await soon(() => held.length).toBeGreaterThanOrEqual(2);
   const lastBackup = new Date(Date.now() - 24 * 3_600_000 + 20_000).toISOString();
-  await site.create("Schedule", "nightly", { schedule: "@every 24h", template }, { status: { lastBackup } });
+  await sandbox.create("Schedule", "nightly", { schedule: "@every 24h", template }, { status: { lastBackup } });
 
   const outages = await Promise.all(["kube-apiserver", "versitygw"].map((program) => workspace.kill(program, 60_000)));
   release();
   await Promise.all(outages.map(({ back }) => back));
   const nightly = await eventually(async () =>
-    (await site.names("backups")).find((name) => name.startsWith("nightly")),
+    (await sandbox.names("backups")).find((name) => name.startsWith("nightly")),
   );
   for (const [resource, name] of [
     ["backups", "running"],
     ["restores", "running"],
     ["backups", nightly],
   ])
-    await site.reaches(resource, name, "Completed");
+    await sandbox.reaches(resource, name, "Completed");
   expect([await lease(), await kube.names("cm", copy)]).toEqual([leader, expect.arrayContaining(["menu"])]);
-  expect((await verifyBackup({ store: site.store, name: "running" })).phase).toBe("Completed");
+  expect((await verifyBackup({ store: sandbox.store, name: "running" })).phase).toBe("Completed");
 });

@@ -32,9 +32,9 @@ export async function keysIn(url) {
 
 const backupNames = async ({ store }) => (await engine.listBackups({ store })).map(({ name }) => name);
 
-async function assertWholeOrAbsent(site) {
-  for (const name of await backupNames(site)) {
-    const { phase, errors } = await engine.verifyBackup({ store: site.store, name });
+async function assertWholeOrAbsent(fixture) {
+  for (const name of await backupNames(fixture)) {
+    const { phase, errors } = await engine.verifyBackup({ store: fixture.store, name });
     assert.deepEqual({ phase, errors }, { phase: "Completed", errors: [] });
   }
 }
@@ -50,7 +50,7 @@ const assertOnlyKeys = async ({ store }, pattern) =>
 
 const backUp = ({ source, name }, access, more = {}) =>
   engine.backup({ ...access, name, includedNamespaces: [source], includedResources, ...more });
-const withBackup = (site) => backUp(site, { store: site.store });
+const withBackup = (fixture) => backUp(fixture, { store: fixture.store });
 const mapping = ({ source, copy }) => ({ namespaceMapping: { [source]: copy } });
 const mappingFlags = ({ source, copy }) => ["--namespace-mappings", `${source}:${copy}`];
 
@@ -62,9 +62,9 @@ export const operations = {
     call: backUp,
     alreadyDone: "name-taken",
     always: assertWholeOrAbsent,
-    async finished(site) {
-      assert.deepEqual(await backupNames(site), [site.name]);
-      const { resources } = await engine.describeBackup({ store: site.store, name: site.name });
+    async finished(fixture) {
+      assert.deepEqual(await backupNames(fixture), [fixture.name]);
+      const { resources } = await engine.describeBackup({ store: fixture.store, name: fixture.name });
       assert.deepEqual([resources["v1/ConfigMap"].length, resources["v1/Secret"].length], [19, 2]);
     },
     keeps: /^backups\//,
@@ -72,8 +72,8 @@ export const operations = {
   restore: {
     moments: 46,
     prepare: withBackup,
-    args: (site) => ["restore", "create", "--from-backup", site.name, ...mappingFlags(site)],
-    call: (site, access) => engine.restore({ ...access, backupName: site.name, ...mapping(site) }),
+    args: (fixture) => ["restore", "create", "--from-backup", fixture.name, ...mappingFlags(fixture)],
+    call: (fixture, access) => engine.restore({ ...access, backupName: fixture.name, ...mapping(fixture) }),
     always: assertWholeOrAbsent,
     finished: assertCopied,
     keeps: /^(backups|restores)\//,
@@ -81,44 +81,44 @@ export const operations = {
   clone: {
     moments: 36,
     prepare: withBackup,
-    args: (site) => ["clone", "create", site.copy, "--from-backup", site.name, ...mappingFlags(site)],
-    call: (site, { store, ...access }) =>
-      engine.clone({ ...access, name: site.copy, source: { store, backupName: site.name }, ...mapping(site) }),
+    args: (fixture) => ["clone", "create", fixture.copy, "--from-backup", fixture.name, ...mappingFlags(fixture)],
+    call: (fixture, { store, ...access }) =>
+      engine.clone({ ...access, name: fixture.copy, source: { store, backupName: fixture.name }, ...mapping(fixture) }),
     always: assertWholeOrAbsent,
-    async finished(site) {
-      await assertCopied(site);
-      await engine.deleteClone({ name: site.copy });
-      assert.equal(await site.kube.get("ns", undefined, site.copy), undefined);
-      assert.equal(await site.kube.get("cm", "kube-system", `lifeboat-clone-${site.copy}`), undefined);
+    async finished(fixture) {
+      await assertCopied(fixture);
+      await engine.deleteClone({ name: fixture.copy });
+      assert.equal(await fixture.kube.get("ns", undefined, fixture.copy), undefined);
+      assert.equal(await fixture.kube.get("cm", "kube-system", `lifeboat-clone-${fixture.copy}`), undefined);
     },
     keeps: /^backups\//,
   },
   delete: {
     moments: 46,
-    async prepare(site) {
-      await withBackup(site);
+    async prepare(fixture) {
+      await withBackup(fixture);
       // Leaves the record of a restore, which must go with its backup.
-      await engine.restore({ store: site.store, backupName: site.name, includedResources: ["namespaces"] });
+      await engine.restore({ store: fixture.store, backupName: fixture.name, includedResources: ["namespaces"] });
     },
     args: ({ name }) => ["backup", "delete", name, "--confirm"],
     call: ({ name }, access) => engine.deleteBackup({ ...access, name }),
     alreadyDone: "backup-not-found",
     always: assertWholeOrAbsent,
-    finished: (site) => assertOnlyKeys(site, /^metadata\/lifeboat\/leases\//),
+    finished: (fixture) => assertOnlyKeys(fixture, /^metadata\/lifeboat\/leases\//),
     keeps: /^$/,
   },
   prune: {
     moments: 46,
-    async prepare(site) {
-      await backUp({ ...site, name: "expired" }, { store: site.store }, { ttl: "1ms" });
-      await withBackup(site);
+    async prepare(fixture) {
+      await backUp({ ...fixture, name: "expired" }, { store: fixture.store }, { ttl: "1ms" });
+      await withBackup(fixture);
     },
     args: () => ["prune"],
-    call: (_site, access) => engine.prune(access),
+    call: (_fixture, access) => engine.prune(access),
     always: assertWholeOrAbsent,
-    async finished(site) {
-      assert.deepEqual(await backupNames(site), [site.name]);
-      await assertOnlyKeys(site, new RegExp(`^backups/${site.name}/`));
+    async finished(fixture) {
+      assert.deepEqual(await backupNames(fixture), [fixture.name]);
+      await assertOnlyKeys(fixture, new RegExp(`^backups/${fixture.name}/`));
     },
     keeps: /^backups\//,
   },
@@ -126,8 +126,8 @@ export const operations = {
 };
 
 /** Maintenance removes a dead run's lease, which holds nobody up meanwhile. Nothing else may be left. */
-export async function assertNothingLeaked(site, { keeps }) {
-  await assertOnlyKeys(site, new RegExp(`${keeps.source}|^metadata/lifeboat/leases/`));
-  await engine.maintainStore({ store: site.store });
-  await assertOnlyKeys(site, keeps);
+export async function assertNothingLeaked(fixture, { keeps }) {
+  await assertOnlyKeys(fixture, new RegExp(`${keeps.source}|^metadata/lifeboat/leases/`));
+  await engine.maintainStore({ store: fixture.store });
+  await assertOnlyKeys(fixture, keeps);
 }

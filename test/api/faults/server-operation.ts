@@ -11,9 +11,9 @@ const longAgo = { status: { lastBackup: "2020-01-01T00:00:00Z" } };
 const objectOf = (kind, name, fields) => ({ apiVersion: "velero.io/v1", kind, metadata: { name }, ...fields });
 const backupsOf = ({ kube, copy }) => kube.list("backups.velero.io", copy);
 
-async function isDone(site) {
-  const stored = (await engine.listBackups({ store: site.store })).map(({ name }) => name);
-  const shown = (await backupsOf(site)).filter(({ status }) => status?.phase !== "Failed");
+async function isDone(fixture) {
+  const stored = (await engine.listBackups({ store: fixture.store })).map(({ name }) => name);
+  const shown = (await backupsOf(fixture)).filter(({ status }) => status?.phase !== "Failed");
   return (
     stored.length === 1 &&
     stored[0] !== "expired" &&
@@ -28,8 +28,8 @@ const pointAt = ({ kube, copy }, store) => kube.patch("bsl", copy, "default", { 
 export function serverOperation(includedResources) {
   return {
     moments: 100,
-    async prepare(site) {
-      const { kube, copy, store, source } = site;
+    async prepare(fixture) {
+      const { kube, copy, store, source } = fixture;
       const template = { includedNamespaces: [source], includedResources };
       const labels = { "velero.io/schedule-name": "nightly" };
       await engine.backup({ ...template, store, name: "expired", labels, ttl: "1ms" });
@@ -45,27 +45,28 @@ export function serverOperation(includedResources) {
     connect: pointAt,
     args: ({ copy }) => ["server", "--namespace", copy, "--metrics-address=", "--backup-sync-period=5s"],
     /** A server does not end by itself. */
-    isOver: async (site, struck) => struck.includes("S3 full") || struck.includes("S3 access revoked") || isDone(site),
-    async call(site, { store, kubeconfig }) {
-      await pointAt(site, store);
-      const failed = async () => (await backupsOf(site)).filter(({ status }) => status?.phase === "Failed");
+    isOver: async (fixture, struck) =>
+      struck.includes("S3 full") || struck.includes("S3 access revoked") || isDone(fixture),
+    async call(fixture, { store, kubeconfig }) {
+      await pointAt(fixture, store);
+      const failed = async () => (await backupsOf(fixture)).filter(({ status }) => status?.phase === "Failed");
       const before = await failed();
       // A store that was full, or refused, is no reason to try again before the next time.
       if (before.some(({ metadata }) => !metadata.annotations?.["pulumi-lifeboat/interrupted"]))
-        await site.kube.patch("schedules.velero.io", site.copy, "nightly", longAgo);
+        await fixture.kube.patch("schedules.velero.io", fixture.copy, "nightly", longAgo);
       const [stop, log] = [new AbortController(), []];
-      const options = { kubeconfig, namespace: site.copy, metricsAddress: "", backupSyncPeriod: "5s" };
+      const options = { kubeconfig, namespace: fixture.copy, metricsAddress: "", backupSyncPeriod: "5s" };
       const serving = serve(options, { signal: stop.signal, onEvent: (event) => log.push(JSON.stringify(event)) });
-      await Promise.race([serving, eventually(() => isDone(site), "the server has done what it owed", 240)])
+      await Promise.race([serving, eventually(() => isDone(fixture), "the server has done what it owed", 240)])
         .catch((error) => assert.fail(`${error.message}\n${log.join("\n")}`))
         .finally(() => (stop.abort(), serving));
       // Under passing faults alone, no backup may fail.
       return { errors: kubeconfig ? (await failed()).map(({ status }) => status.failureReason) : [] };
     },
-    async finished(site) {
-      assert.ok(await isDone(site));
-      await engine.maintainStore({ store: site.store });
-      await site.kube.delete("ns", undefined, site.copy, false);
+    async finished(fixture) {
+      assert.ok(await isDone(fixture));
+      await engine.maintainStore({ store: fixture.store });
+      await fixture.kube.delete("ns", undefined, fixture.copy, false);
     },
     keeps: /^backups\/nightly-/,
   };

@@ -27,26 +27,26 @@ export async function runTrial(kube, source, trial) {
   const operation = operations[trial.operation];
   const store = new URL(process.env.LIFEBOAT_STORE);
   store.pathname = `/trial-${trial.seed}`;
-  const site = { kube, source, store: store.href, name: "saved", copy: `trial-${trial.seed}` };
-  await operation.prepare?.(site);
-  const struck = await underFaults(site, operation, trial);
-  await operation.always(site);
-  if (trial.ending) await finish(site, operation);
-  await operation.finished(site);
-  await assertNothingLeaked(site, operation);
+  const fixture = { kube, source, store: store.href, name: "saved", copy: `trial-${trial.seed}` };
+  await operation.prepare?.(fixture);
+  const struck = await underFaults(fixture, operation, trial);
+  await operation.always(fixture);
+  if (trial.ending) await finish(fixture, operation);
+  await operation.finished(fixture);
+  await assertNothingLeaked(fixture, operation);
   return struck;
 }
 
-async function finish(site, operation) {
+async function finish(fixture, operation) {
   try {
-    assert.deepEqual((await operation.call(site, { store: site.store })).errors, []);
+    assert.deepEqual((await operation.call(fixture, { store: fixture.store })).errors, []);
   } catch (error) {
     // The first run may have got past its last write.
     if (!error.problem || error.problem.code !== operation.alreadyDone) throw error;
   }
 }
 
-async function underFaults(site, operation, trial) {
+async function underFaults(fixture, operation, trial) {
   const { seed, rate = 0.15 } = trial;
   const struck = [];
   const running = {};
@@ -55,13 +55,13 @@ async function underFaults(site, operation, trial) {
   const cluster = await proxyCluster(
     async (request) => (request.method === "GET" ? undefined : await end(request, false)) ?? onCluster(request),
   );
-  const store = await proxyStore(site.store, async (request) => (await end(request, true)) ?? onStore(request));
+  const store = await proxyStore(fixture.store, async (request) => (await end(request, true)) ?? onStore(request));
   const access = { store: store.store, kubeconfig: scratchFile("kubeconfig", JSON.stringify(cluster.kubeconfig)) };
   try {
-    await operation.connect?.(site, access.store);
-    const args = [...operation.args(site), "--store", access.store, "--kubeconfig", access.kubeconfig];
-    if (trial.ending) await runCommand(args, running, operation.isOver && (() => operation.isOver(site, struck)));
-    else assert.deepEqual((await operation.call(site, access)).errors, []);
+    await operation.connect?.(fixture, access.store);
+    const args = [...operation.args(fixture), "--store", access.store, "--kubeconfig", access.kubeconfig];
+    if (trial.ending) await runCommand(args, running, operation.isOver && (() => operation.isOver(fixture, struck)));
+    else assert.deepEqual((await operation.call(fixture, access)).errors, []);
     return struck;
   } finally {
     cluster.stop();

@@ -18,10 +18,10 @@ const isThawed = async ({ namespace }) =>
 const hasBytes = async ({ sandbox, written }, copy) =>
   assert.equal(await filesAtFirstStart(sandbox.kube, copy), written);
 
-async function restoreInto(site, backupName, copy = site.sandbox.newName()) {
-  completed(await restore({ ...site.sandbox.access, backupName, namespaceMapping: { [site.namespace]: copy } }));
-  await hasBytes(site, copy);
-  site.copies.add(copy);
+async function restoreInto(fixture, backupName, copy = fixture.sandbox.newName()) {
+  completed(await restore({ ...fixture.sandbox.access, backupName, namespaceMapping: { [fixture.namespace]: copy } }));
+  await hasBytes(fixture, copy);
+  fixture.copies.add(copy);
 }
 
 /** `moments`: about how many writes it sends, by method. `after` gets whether it said that it had completed. */
@@ -32,14 +32,14 @@ const operations = {
       ...["backup", "create", "broken", "--include-namespaces", namespace],
       ...Object.keys(options).map((option) => `--${option.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`)}`),
     ],
-    async after(site, saidCompleted) {
-      if (saidCompleted) await isThawed(site);
-      completed(await site.sandbox.backUp(site.namespace, site.options));
-      await isThawed(site);
-      const stored = await listBackups({ store: site.sandbox.access.store });
+    async after(fixture, saidCompleted) {
+      if (saidCompleted) await isThawed(fixture);
+      completed(await fixture.sandbox.backUp(fixture.namespace, fixture.options));
+      await isThawed(fixture);
+      const stored = await listBackups({ store: fixture.sandbox.access.store });
       const isCompleted = stored.some(({ name, phase }) => name === "broken" && phase === "Completed");
       assert.ok(isCompleted || !saidCompleted);
-      if (isCompleted) await restoreInto(site, "broken");
+      if (isCompleted) await restoreInto(fixture, "broken");
     },
   },
   restore: {
@@ -52,9 +52,9 @@ const operations = {
       "--namespace-mappings",
       `${namespace}:${copy}`,
     ],
-    async after(site, saidCompleted) {
-      if (saidCompleted) await hasBytes(site, site.copy);
-      await restoreInto(site, "saved", site.copy);
+    async after(fixture, saidCompleted) {
+      if (saidCompleted) await hasBytes(fixture, fixture.copy);
+      await restoreInto(fixture, "saved", fixture.copy);
     },
   },
   // Deleting what is left, as every trial does, is running it again.
@@ -79,12 +79,12 @@ export async function runTrial(sandbox, trial) {
   const annotations = { ...hook("pre", "touch /tmp/frozen"), ...hook("post", "rm -f /tmp/frozen") };
   const namespace = await sandbox.namespace(appWithClaim({}, { annotations }));
   const written = await writeFiles(sandbox.kube, namespace);
-  const site = { sandbox, namespace, options, written, copy: sandbox.newName(), copies: new Set() };
+  const fixture = { sandbox, namespace, options, written, copy: sandbox.newName(), copies: new Set() };
   if (trial.operation !== "backup") completed(await sandbox.backUp(namespace, { ...options, name: "saved" }));
 
   const operation = operations[trial.operation];
-  const { struck, code } = await runBroken(sandbox, operation.args(site), trial);
-  await operation.after(site, code === 0);
+  const { struck, code } = await runBroken(sandbox, operation.args(fixture), trial);
+  await operation.after(fixture, code === 0);
 
   for (const { name } of await listBackups({ store: sandbox.access.store }))
     completed(await deleteBackup({ ...sandbox.access, name }));
@@ -93,7 +93,7 @@ export async function runTrial(sandbox, trial) {
   assert.deepEqual(completed(await maintainStore(sandbox.access)).warnings, []);
   assert.deepEqual(driverFolders("snapshots", namespace), []);
   if (moved) assert.deepEqual(await kopiaSnapshots(sandbox, namespace), []);
-  await until(() => driverFolders("volumes", namespace).length === 1 + site.copies.size, "no volume is left over");
+  await until(() => driverFolders("volumes", namespace).length === 1 + fixture.copies.size, "no volume is left over");
   assert.deepEqual(await sandbox.leftovers(), []);
   return struck;
 }

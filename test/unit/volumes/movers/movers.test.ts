@@ -42,7 +42,7 @@ describe("placement", () => {
     ["by the first general entry", byLoadAffinity(settings, "slow"), ["red"]],
     ["on a tainted node that has the data", onNode("reserved"), ["reserved"]],
     ["on a node that is down", onNode("down"), []],
-    ["by two wishes that disagree", both(onNode("red"), byLoadAffinity(settings, "fast")), []],
+    ["by two constraints that disagree", both(onNode("red"), byLoadAffinity(settings, "fast")), []],
     [
       "like a pod that tolerates",
       wherePodRuns({ nodeSelector: { pool: "blue" }, tolerations: [{ key: "db", value: "yes" }] }),

@@ -10,7 +10,7 @@ import { proxyStore } from "./proxy.js";
 import { newS3Store, run } from "./runs.js";
 
 /** One server's namespace and store, and the ways in which a user looks at them. */
-export class Site {
+export class ServerSandbox {
   readonly namespace = uniqueName("engine");
   readonly log: string[] = [];
   private metricsAddress = "";
