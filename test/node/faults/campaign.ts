@@ -2,7 +2,7 @@
 import { parseArgs } from "node:util";
 import { forEachConcurrently } from "../../../engine/base/concurrency.js";
 import { connect } from "../../support/kube.js";
-import { newSandbox } from "../support/sandbox.js";
+import { newSandbox } from "../support/new-sandbox.js";
 import { runTrial, trialOf } from "./trial.js";
 
 const number = (fallback) => ({ type: "string", default: String(fallback) });

@@ -9,7 +9,7 @@ import { s3Refusal } from "../../support/proxy.js";
 import { appWithClaim, filesAtFirstStart, hook, shell, writeFiles } from "../support/apps.js";
 import { proxyForMovers } from "../support/gate.js";
 import { kopiaSnapshots } from "../support/kopia.js";
-import { driverFolders, methods } from "../support/sandbox.js";
+import { driverFolders, methods } from "../support/new-sandbox.js";
 import { until } from "../support/wait.js";
 
 const completed = (result) => (assert.deepEqual(result.errors, []), result);
