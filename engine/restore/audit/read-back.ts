@@ -1,3 +1,5 @@
+import { groupBy } from "../../base/collections.js";
+import { forEachConcurrently } from "../../base/concurrency.js";
 import { removeAt } from "../../base/field-path.js";
 import { controllerOf, type Fields, isFields, type KubeObject, type ManagedFieldsEntry } from "../../base/object.js";
 import { listSome } from "../../base/problem.js";
@@ -12,12 +14,18 @@ import type { RestoreRun } from "../run.js";
 /** Holds what is in the cluster against what was written, with one list for each kind. */
 export async function readBack(run: RestoreRun, plan: Plan): Promise<void> {
   const written = [...plan.steps.values()].filter(({ outcome }) => outcome && !["skipped", "failed"].includes(outcome));
-  const unseen = new Set(written);
-  const unknown = await findExisting(run.cluster, written, plan.kinds, (step, live) => {
+  let done = 0;
+  await forEachConcurrently(groupBy(written, ({ target }) => target.resource).values(), 2, async (steps) => {
+    await readKindBack(run, plan, steps);
+    run.journal.progress("reading objects back", (done += steps.length), written.length);
+  });
+}
+
+async function readKindBack(run: RestoreRun, plan: Plan, steps: Step[]): Promise<void> {
+  const unseen = new Set(steps);
+  const unknown = await findExisting(run.cluster, steps, plan.kinds, (step, live) => {
     unseen.delete(step);
     if (!step.merged) reportDifferences(plan, step, differencesOf(plan, step, live));
-    if ((written.length - unseen.size) % 200 === 0 || unseen.size === 0)
-      run.journal.progress("reading objects back", written.length - unseen.size, written.length);
   });
   for (const step of unknown) {
     unseen.delete(step);
