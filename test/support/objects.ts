@@ -60,6 +60,8 @@ export const boundClaim = (namespace, name, volumeSpec = {}) => [
       storageClassName: "manual",
       persistentVolumeReclaimPolicy: "Retain",
       csi: { driver: "nothing.example.com", volumeHandle: `${namespace}-${name}` },
+      // Otherwise a claim that another test left pending could take it first.
+      claimRef: { namespace, name },
       ...volumeSpec,
     },
   },

@@ -28,7 +28,7 @@ async function settle(kube, namespace) {
 /** A database whose seeding has succeeded. */
 async function seeded() {
   const namespace = await home.namespace("db", (name) => [
-    boundClaim(name, "disk")[0],
+    boundClaim(name, "disk", { claimRef: undefined })[0],
     {
       apiVersion: "postgresql.cnpg.io/v1",
       kind: "Cluster",
