@@ -17,6 +17,7 @@ const portRange = [20_000, 30_000] as const;
 export interface Daemon {
   /** Polls until `probe` passes. Fails with the end of the log if the program exits or takes too long. */
   until(probe: () => Promise<boolean> | boolean): Promise<void>;
+  kill(): Promise<void>;
 }
 
 /** A scratch folder and the programs that run in it, which end together. */
@@ -48,6 +49,7 @@ export class Workspace {
     child.on("exit", (code, signal) => (ending = `exited (${code ?? signal})`));
 
     return {
+      kill: () => kill(child),
       async until(probe): Promise<void> {
         const deadline = Date.now() + startupMs;
         while (!(await passes(probe))) {

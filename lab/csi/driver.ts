@@ -1,3 +1,4 @@
+import type { Server } from "@grpc/grpc-js";
 import { mkdirSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { kubeletRoot } from "../node/identity.js";
@@ -18,13 +19,13 @@ const identityService: Methods = {
   Probe: () => ({}),
 };
 
-/** Serves a CSI driver that keeps its data in `folder/volumes` and `folder/snapshots`. */
-export async function startDriver(folder: string): Promise<void> {
+/** Makes storage in `folder/volumes` and `folder/snapshots`, and returns a way to start a CSI driver before it. */
+export function driverOf(folder: string): () => Promise<Server> {
   const volumes = new Shelf(join(folder, "volumes"));
   const snapshots = new Shelf(join(folder, "snapshots"));
   mkdirSync(dirname(driverSocket), { recursive: true });
   const { single, group } = controllerServices(volumes, snapshots);
-  await serve(driverSocket, {
+  const services: Record<string, Methods> = {
     "csi.v1.Identity": identityService,
     "csi.v1.Controller": single,
     "csi.v1.GroupController": group,
@@ -33,5 +34,6 @@ export async function startDriver(folder: string): Promise<void> {
       GetInfo: () => ({ type: "CSIPlugin", name: driverName, endpoint: driverSocket, supportedVersions: ["1.0.0"] }),
       NotifyRegistrationStatus: () => ({}),
     },
-  });
+  };
+  return () => serve(driverSocket, services);
 }

@@ -24,8 +24,8 @@ export function ensureProtocols(): string[] {
   ];
 }
 
-/** Serves gRPC services, given by their full names, on a Unix socket until this process ends. */
-export async function serve(socket: string, services: Record<string, Methods>): Promise<void> {
+/** Serves gRPC services, given by their full names, on a Unix socket. */
+export async function serve(socket: string, services: Record<string, Methods>): Promise<Server> {
   const definitions = loadSync(ensureProtocols(), { longs: Number, enums: String, arrays: true, objects: true });
   const server = new Server();
   for (const [name, methods] of Object.entries(services)) {
@@ -33,6 +33,7 @@ export async function serve(socket: string, services: Record<string, Methods>): 
     server.addService(definitions[name] as ServiceDefinition, Object.fromEntries(handlers));
   }
   await promisify(server.bindAsync.bind(server))(`unix://${socket}`, ServerCredentials.createInsecure());
+  return server;
 }
 
 function unary(answer: Methods[string]): handleUnaryCall<unknown, object> {

@@ -2,10 +2,13 @@
 import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import { once } from "node:events";
+import { existsSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { deleteBackup, listBackups, maintainStore, restore } from "../../../engine/index.js";
 import { chance, choose } from "../../api/faults/injector.js";
 import { s3Refusal } from "../../support/proxy.js";
+import { run } from "../../support/runs.js";
 import { appWithClaim, filesAtFirstStart, hook, shell, writeFiles } from "../support/apps.js";
 import { proxyForMovers } from "../support/gate.js";
 import { kopiaSnapshots } from "../support/kopia.js";
@@ -61,15 +64,19 @@ const operations = {
   delete: { moments: [20, 12, 12], args: () => ["backup", "delete", "saved", "--confirm"], after() {} },
 };
 
+const moverEndings = ["mover deleted", "mover killed"];
+const outageMs = 5000;
+
 export function trialOf(seed) {
   const [operation, method] = [Object.keys(operations)[seed % 3], Math.floor(seed / 3) % methods.length];
   const hasMover = methods[method].moved && operation !== "delete";
   const ending = choose(
-    ["SIGKILL", "SIGKILL", "SIGINT", "store refuses", ...(hasMover ? ["mover deleted"] : [])],
-    seed,
-    "ending",
+    ["SIGKILL", "SIGKILL", "SIGINT", "store refuses", "store down", "driver killed", ...(hasMover ? moverEndings : [])],
+    ...[seed, "ending"],
   );
-  const moment = 1 + Math.floor(chance(seed, "moment") * operations[operation].moments[method]);
+  // Movers are gone well before a run's last writes.
+  const moments = operations[operation].moments[method] * (moverEndings.includes(ending) ? 0.4 : 1);
+  const moment = 1 + Math.floor(chance(seed, "moment") * moments);
   return { seed, operation, method: methods[method].method, ending, moment };
 }
 
@@ -110,28 +117,45 @@ subscribe("http.client.response.finish", ({ request }) => {
   ${ending.startsWith("SIG") ? `process.kill(process.pid, "${ending}");` : ""}
 });`;
 
-async function runBroken({ kube, access }, args, trial) {
-  const { engineNamespace } = access;
-  let [isDue, struck] = [false, false];
-  const proxy = await proxyForMovers(access.store, () => {
-    if (!isDue || trial.ending !== "store refuses") return undefined;
+/** What is done to the cluster once the moment has come. Each resolves to whether it found something to strike. */
+const blows = {
+  async "mover deleted"({ kube, access }) {
+    const [mover] = await kube.names("pods", access.engineNamespace);
+    if (mover) await kube.delete("pods", access.engineNamespace, mover, false);
+    return mover !== undefined;
+  },
+  async "mover killed"({ kube, access }) {
+    const pods = await kube.list("pods", access.engineNamespace);
+    const running = pods.flatMap(({ status }) => status.containerStatuses ?? []).find(({ state }) => state.running);
+    const id = running?.containerID.replace("containerd://", "");
+    return id !== undefined && (await run("ctr", ["task", "kill", "--all", "--signal=SIGKILL", id])).code === 0;
+  },
+  // It strikes every trial that is under way, so it is for the campaign alone.
+  async "driver killed"() {
+    const request = join(process.env.LAB_CSI_DIR, "kill");
+    if (existsSync(request)) return false;
+    writeFileSync(request, "");
+    return until(() => !existsSync(request), "the driver is back");
+  },
+};
+
+async function runBroken(sandbox, args, trial) {
+  const { store, engineNamespace } = sandbox.access;
+  let [dueAt, struck] = [undefined, false];
+  const proxy = await proxyForMovers(store, ({ response }) => {
+    const isDown = trial.ending === "store down" && Date.now() < dueAt + outageMs;
+    if (!isDown && !(dueAt && trial.ending === "store refuses")) return undefined;
     struck = true;
-    return s3Refusal(403, "AccessDenied");
+    return isDown ? (response.socket.resetAndDestroy(), "handled") : s3Refusal(403, "AccessDenied");
   });
   const child = spawn("lifeboat", [...args, "--store", proxy.store, "-n", engineNamespace], {
     stdio: ["ignore", "ignore", "pipe", "pipe"],
     env: { ...process.env, NODE_OPTIONS: `--import=data:text/javascript;base64,${btoa(tripwire(trial))}` },
   });
-  child.stdio[3].on("data", () => ((isDue = true), (struck ||= trial.ending.startsWith("SIG"))));
+  child.stdio[3].on("data", () => ((dueAt = Date.now()), (struck ||= trial.ending.startsWith("SIG"))));
   const ended = Promise.all([text(child.stderr), once(child, "close")]).finally(proxy.stop);
-  if (trial.ending === "mover deleted") {
-    let mover;
-    await until(
-      async () => child.exitCode !== null || (isDue && ([mover] = await kube.names("pods", engineNamespace))[0]),
-    );
-    if (mover) await kube.delete("pods", engineNamespace, mover, false);
-    struck = mover !== undefined;
-  }
+  const blow = blows[trial.ending];
+  if (blow) await until(async () => child.exitCode !== null || (dueAt && (struck = await blow(sandbox))));
   const [said, [code, signal]] = await ended;
   assert.ok(signal ?? [0, 1, 3].includes(code), `it ended with ${code}: ${said}`);
   assert.doesNotMatch(said, /LIFEBOAT_DEBUG|^\s+at /m);
