@@ -11,6 +11,6 @@ await runCampaign({
   script: "faults",
   defaults: { faults: 1000, "at-once": 12 },
   trialOf,
-  run: (trial) => runTrial(kube, source, trial),
+  run: (trial, { without }) =>
+    runTrial(kube, source, trial.ending === without ? { ...trial, ending: undefined } : trial),
 });
-kube.close();

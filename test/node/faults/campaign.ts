@@ -7,12 +7,11 @@ import { runTrial, trialOf } from "./trial.js";
 const kube = await connect();
 await runCampaign({
   script: "faults:volumes",
-  defaults: { faults: 300, "at-once": 12 },
+  defaults: { faults: 300, "at-once": 9 },
   trialOf,
-  async run(trial) {
+  run(trial, { without, isTimeUp }) {
     const sandbox = newSandbox(kube);
-    const struck = await runTrial(sandbox, trial).finally(sandbox.clear);
-    return struck ? [trial.ending] : [];
+    const faults = trial.faults.filter(({ ending }) => ending !== without);
+    return runTrial(sandbox, { ...trial, faults }, isTimeUp).finally(sandbox.clear);
   },
 });
-kube.close();

@@ -14,7 +14,7 @@ describe.concurrent("under a fault", () => {
   ])(
     "a %s of %s that meets %s at write %i keeps its promises",
     async ([operation, method, ending, moment], { sandbox }) => {
-      expect(await runTrial(sandbox, { operation, method, ending, moment })).toBe(true);
+      expect(await runTrial(sandbox, { operation, method, faults: [{ ending, moment }] })).toEqual([ending]);
     },
   );
 });
