@@ -96,12 +96,14 @@ async function writeBackup(
   const record = backupRecord(spec, {
     uid,
     clusterId: cluster.id,
-    clusterAuthority: await authorityOf(cluster, spec.includedNamespaces),
+    clusterAuthority: await authorityOf(cluster, findings.namespaces.includedNamespaces),
+    namespaces: findings.namespaces,
     startedAt,
     status: { phase: journal.phase, ...counters(journal, findings, saved.size) },
   });
   const { warnings, errors, phase } = journal;
-  const { volumes, blocks, leftOut, needs } = findings;
+  const { volumes, blocks, needs } = findings;
+  const leftOut = findings.leftOut.map(({ object, reason }) => ({ object, reason }));
   await run.ledger.handOver({ store: store.url, name, uid });
   await writer.commit(
     record,

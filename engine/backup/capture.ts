@@ -6,7 +6,6 @@ import type { ApiKind } from "../kube/api-kind.js";
 import type { Cluster } from "../kube/cluster.js";
 import { actionMatcher, resourcesOf } from "../plugins/action-match.js";
 import type { BackupContent } from "../spec/backup.js";
-import { selectorsOf } from "../spec/filters.js";
 import type { Plugin } from "../spec/plugin.js";
 import { builtInActions } from "./actions/index.js";
 import { builtInRelations } from "./actions/relations.js";
@@ -42,8 +41,7 @@ export function capture(request: Capture, write: BackupRun["write"]): Promise<Fi
     const surveyed = await survey(cluster, spec, journal);
     const listedAs = new Map<string, ApiKind>();
     const collection = { cluster, spec, journal, listed, listedAs, referring: new Set<ItemRef>(), survey: surveyed };
-    const listedFully = await collect(collection);
-    const complete = selectorsOf(spec).length > 0 ? new Set<string>() : listedFully;
+    const complete = await collect(collection);
     const graph = new ReferenceGraph(collection);
     await graph.followListed();
     const { kinds, custom } = surveyed;
@@ -70,7 +68,14 @@ export function capture(request: Capture, write: BackupRun["write"]): Promise<Fi
       },
       taken: new Set(),
       reserved: new Set(),
-      findings: { blocks: [], leftOut: [], needs: [], volumes: [], hooks: { attempted: 0, failed: 0 } },
+      findings: {
+        namespaces: surveyed.namespaceLists,
+        blocks: [],
+        leftOut: [],
+        needs: [],
+        volumes: [],
+        hooks: { attempted: 0, failed: 0 },
+      },
       write,
     };
     const plan = await planBlocks(run, {

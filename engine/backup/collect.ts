@@ -10,10 +10,8 @@ import { rawPage } from "../kube/list-page.js";
 import { pagesInNamespaces } from "../kube/namespace-pages.js";
 import { mayRefer } from "../kube/references.js";
 import type { BackupContent } from "../spec/backup.js";
-import { labelsPass } from "../spec/filters.js";
-import { formatSelector } from "../spec/selector.js";
 import { missedAmong } from "./denied-kinds.js";
-import type { Survey } from "./survey.js";
+import { placesOf, type Survey, takesAll } from "./survey.js";
 
 export interface Collection {
   cluster: Cluster;
@@ -30,21 +28,22 @@ export interface Collection {
 
 const listsAtOnce = 4;
 
-/** Lists each kind in scope once. Returns the resources that were read without a gap. */
+/** Lists each kind in scope once. Returns the resources of which it has every object in the namespaces in scope. */
 export async function collect(collection: Collection): Promise<Set<string>> {
-  const { survey, spec, journal, listed } = collection;
+  const { survey, journal, listed } = collection;
+  const { objects } = survey.scope;
   const kinds = survey.kinds.storable.filter((kind) => kind.resource !== "namespaces" && survey.scope.lists(kind));
   // The server takes longest over custom resources, so they must not be left to the end.
   kinds.sort((a, b) => Number(survey.custom.has(b.resource)) - Number(survey.custom.has(a.resource)));
-  const namespaces = new Set(survey.namespaces.map(({ metadata }) => metadata.name));
+
   const complete = new Set<string>();
   const denied: string[] = [];
   let done = 0;
 
   await forEachConcurrently(kinds, listsAtOnce, async (kind) => {
     try {
-      await collectKind(collection, kind, namespaces);
-      complete.add(kind.resource);
+      await collectKind(collection, kind);
+      if (takesAll(survey, kind)) complete.add(kind.resource);
     } catch (error) {
       if (!(error instanceof ApiError) || hasStatus(error, 401)) throw error;
       if (hasStatus(error, 403)) denied.push(kind.resource);
@@ -67,8 +66,9 @@ export async function collect(collection: Collection): Promise<Set<string>> {
     journal.error(problem);
   }
   if (survey.scope.lists({ resource: "namespaces", namespaced: false })) {
-    for (const namespace of survey.namespaces.filter(({ metadata }) => labelsPass(spec, metadata.labels))) {
+    for (const namespace of survey.namespaces) {
       const ref = itemRef("namespaces", namespace.metadata);
+      if (!objects.selects(ref, () => namespace.metadata.labels)) continue;
       listed.add(ref, namespace);
       if (namespace.metadata.ownerReferences) collection.referring.add(ref);
     }
@@ -79,8 +79,10 @@ export async function collect(collection: Collection): Promise<Set<string>> {
 async function collectKind(
   { cluster, spec, survey, listed, listedAs, referring }: Collection,
   kind: ApiKind,
-  namespaces: Set<string>,
 ): Promise<void> {
+  const { objects } = survey.scope;
+  const places = placesOf(survey, kind).filter((place) => objects.takesAny(place));
+  const namespaces = new Set(places.flatMap(({ namespace }) => namespace ?? []));
   const mayConvert = kind.versions.length > 1 && survey.custom.has(kind.resource);
   const crd = mayConvert ? await unless([403], cluster.get(endpoints.crds, { name: kind.resource })) : undefined;
   // A conversion webhook may be down now, and usually is during a restore.
@@ -92,12 +94,13 @@ async function collectKind(
   const others = alsoSaved.filter((version) => version !== main);
   const options = {
     resourceVersion: survey.versionFor(kind.resource),
-    labelSelector: spec.labelSelector && formatSelector(spec.labelSelector),
+    labelSelector: objects.commonSelector(places),
   };
   for (const version of [main, ...others]) {
     for await (const page of pagesInNamespaces(cluster, inVersion(kind, version), namespaces, rawPage, options)) {
-      for (const { metadata, json } of page.filter(({ metadata }) => labelsPass(spec, metadata.labels))) {
+      for (const { metadata, json } of page) {
         const ref = itemRef(kind.resource, metadata);
+        if (!objects.selects(ref, () => metadata.labels)) continue;
         if (version === main && mayRefer(kind.resource, json)) referring.add(ref);
         if (version === main) listed.add(ref, json);
         else if (listed.has(ref)) listed.add(ref, json, version);

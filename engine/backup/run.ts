@@ -8,6 +8,7 @@ import type { ApiKind } from "../kube/api-kind.js";
 import type { Cluster } from "../kube/cluster.js";
 import type { ActionMatcher } from "../plugins/action-match.js";
 import type { BackupContent } from "../spec/backup.js";
+import type { NamespaceLists } from "../spec/filters.js";
 import type { BackupHooks } from "../spec/hooks.js";
 import type {
   ActionContext,
@@ -55,8 +56,17 @@ export interface VolumeWork {
   owner: VolumeOwner;
 }
 
+export interface LeftOut {
+  object: ItemRef;
+  reason: string;
+  /** A filter or label of the user's left it out, and not a rule of ours. */
+  byUser?: boolean;
+}
+
 /** What a run has found out by its end. */
-export interface Findings extends Pick<Manifest, "blocks" | "leftOut"> {
+export interface Findings extends Pick<Manifest, "blocks"> {
+  namespaces: NamespaceLists;
+  leftOut: LeftOut[];
   needs: Need[];
   volumes: SavedVolume[];
   hooks: { attempted: number; failed: number };

@@ -1,7 +1,10 @@
 import { globMatcher, includeExclude, includesEverything } from "../base/glob.js";
+import type { ItemRef } from "../base/object.js";
+import { marks } from "../format/marks.js";
 import type { ApiKind } from "../kube/api-kind.js";
 import type { KindIndex } from "../kube/kind-index.js";
 import { type BackupContent, scopedFilterFields, usesOldFilters } from "../spec/backup.js";
+import { ObjectFilter } from "../spec/object-filter.js";
 
 /** A backup's filters, resolved against the cluster's kinds. */
 export interface Scope {
@@ -12,6 +15,8 @@ export interface Scope {
   allows(kind: Pick<ApiKind, "resource" | "namespaced">): boolean;
   /** Whether this kind is listed for its own sake. */
   lists(kind: Pick<ApiKind, "resource" | "namespaced">): boolean;
+  /** Chooses among the objects of the kinds that are listed. */
+  objects: ObjectFilter;
 }
 
 export type ScopedLists = Record<keyof typeof scopedFilterFields, string[]>;
@@ -27,17 +32,27 @@ export function scopedLists(spec: BackupContent, kinds: KindIndex): ScopedLists 
   ) as ScopedLists;
 }
 
-export function resolveScope(spec: BackupContent, kinds: KindIndex, labelledOut: string[] = []): Scope {
-  const includesNamespace = includeExclude(spec.includedNamespaces, [
-    ...(spec.excludedNamespaces ?? []),
-    ...labelledOut,
-  ]);
+/** Namespaces count by name only: `resolveNamespaces` turns their labels into names. */
+export function resolveScope(spec: BackupContent, kinds: KindIndex): Scope {
+  const includesNamespace = includeExclude(spec.includedNamespaces, spec.excludedNamespaces);
   // Unlike in Velero, leaving some namespaces out still saves everything else.
   const wholeCluster = includesEverything(spec.includedNamespaces);
   const resources = usesOldFilters(spec)
     ? oldFilters(spec, kinds, wholeCluster)
     : scopedFilters(scopedLists(spec, kinds), wholeCluster);
-  return { includesNamespace, allowsClusterScoped: spec.includeClusterResources !== false, ...resources };
+  const objects = new ObjectFilter(spec, (names) => kinds.canonical(names));
+  return { includesNamespace, allowsClusterScoped: spec.includeClusterResources !== false, ...resources, objects };
+}
+
+/** Whether a backup of this scope takes the object for its own sake, and not only because another needs it. */
+export function selects(scope: Scope, ref: ItemRef, labels?: Record<string, string>): boolean {
+  const namespace = ref.resource === "namespaces" ? ref.name : ref.namespace;
+  return (
+    (!namespace || scope.includesNamespace(namespace)) &&
+    scope.lists({ resource: ref.resource, namespaced: Boolean(ref.namespace) }) &&
+    labels?.[marks.excludeFromBackup] !== "true" &&
+    scope.objects.selects(ref, () => labels)
+  );
 }
 
 function oldFilters(spec: BackupContent, kinds: KindIndex, wholeCluster: boolean): Pick<Scope, "allows" | "lists"> {

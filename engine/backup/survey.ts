@@ -6,12 +6,16 @@ import { LifeboatError } from "../base/problem.js";
 import { nearest } from "../base/validation.js";
 import { marks } from "../format/marks.js";
 import { unless } from "../kube/api-error.js";
-import { endpoints, objectPath } from "../kube/api-kind.js";
+import { type ApiKind, endpoints, objectPath } from "../kube/api-kind.js";
 import type { Cluster } from "../kube/cluster.js";
 import { discover, type Discovery } from "../kube/discovery.js";
+import { type PolicySource, reportFilterPolicy } from "../kube/filter-policy-slips.js";
 import type { KindIndex } from "../kube/kind-index.js";
 import { metadataListType } from "../kube/listing.js";
 import type { BackupContent } from "../spec/backup.js";
+import type { NamespaceLists } from "../spec/filters.js";
+import { snapshotParametersSchema } from "../spec/policy.js";
+import { resolveNamespaces } from "./namespace-lists.js";
 import { resolveScope, type Scope, scopedLists } from "./scope.js";
 
 /** What there is to back up. */
@@ -19,6 +23,7 @@ export interface Survey extends Pick<Discovery, "kinds" | "custom"> {
   scope: Scope;
   /** Those in scope. */
   namespaces: KubeObject[];
+  namespaceLists: NamespaceLists;
   /** The cluster's version when the run began, for a resource whose server shares it. */
   versionFor(resource: string): string | undefined;
 }
@@ -37,18 +42,17 @@ export async function survey(cluster: Cluster, spec: BackupContent, journal: Jou
     resourceVersion ? cluster.list(endpoints.namespaces, { resourceVersion }) : namedNamespaces(cluster, spec),
     unless([403], cluster.list(endpoints.apiServices)),
   ]);
-  const labelledOut = all
-    .filter(({ metadata }) => metadata.labels?.[marks.excludeFromBackup] === "true")
-    .map(({ metadata }) => metadata.name);
-  const scope = resolveScope(spec, kinds, labelledOut);
-  reportNamespaces(
+  const namespaceLists = resolveNamespaces(spec, all);
+  const resolved = { ...spec, ...namespaceLists };
+  const scope = resolveScope(resolved, kinds);
+  reportNamespaces(spec, all, scope, journal);
+  reportPolicy(
     spec,
-    all.map(({ metadata }) => metadata.name),
-    labelledOut,
+    { namespaces: resourceVersion ? all.map(({ metadata }) => metadata.name) : undefined, kinds },
     journal,
   );
   reportUnknownResources(spec, kinds, journal);
-  for (const group of unavailable) reportUnavailable(group, spec, kinds, journal);
+  for (const group of unavailable) reportUnavailable(group, resolved, kinds, journal);
 
   const aggregated = new Set(
     apiServices?.filter((one) => valueAt(one, "spec.service")).map((one) => valueAt<string>(one, "spec.group")),
@@ -61,13 +65,18 @@ export async function survey(cluster: Cluster, spec: BackupContent, journal: Jou
     custom,
     scope,
     namespaces,
+    namespaceLists,
     versionFor: (resource) => (shares(resource) ? resourceVersion : undefined),
   };
 }
 
 /** For a user whose rights end at some namespaces. */
-async function namedNamespaces(cluster: Cluster, { includedNamespaces = [] }: BackupContent): Promise<KubeObject[]> {
-  if (includesEverything(includedNamespaces) || includedNamespaces.some(isGlob)) {
+async function namedNamespaces(
+  cluster: Cluster,
+  { includedNamespaces = [], resourcePolicy }: BackupContent,
+): Promise<KubeObject[]> {
+  const isByLabel = resourcePolicy?.includeExcludePolicy?.includedNamespacesByLabel?.length;
+  if (isByLabel || includesEverything(includedNamespaces) || includedNamespaces.some(isGlob)) {
     const remedy = "Grant `list` on namespaces, or name each one in includedNamespaces (--include-namespaces).";
     throw new LifeboatError({
       code: "list-denied",
@@ -80,11 +89,13 @@ async function namedNamespaces(cluster: Cluster, { includedNamespaces = [] }: Ba
 }
 
 function reportNamespaces(
-  { includedNamespaces = [] }: BackupContent,
-  existing: string[],
-  labelledOut: string[],
+  { includedNamespaces = [], excludedNamespaces = [] }: BackupContent,
+  all: KubeObject[],
+  scope: Scope,
   journal: Journal,
 ): void {
+  const labelsOf = new Map(all.map(({ metadata }) => [metadata.name, metadata.labels]));
+  const existing = [...labelsOf.keys()];
   for (const name of includedNamespaces) {
     const object = { resource: "namespaces", name };
     if (isGlob(name)) {
@@ -98,13 +109,27 @@ function reportNamespaces(
         message: "there is no such namespace",
         remedy: near ? `Did you mean ${near}?` : "Correct includedNamespaces.",
       });
-    } else if (labelledOut.includes(name)) {
+    } else if (!scope.includesNamespace(name) && !globMatcher(excludedNamespaces)(name)) {
+      const isLabelledOut = labelsOf.get(name)?.[marks.excludeFromBackup] === "true";
       journal.warn({
         code: "namespace-excluded",
         object,
-        message: `it is left out, although named, because it is labelled ${marks.excludeFromBackup}`,
+        message: `it is left out, although named, because it ${isLabelledOut ? `is labelled ${marks.excludeFromBackup}` : "matches excludedNamespacesByLabel"}`,
       });
     }
+  }
+}
+
+function reportPolicy({ resourcePolicy }: BackupContent, source: PolicySource, journal: Journal): void {
+  reportFilterPolicy(resourcePolicy, source, journal);
+  for (const [index, { action }] of (resourcePolicy?.volumePolicies ?? []).entries()) {
+    const unused = Object.keys(action.parameters ?? {}).filter((name) => !(name in snapshotParametersSchema.shape));
+    if (action.type === "custom" || unused.length === 0) continue;
+    journal.warn({
+      code: "policy-unused",
+      message: `nothing reads the parameter ${unused.join(", ")} of volume policy ${index + 1}`,
+      remedy: "A snapshot takes snapshotClass and dataMover. Only the type custom takes others.",
+    });
   }
 }
 
@@ -152,8 +177,18 @@ export function mayComeAlong({ kinds, scope }: Survey, ref: ItemRef): boolean {
   return (
     !kind ||
     (scope.allows(kind) &&
+      scope.objects.allowsName(ref) &&
       (ref.namespace
         ? scope.includesNamespace(ref.namespace)
         : scope.allowsClusterScoped || ref.resource === "namespaces"))
   );
+}
+
+export function placesOf({ namespaces }: Survey, { resource, namespaced }: ApiKind): Omit<ItemRef, "name">[] {
+  return namespaced ? namespaces.map(({ metadata }) => ({ resource, namespace: metadata.name })) : [{ resource }];
+}
+
+/** Whether every object of the kind is listed, in the namespaces that are in scope. */
+export function takesAll(survey: Survey, kind: ApiKind): boolean {
+  return survey.scope.lists(kind) && placesOf(survey, kind).every((place) => survey.scope.objects.takesAll(place));
 }

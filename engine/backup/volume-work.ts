@@ -1,5 +1,5 @@
 import type { VolumeOwner } from "../format/velero-volumes-writer.js";
-import type { BackupContent } from "../spec/backup.js";
+import { type BackupContent, readsAllFiles } from "../spec/backup.js";
 import { canEncrypt, type Encryption } from "../spec/encryption.js";
 import type { Store } from "../store/store.js";
 import { PasswordSecret } from "../volumes/kopia/password-secret.js";
@@ -24,10 +24,15 @@ export function prepareVolumeWork(
     repositories,
     backupUid: uid,
     secrecy: canEncrypt(spec.encryption) ? "sealed" : "plain",
-    readAll: spec.readAllFiles,
+    readAll: readsAllFiles(spec),
     parallel: spec.uploaderConfig?.parallelFilesUpload,
   });
-  const identity = { name, uid, labels: { ...spec.metadata?.labels, ...spec.labels }, annotations: spec.annotations };
+  const identity = {
+    name,
+    uid,
+    labels: { ...spec.metadata?.labels, ...spec.labels },
+    annotations: { ...spec.metadata?.annotations, ...spec.annotations },
+  };
   const owner: VolumeOwner = { ...spec, name, uid };
   return {
     protector: new VolumeProtector({ run, capture: spec, backup: identity, copier }),

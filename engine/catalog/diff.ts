@@ -1,20 +1,16 @@
-import * as z from "zod";
 import { captureInto } from "../backup/capture.js";
 import { milliseconds } from "../base/duration.js";
 import { Journal, type RunControl, withDeadline } from "../base/journal.js";
-import { parseJson } from "../base/json.js";
-import { type Fields, itemKey, type ItemRef, type KubeObject, removeMarks } from "../base/object.js";
+import { itemKey, type ItemRef, type KubeObject, removeMarks } from "../base/object.js";
 import { parseOptions } from "../base/validation.js";
 import { requireBackup } from "../format/backup-finder.js";
 import { type ItemSet, withItemSet } from "../format/item-set.js";
 import { marks } from "../format/marks.js";
-import type { StoredBackup } from "../format/stored-backup.js";
+import { recordedFilters } from "../format/recorded-filters.js";
 import { Cluster } from "../kube/cluster.js";
 import { clusterLocalResources } from "../kube/cluster-local.js";
 import { stripServerFields } from "../restore/plan/saved-object.js";
-import { type BackupContent, backupContentFields, scopedFilterFields } from "../spec/backup.js";
 import { type DiffOptions, diffSchema } from "../spec/catalog.js";
-import { filterFields } from "../spec/filters.js";
 import type { RunResult } from "../spec/result.js";
 import { useStore } from "../store/open.js";
 import { diffFields, type FieldChange } from "./field-diff.js";
@@ -32,6 +28,11 @@ export interface DiffResult extends RunResult {
   unchanged: number;
 }
 
+const policyUnknown = {
+  code: "policy-unknown",
+  message: "Velero did not store the backup's resource policy, so what that left out shows as added",
+};
+
 /** Compares a backup with another, or with what its filters select in the live cluster now. Status is left out. */
 export function diffBackup(options: DiffOptions, control: RunControl = {}): Promise<DiffResult> {
   const spec = parseOptions(diffSchema, options);
@@ -48,8 +49,10 @@ export function diffBackup(options: DiffOptions, control: RunControl = {}): Prom
             ).readItems(after, journal, spec.encryption);
           else {
             const live = new Journal();
+            const { filters, lacksPolicy } = recordedFilters(backup.record);
+            if (lacksPolicy) journal.warn(policyUnknown);
             await Cluster.use(spec, signal, (cluster) =>
-              captureInto(after, { cluster, spec: filtersOf(backup), plugins: [], journal: live, signal }),
+              captureInto(after, { cluster, spec: filters, plugins: [], journal: live, signal }),
             );
             // That a namespace is gone is a finding here, and shows as its objects' removal.
             for (const problem of live.errors.filter(
@@ -71,13 +74,6 @@ export function diffBackup(options: DiffOptions, control: RunControl = {}): Prom
       ),
     ),
   );
-}
-
-function filtersOf({ record }: StoredBackup): BackupContent {
-  const names = Object.keys({ ...filterFields, ...scopedFilterFields });
-  const { resourcePolicy } = parseJson<Fields>(record.metadata.annotations?.[marks.options] ?? "{}");
-  const filters = Object.fromEntries(names.map((name) => [name, record.spec[name] ?? undefined]));
-  return parseOptions(z.object(backupContentFields), { ...filters, resourcePolicy });
 }
 
 function compare(before: ItemSet, after: ItemSet): Pick<DiffResult, "changes" | "unchanged"> {

@@ -1,6 +1,7 @@
 // Decides which backups stay. It reads nothing, and does not know the time.
 import { groupBy } from "../base/collections.js";
 import { milliseconds } from "../base/duration.js";
+import { valueAt } from "../base/field-path.js";
 import type { Fields } from "../base/object.js";
 import type { Retention } from "../spec/retention.js";
 
@@ -143,9 +144,14 @@ const listFilters = ["Namespaces", "Resources", "ClusterScopedResources", "Names
 
 /** A `Candidate`'s `filters`, from Velero's BackupSpec and the resource policy. Spelling and order make no difference. */
 export function filtersOf(spec: Fields, resourcePolicy?: unknown): string {
+  // Beside labels, no names means none, and "*" still means all.
+  const isByLabel = Boolean(
+    valueAt<unknown[]>(resourcePolicy, "includeExcludePolicy.includedNamespacesByLabel")?.length,
+  );
   const lists = listFilters.map((name) => {
     const names = Array.isArray(spec[name]) ? (spec[name] as string[]).toSorted() : [];
-    const isDefault = names.includes("*") && (name === "includedNamespaces" || name === "includedResources");
+    const isDefault =
+      names.includes("*") && ((name === "includedNamespaces" && !isByLabel) || name === "includedResources");
     return isDefault ? [] : names;
   });
   const selectors = [spec.labelSelector ?? [], spec.orLabelSelectors ?? []].flat();

@@ -23,7 +23,7 @@ export function cloneRules(spec: CloneSpec): RestoreRules {
     restorePVs:
       spec.snapshotVolumes ||
       spec.defaultVolumesToFsBackup ||
-      spec.resourcePolicy !== undefined ||
+      spec.resourcePolicy?.volumePolicies !== undefined ||
       spec.source?.store === undefined,
   };
 }

@@ -5,6 +5,7 @@ import { kubeTime } from "../base/kube-time.js";
 import type { Fields } from "../base/object.js";
 import { pluginName } from "../plugins/load.js";
 import type { BackupSpec } from "../spec/backup.js";
+import type { NamespaceLists } from "../spec/filters.js";
 import { labelValue } from "../spec/names.js";
 import { retentionMark } from "../spec/retention.js";
 import { veleroFormatVersion } from "./archive-writer.js";
@@ -63,6 +64,7 @@ export const veleroBackupOptions = [
   "volumeSnapshotLocations",
   "storageLocation",
   "datamover",
+  "backupType",
   "uploaderConfig",
   "metadata",
   "hooks",
@@ -97,13 +99,16 @@ export interface BackupFacts {
   clusterId: string;
   clusterAuthority?: string;
   startedAt: Date;
+  /** With the names of the namespaces that labels added or took away. */
+  namespaces?: NamespaceLists;
   /** Fields of Velero's BackupStatus. */
   status: Fields & { phase: string };
 }
 
 export function backupRecord(spec: BackupSpec, facts: BackupFacts): StoredRecord {
   const { uid, clusterId, clusterAuthority, startedAt, status } = facts;
-  const { engineNamespace } = spec;
+  const { engineNamespace, includedNamespaces = [], excludedNamespaces = [] } = spec;
+  const resolved = { ...spec, ...facts.namespaces };
   const encryption = spec.encryption && {
     recipients: spec.encryption.recipients,
     passphrase: spec.encryption.passphrase !== undefined,
@@ -113,14 +118,16 @@ export function backupRecord(spec: BackupSpec, facts: BackupFacts): StoredRecord
     engineNamespace,
     encryption,
     plugins: spec.plugins?.map(pluginName),
+    // Retention compares what was asked for, which stays the same while labels come and go.
+    stated: { includedNamespaces, excludedNamespaces },
   };
   // As in Velero, a TTL of zero asks for the default.
   const ttlMs = milliseconds(spec.ttl) || milliseconds("720h");
   const expires = !isKeptByCount(spec.annotations, spec.ttl);
   const options = {
-    ...spec,
+    ...resolved,
     ttl: expires ? `${ttlMs}ms` : undefined,
-    includedNamespaces: spec.includedNamespaces?.length ? spec.includedNamespaces : ["*"],
+    includedNamespaces: resolved.includedNamespaces?.length ? resolved.includedNamespaces : ["*"],
   };
   return {
     apiVersion: "velero.io/v1",
@@ -136,6 +143,7 @@ export function backupRecord(spec: BackupSpec, facts: BackupFacts): StoredRecord
         "velero.io/storage-location": labelValue(spec.storageLocation),
       },
       annotations: {
+        ...spec.metadata?.annotations,
         ...spec.annotations,
         [marks.format]: String(formatVersion),
         [marks.cluster]: clusterId,

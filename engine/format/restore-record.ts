@@ -39,6 +39,7 @@ export const extraRestoreOptions = [
   "concurrency",
   "allowPartiallyFailed",
   "resourceModifier",
+  "resourcePolicy",
   "storageClassMapping",
   "imageMapping",
   "apiVersionPriority",
@@ -95,7 +96,12 @@ export async function writeRestoreRecord(store: Store, finished: FinishedRestore
   ];
   // A killed run of the same name may have left some.
   await Promise.all(files.map(async ([key, content]) => store.overwrite(key, await content)));
-  const annotations = { ...spec.annotations, [marks.format]: String(formatVersion), [marks.cluster]: result.clusterId };
+  const annotations = {
+    ...spec.annotations,
+    [marks.format]: String(formatVersion),
+    [marks.cluster]: result.clusterId,
+    ...(spec.resourcePolicy && { [marks.options]: stringifyJson({ resourcePolicy: spec.resourcePolicy }) }),
+  };
   const record = {
     apiVersion: "velero.io/v1",
     kind: "Restore",

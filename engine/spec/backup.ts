@@ -1,6 +1,7 @@
 import * as z from "zod";
 import { connectionFields, pacingFields } from "./connection.js";
 import { durationSchema } from "./duration.js";
+import { filtersObjects } from "./filter-policy.js";
 import { checkFilters, filterFields, resourceListSchema } from "./filters.js";
 import { labelKeySchema, labelsSchema, runNameSchema } from "./names.js";
 import { pluginsSchema } from "./plugin.js";
@@ -47,8 +48,17 @@ export const backupContentFields = {
   hooks: backupHooksSchema.optional(),
   /** Velero's names for the places where snapshots are kept. The first is written beside each EBS snapshot. */
   volumeSnapshotLocations: z.array(z.string()).optional(),
-  /** Velero's name for the data mover. There is only the built-in one. */
-  datamover: z.enum(["", "velero"]).optional(),
+  /** Velero's name for the data mover. Each of these means the built-in one. */
+  datamover: z
+    .enum(["", "velero", "velero-fs"], {
+      error: 'must be "velero" or "velero-fs"; the data of velero-block is restored, but not written',
+    })
+    .optional(),
+  /**
+   * `Full` is Velero's word for `readAllFiles`. Either way each backup is whole, and equal data is stored once.
+   * @default "Incremental"
+   */
+  backupType: z.enum(["Full", "Incremental"]).optional(),
   /** How movers read files. */
   uploaderConfig: z
     .strictObject({
@@ -69,11 +79,13 @@ export const backupContentFields = {
   labels: labelsSchema.optional(),
   /** Annotations of the backup's record. */
   annotations: z.record(labelKeySchema, z.string()).optional(),
-  /** Velero's other place for the record's labels. */
+  /** Velero's other place for the record's labels and annotations. */
   metadata: z
     .strictObject({
       /** Added to `labels`. */
       labels: labelsSchema.optional(),
+      /** Added to `annotations`. */
+      annotations: z.record(labelKeySchema, z.string()).optional(),
     })
     .optional(),
   /**
@@ -87,6 +99,10 @@ export const backupContentFields = {
 
 export type BackupContent = z.output<z.ZodObject<typeof backupContentFields>>;
 
+export function readsAllFiles(spec: Pick<BackupContent, "readAllFiles" | "backupType">): boolean | undefined {
+  return spec.backupType === "Full" || spec.readAllFiles;
+}
+
 export function usesOldFilters(spec: BackupContent): boolean {
   return (
     Boolean(spec.includedResources?.length || spec.excludedResources?.length) ||
@@ -97,8 +113,8 @@ export function usesOldFilters(spec: BackupContent): boolean {
 export function checkBackupContent(spec: BackupContent, context: z.RefinementCtx): void {
   checkFilters(spec, context);
   const scopedNames = Object.keys(scopedFilterFields) as (keyof typeof scopedFilterFields)[];
-  const scoped =
-    scopedNames.find((name) => spec[name]?.length) ?? (spec.resourcePolicy?.includeExcludePolicy && "resourcePolicy");
+  const policyFilters = spec.resourcePolicy?.includeExcludePolicy ?? filtersObjects(spec.resourcePolicy);
+  const scoped = scopedNames.find((name) => spec[name]?.length) ?? (policyFilters && "resourcePolicy");
   if (scoped && usesOldFilters(spec)) {
     const message =
       "cannot be combined with includedResources, excludedResources or includeClusterResources; use one style";

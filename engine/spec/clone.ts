@@ -2,6 +2,7 @@ import * as z from "zod";
 import { connectionFields, pacingFields } from "./connection.js";
 import { checkFilters } from "./filters.js";
 import { runNameSchema, subdomainPattern } from "./names.js";
+import { choosesNamespacesByLabel } from "./policy.js";
 import { backupChoiceFields, checkBackupChoice, placementFields, waitFields } from "./restore.js";
 import { storeSchema } from "./store.js";
 import { volumeAccessFields, volumeCaptureFields } from "./volumes.js";
@@ -82,7 +83,11 @@ export const cloneSchema = z
     name: runNameSchema,
     ...cloneFields,
   })
-  .superRefine(checkFilters);
+  .superRefine(checkFilters)
+  .refine(({ resourcePolicy }) => !choosesNamespacesByLabel(resourcePolicy), {
+    path: ["resourcePolicy"],
+    error: "cannot choose a clone's namespaces by label; name them in includedNamespaces or namespaceMapping",
+  });
 
 export const cloneTargetSchema = z.strictObject({
   /** The name of the clone. */

@@ -1,7 +1,7 @@
 import * as z from "zod";
 import { isGlob } from "../base/glob.js";
 import { namespacePattern } from "./names.js";
-import { type LabelSelector, matchesSelector, selectorSchema } from "./selector.js";
+import { selectorSchema } from "./selector.js";
 
 function isNamespaceFilter(pattern: string): boolean {
   if (!isGlob(pattern)) return namespacePattern.test(pattern);
@@ -54,6 +54,8 @@ export const filterFields = {
 
 export type Filters = z.output<z.ZodObject<typeof filterFields>>;
 
+export type NamespaceLists = Pick<Filters, "includedNamespaces" | "excludedNamespaces">;
+
 export function checkFilters(filters: Filters, context: z.RefinementCtx): void {
   const complain = (option: string, message: string): void =>
     context.addIssue({ code: "custom", path: [option], message });
@@ -66,13 +68,4 @@ export function checkFilters(filters: Filters, context: z.RefinementCtx): void {
     if (excluded.includes("*")) complain(`excluded${subject}`, '"*" would leave out everything');
     else if (both) complain(`excluded${subject}`, `"${both}" is also in included${subject}; remove it from one`);
   }
-}
-
-export function selectorsOf(filters: Filters): LabelSelector[] {
-  return filters.labelSelector ? [filters.labelSelector] : (filters.orLabelSelectors ?? []);
-}
-
-export function labelsPass(filters: Filters, labels?: Record<string, string>): boolean {
-  const selectors = selectorsOf(filters);
-  return selectors.length === 0 || selectors.some((selector) => matchesSelector(selector, labels));
 }

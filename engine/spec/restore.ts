@@ -7,6 +7,7 @@ import { restoreHooksSchema } from "./hooks.js";
 import { modifiersSchema } from "./modifiers.js";
 import { labelKeySchema, labelsSchema, namespaceSchema, runNameSchema } from "./names.js";
 import { pluginsSchema } from "./plugin.js";
+import { restorePolicySchema } from "./policy.js";
 import { trustField } from "./signing.js";
 import { storeSchema } from "./store.js";
 import { volumeAccessFields } from "./volumes.js";
@@ -143,6 +144,8 @@ export function checkBackupChoice(
 }
 
 const restoreOnlyFields = {
+  /** Filters by namespace, kind and name: typed rules, or the text of Velero's resource policy file. */
+  resourcePolicy: restorePolicySchema.optional(),
   /**
    * What to do with an object that exists and differs: warn, patch it, or delete it and create it again.
    * @default "none"

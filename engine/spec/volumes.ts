@@ -27,7 +27,7 @@ export const volumeCaptureFields = {
    * @default false
    */
   readAllFiles: z.boolean().optional(),
-  /** Chooses a method by volume: typed rules, or the text of Velero's resource policy file. */
+  /** Filters by namespace, kind and name, and chooses a method by volume: typed rules, or the text of Velero's resource policy file. */
   resourcePolicy: resourcePolicySchema.optional(),
   /**
    * Claims of one namespace that have the same value for this label are saved in one block, and as one group snapshot

@@ -41,7 +41,7 @@ export async function chooseMethod(
 
   const wanted = requested.method === "files" ? "files" : "snapshot";
   for (const [{ kind, verdict }, saver] of savers) {
-    const plan = kind === wanted || requested.method === "best" ? await saver(source) : undefined;
+    const plan = kind === wanted || requested.method === "best" ? await saver(source, requested.parameters) : undefined;
     if (plan) return { verdict, plan, reason: kind === wanted ? reason : "nothing can snapshot it" };
   }
   if (requested.method === "snapshot-or-skip") return { verdict: "skipped", reason };

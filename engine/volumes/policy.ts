@@ -1,6 +1,8 @@
+import { unique } from "../base/collections.js";
 import { valueAt } from "../base/field-path.js";
 import { type Fields, own } from "../base/object.js";
 import { parseQuantity } from "../base/quantity.js";
+import type { Claim } from "../kube/builtin-kinds.js";
 import { parseCapacityRange, type VolumePolicy } from "../spec/policy.js";
 import { sourceOf, type SourceVolume, typeOf } from "./source-volumes.js";
 
@@ -13,11 +15,23 @@ export function matchesPolicy({ conditions }: VolumePolicy, source: SourceVolume
     isOneOf(storageClass, volume?.spec.storageClassName ?? claim?.spec.storageClassName),
     isOneOf(types, typeOf(backing)),
     isOneOf(pvcPhase, claim?.status?.phase),
+    hasModes(claim, conditions),
     !nfs || hasAll(valueAt(backing, "nfs"), nfs),
     !csi || hasAll(valueAt(backing, "csi"), { driver: csi.driver }),
     hasAll(valueAt(backing, "csi.volumeAttributes") ?? {}, csi?.volumeAttributes, true),
     hasAll(claim?.metadata.labels ?? {}, pvcLabels, true),
   ].every(Boolean);
+}
+
+function hasModes(
+  claim: Claim | undefined,
+  { pvcVolumeMode, pvcAccessModes = [] }: VolumePolicy["conditions"],
+): boolean {
+  const asSet = (modes: string[] = []): string => unique(modes).sort().join();
+  return (
+    (!pvcVolumeMode || (!!claim && (claim.spec.volumeMode ?? "Filesystem") === pvcVolumeMode)) &&
+    (pvcAccessModes.length === 0 || asSet(pvcAccessModes) === asSet(claim?.spec.accessModes))
+  );
 }
 
 function inRange(range: string, quantity: string | undefined): boolean {

@@ -3,7 +3,7 @@ import { existsSync } from "node:fs";
 import { type FileHandle, mkdir, rm, rmdir, writeFile } from "node:fs/promises";
 import { promisify } from "node:util";
 import { labNode, zoneLabel } from "../node/identity.js";
-import { attachDisk } from "./disk.js";
+import { attachDisk, diskIn } from "./disk.js";
 import type { Methods } from "./protocol.js";
 import type { Shelf } from "./shelf.js";
 
@@ -13,7 +13,7 @@ interface PublishRequest {
   volumeId: string;
   targetPath: string;
   readonly?: boolean;
-  volumeCapability: { accessMode: { mode: string }; block?: object };
+  volumeCapability: { accessMode: { mode: string }; block?: object; mount?: { fsType?: string } };
 }
 
 /** CSI's Node service, which publishes a volume as a bind mount of its folder or its device. */
@@ -30,7 +30,14 @@ export function nodeService(volumes: Shelf): Methods {
       const access = readonly || volumeCapability.accessMode.mode.endsWith("READER_ONLY") ? "ro" : "rw";
       const disk = volumeCapability.block && (await attachDisk(source));
       await (disk ? writeFile(targetPath, "") : mkdir(targetPath, { recursive: true }));
-      await run("mount", ["-o", `bind,${access}`, disk?.device ?? source, targetPath]);
+      // What was filled as a device, and is now asked for as a file system, holds one.
+      const image = !disk && volumeCapability.mount?.fsType && diskIn(source);
+      await run(
+        "mount",
+        image
+          ? ["-t", volumeCapability.mount?.fsType ?? "", "-o", `loop,${access}`, image, targetPath]
+          : ["-o", `bind,${access}`, disk?.device ?? source, targetPath],
+      );
       published.set(targetPath, disk?.hold);
       return {};
     },

@@ -11,9 +11,9 @@ import {
   indexByOwner,
   ownedState,
 } from "../../kube/backers.js";
-import { selectorsOf } from "../../spec/filters.js";
 import type { ObjectReader } from "../../spec/plugin.js";
 import type { Collection } from "../collect.js";
+import { takesAll } from "../survey.js";
 
 /** Finds the bindings, webhooks and APIServices that are there for the sake of an object, with one list of each. */
 export class Backers {
@@ -74,8 +74,9 @@ export class Backers {
     const kind = survey.kinds.get(resource);
     if (!kind) return;
     // Those that the backup lists anyway need no finding, and are most of them.
-    const isListed = selectorsOf(spec).length === 0 && survey.scope.lists(kind);
-    const isEverywhere = includesEverything(spec.includedNamespaces) && !spec.excludedNamespaces?.length;
+    const isListed = takesAll(survey, kind);
+    const isEverywhere =
+      includesEverything(survey.namespaceLists.includedNamespaces) && !spec.excludedNamespaces?.length;
     if (isListed && (isEverywhere || !kind.namespaced)) return;
     const listedIn = isListed ? survey.namespaces : [];
     const fieldSelector = listedIn

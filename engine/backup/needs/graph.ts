@@ -7,7 +7,6 @@ import { isCustomResource } from "../../kube/builtin-kinds.js";
 import { cachedReader } from "../../kube/cached-reader.js";
 import { madeByCluster } from "../../kube/cluster-made.js";
 import { belongsWith, type Reference, referencesOf } from "../../kube/references.js";
-import { selectorsOf } from "../../spec/filters.js";
 import type { ObjectReader } from "../../spec/plugin.js";
 import type { Collection } from "../collect.js";
 import { mayComeAlong } from "../survey.js";
@@ -85,7 +84,7 @@ export class ReferenceGraph {
   }
 
   private mayOwnState(resource: string): boolean {
-    return isCustomResource(resource) && selectorsOf(this.source.spec).length > 0;
+    return isCustomResource(resource) && this.source.survey.scope.objects.goesByLabels;
   }
 
   private isLeftOut(ref: ItemRef, { metadata }: KubeObject): boolean {
@@ -105,10 +104,12 @@ export class ReferenceGraph {
 
   /** Within a namespace only a label selector can have passed it over: other filters are the user's word. */
   private isOwn(ref: ItemRef, user: ItemRef, isBacker: boolean): boolean {
-    const { survey, spec } = this.source;
+    const { survey } = this.source;
+    const { objects } = survey.scope;
     const kind = survey.kinds.get(ref.resource);
     if (!kind || !mayComeAlong(survey, ref)) return false;
-    const isPassedOver = !ref.namespace || (selectorsOf(spec).length > 0 && survey.scope.lists(kind));
+    const isPassedOver =
+      !ref.namespace || (survey.scope.lists(kind) && objects.takesAny(ref) && !objects.takesAll(ref));
     return isPassedOver && (isBacker || belongsWith(user, ref));
   }
 

@@ -4,13 +4,15 @@ import { mergeProblems, type Problem } from "../../base/problem.js";
 import { findObjects } from "../../kube/find-objects.js";
 import type { Need } from "../../spec/result.js";
 import type { BackupRun } from "../run.js";
-import { isUsersChoice } from "../steps/exclusions.js";
 import type { Use } from "./graph.js";
 
 /** What the saved objects use and the backup does not hold. It warns of what they would come back without. */
 export async function recordNeeds(run: BackupRun, complete: Set<string>): Promise<Need[]> {
   const { graph, findings, taken, journal, survey } = run;
-  const leftOut = new Map(findings.leftOut.map(({ object, reason }) => [itemKey(object), reason]));
+  const leftOut = new Set(findings.leftOut.map(({ object }) => itemKey(object)));
+  const byOurRules = new Map(
+    findings.leftOut.filter(({ byUser }) => !byUser).map(({ object, reason }) => [itemKey(object), reason]),
+  );
   const isSaved = (ref: ItemRef): boolean => taken.has(itemKey(ref)) && !leftOut.has(itemKey(ref));
   const open = [...graph.uses.values()]
     .filter(({ to }) => !isSaved(to))
@@ -28,7 +30,7 @@ export async function recordNeeds(run: BackupRun, complete: Set<string>): Promis
   for (const use of unknown) if (use.strength !== "possible") existing.add(use);
 
   for (const use of open) {
-    const reason = leftOut.get(itemKey(use.to));
+    const reason = byOurRules.get(itemKey(use.to));
     // A pod's claims have a warning of their own.
     const isSaid = use.to.resource === "persistentvolumeclaims" && use.by.some(({ resource }) => resource === "pods");
     if (!existing.has(use) && use.strength === "required" && !isSaid)
@@ -36,15 +38,15 @@ export async function recordNeeds(run: BackupRun, complete: Set<string>): Promis
         code: "related-missing",
         message: `it refers to ${itemKey(use.to)}, which does not exist`,
       });
-    if (reason && !isUsersChoice(reason))
+    if (reason)
       warnAll(journal, use.by, {
         code: "related-left-out",
         message: `it relies on ${itemKey(use.to)}, which is not saved: ${reason}`,
       });
   }
   for (const name of run.spec.includedNamespaces ?? []) {
-    const reason = leftOut.get(`namespaces ${name}`);
-    if (reason && !isUsersChoice(reason))
+    const reason = byOurRules.get(`namespaces ${name}`);
+    if (reason)
       journal.warn({
         code: "namespace-terminating",
         object: { resource: "namespaces", name },

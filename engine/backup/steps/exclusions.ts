@@ -5,8 +5,10 @@ import { passwordSecretName } from "../../volumes/kopia/password-secret.js";
 import type { Item } from "../item.js";
 import type { BackupRun, ItemStep } from "../run.js";
 
-/** `reasonToDrop` gives a reason worth recording, or `true` for one that goes without saying. */
-function exclusion(name: string, reasonToDrop: (item: Item, run: BackupRun) => string | boolean): ItemStep {
+/** Gives a reason worth recording, or `true` for one that goes without saying. */
+type ReasonToDrop = (item: Item, run: BackupRun) => string | boolean;
+
+function exclusion(name: string, reasonToDrop: ReasonToDrop, byUser = false): ItemStep {
   return {
     name,
     run(items, _block, run): void {
@@ -15,19 +17,24 @@ function exclusion(name: string, reasonToDrop: (item: Item, run: BackupRun) => s
         item.dropped = reason !== false;
         if (typeof reason !== "string" || !item.preferred || run.taken.has(itemKey(item.ref))) continue;
         run.taken.add(itemKey(item.ref));
-        run.findings.leftOut.push({ object: item.ref, reason });
+        run.findings.leftOut.push({ object: item.ref, reason, byUser });
         run.journal.log(`left out ${itemKey(item.ref)}: ${reason}`);
       }
     },
   };
 }
 
-export const excludedNamespace = exclusion("excluded namespace", ({ ref }, { survey }) => {
+/** What a filter or label of the user's leaves out is no loss to warn of. */
+function usersExclusion(name: string, reasonToDrop: ReasonToDrop): ItemStep {
+  return exclusion(name, reasonToDrop, true);
+}
+
+export const excludedNamespace = usersExclusion("excluded namespace", ({ ref }, { survey }) => {
   const namespace = ref.resource === "namespaces" ? ref.name : ref.namespace;
   return namespace !== undefined && !survey.scope.includesNamespace(namespace) && "its namespace is excluded";
 });
 
-export const excludedScope = exclusion(
+export const excludedScope = usersExclusion(
   "excluded scope",
   ({ ref }, { survey }) =>
     !ref.namespace &&
@@ -36,19 +43,22 @@ export const excludedScope = exclusion(
     "cluster-scoped objects are excluded",
 );
 
-export const excludedResource = exclusion(
+export const excludedResource = usersExclusion(
   "excluded resource",
   ({ kind }, { survey }) => !survey.scope.allows(kind) && "its resource is excluded",
 );
 
-export const excludeLabel = exclusion("exclude label", (item) => {
-  const { ref } = item;
-  if (ref.resource === "secrets" && ref.name === passwordSecretName)
-    return "it holds the password of the volume repositories";
+export const excludeLabel = usersExclusion("exclude label", (item) => {
   // Without the key's prefix, since JSON may escape a slash.
   const isExcluded = item.mayHold("exclude-from-backup") && item.labels?.[marks.excludeFromBackup] === "true";
   return isExcluded && `it is labelled ${marks.excludeFromBackup}`;
 });
+
+export const repositoryPassword = exclusion(
+  "repository password",
+  ({ ref }) =>
+    ref.resource === "secrets" && ref.name === passwordSecretName && "it holds the password of the volume repositories",
+);
 
 /** A finalizer can keep an object that was deleted in service for years. */
 export const terminating = exclusion("terminating", (item, { graph, journal }) => {
@@ -62,11 +72,6 @@ export const terminating = exclusion("terminating", (item, { graph, journal }) =
   });
   return false;
 });
-
-/** Whether a reason to leave an object out is a filter or label of the user's, and not a rule of ours. */
-export function isUsersChoice(reason: string): boolean {
-  return reason.endsWith(" excluded") || reason.includes(marks.excludeFromBackup);
-}
 
 export const alreadySaved = exclusion("already saved", ({ ref, kind, preferred }, { taken }) => {
   const key = preferred ? itemKey(ref) : `${itemKey(ref)} ${kind.apiVersion}`;

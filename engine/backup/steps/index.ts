@@ -6,6 +6,7 @@ import {
   excludedResource,
   excludedScope,
   excludeLabel,
+  repositoryPassword,
   terminating,
 } from "./exclusions.js";
 import { postHooks, preHooks, thaw } from "./hooks.js";
@@ -18,6 +19,7 @@ export const itemSteps: readonly ItemStep[] = [
   excludedNamespace,
   excludedScope,
   excludedResource,
+  repositoryPassword,
   excludeLabel,
   terminating,
   alreadySaved,

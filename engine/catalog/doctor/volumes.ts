@@ -11,7 +11,6 @@ import { endpoints } from "../../kube/api-kind.js";
 import type { Claim, Pod, Volume } from "../../kube/builtin-kinds.js";
 import type { Cluster } from "../../kube/cluster.js";
 import type { BackupSpec } from "../../spec/backup.js";
-import { labelsPass } from "../../spec/filters.js";
 import type { Store } from "../../store/store.js";
 import { usualAdvice } from "../../volumes/consistency.js";
 import { objectOf } from "../../volumes/problems.js";
@@ -39,7 +38,7 @@ export async function foreseeVolumes(run: VolumeRun, survey: Survey, spec: Spec,
     );
   const forecasts: Forecast[] = [];
   await forEachConcurrently(survey.namespaces, 8, async ({ metadata }) => {
-    for (const source of await sourceVolumesIn(run.cluster, metadata.name, survey, spec)) {
+    for (const source of await sourceVolumesIn(run.cluster, metadata.name, survey)) {
       const forecast = await protector.foresee(source);
       if (forecast) forecasts.push({ ...forecast, ...foreseeConsistency(run, source, forecast, planOf) });
     }
@@ -81,25 +80,24 @@ function foreseeConsistency(
   return { consistency: "live" };
 }
 
-async function sourceVolumesIn(
-  cluster: Cluster,
-  namespace: string,
-  { scope }: Survey,
-  spec: Spec,
-): Promise<SourceVolume[]> {
+async function sourceVolumesIn(cluster: Cluster, namespace: string, { scope }: Survey): Promise<SourceVolume[]> {
   const inScope = (resource: string): boolean => scope.allows({ resource, namespaced: true });
-  const isWanted = ({ metadata }: KubeObject): boolean =>
-    metadata.labels?.[marks.excludeFromBackup] !== "true" && !metadata.deletionTimestamp;
-  const isSelected = (object: KubeObject): boolean => isWanted(object) && labelsPass(spec, object.metadata.labels);
+  const isWanted = (resource: string, { metadata }: KubeObject): boolean =>
+    metadata.labels?.[marks.excludeFromBackup] !== "true" &&
+    !metadata.deletionTimestamp &&
+    scope.objects.allowsName(itemRef(resource, metadata));
+  const isSelected = (resource: string, object: KubeObject): boolean =>
+    isWanted(resource, object) &&
+    scope.objects.selects(itemRef(resource, object.metadata), () => object.metadata.labels);
 
   const pods = (await unless([403], cluster.list<Pod>(endpoints.pods, { namespace }))) ?? [];
-  const savedPods = new Set(inScope("pods") ? pods.filter(isSelected) : []);
+  const savedPods = new Set(inScope("pods") ? pods.filter((pod) => isSelected("pods", pod)) : []);
   const sources = [...savedPods].flatMap(ownVolumesOf);
   if (!inScope("persistentvolumeclaims")) return sources;
   for (const claim of (await unless([403], cluster.list<Claim>(endpoints.claims, { namespace }))) ?? []) {
     const source = sourceVolumeOf(claim, undefined, pods);
-    const comesAlong = isWanted(claim) && source.users.some(({ pod }) => savedPods.has(pod));
-    if (!isSelected(claim) && !comesAlong) continue;
+    const comesAlong = isWanted("persistentvolumeclaims", claim) && source.users.some(({ pod }) => savedPods.has(pod));
+    if (!isSelected("persistentvolumeclaims", claim) && !comesAlong) continue;
     const name = claim.spec.volumeName;
     const volume = name ? await unless([403], cluster.get<Volume>(endpoints.volumes, { name })) : undefined;
     sources.push({ ...source, volume });

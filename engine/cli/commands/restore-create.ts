@@ -2,7 +2,7 @@ import type { Command } from "commander";
 import { OptionsError } from "../../base/problem.js";
 import type { RestoreOptions } from "../../spec/restore.js";
 import { clusterFlags } from "../flags/cluster.js";
-import { configMapText } from "../flags/config-map.js";
+import { policyConfigMapFlag, withConfigMaps } from "../flags/config-map.js";
 import { filterFlags } from "../flags/filters.js";
 import { addFlags, optionsOf } from "../flags/flag.js";
 import { readingKeyFlags, trustedSignerFlag } from "../flags/keys.js";
@@ -10,7 +10,7 @@ import { outputFlag, waitFlag } from "../flags/output.js";
 import { placementFlags } from "../flags/placement.js";
 import { recordFlags, storeReadingFlags } from "../flags/store.js";
 import { integer } from "../flags/values.js";
-import { hooksFlag, volumeAccessFlags } from "../flags/volumes.js";
+import { hooksFlag, policyFlag, volumeAccessFlags } from "../flags/volumes.js";
 import { addExamples } from "../help.js";
 import { outcomeReport, planReport } from "../output/views.js";
 import { runCommand } from "../runner.js";
@@ -18,7 +18,6 @@ import { runCommand } from "../runner.js";
 interface Flags {
   dryRun?: boolean;
   fromLatest?: boolean;
-  resourceModifierConfigmap?: string;
 }
 
 export function addRestoreCreate(restores: Command): void {
@@ -33,6 +32,8 @@ export function addRestoreCreate(restores: Command): void {
       help: "let such a backup count as the newest",
     },
     ...filterFlags,
+    policyFlag,
+    policyConfigMapFlag,
   ]);
   addFlags(command, "How", [
     {
@@ -71,14 +72,11 @@ export function addRestoreCreate(restores: Command): void {
 
   command.action((name: string | undefined, flags: Flags) =>
     runCommand(command, name, async (control) => {
-      const options = await optionsOf<RestoreOptions>(command, { name });
+      const options = await withConfigMaps(command, await optionsOf<RestoreOptions>(command, { name }), control.signal);
       if (!options.backupName && !options.scheduleName && !flags.fromLatest) {
         throw new OptionsError("no backup is named", "Use --from-backup, --from-schedule or --from-latest.");
       }
-      if (flags.resourceModifierConfigmap && options.resourceModifier)
-        throw new OptionsError("give either --resource-modifiers or --resource-modifier-configmap");
-      if (flags.resourceModifierConfigmap)
-        options.resourceModifier = await configMapText(options, flags.resourceModifierConfigmap, control.signal);
+
       const { planRestore, restore } = await import("../../restore/restore.js");
       if (!flags.dryRun) return outcomeReport("Restore", await restore(options, control));
       const plan = await planRestore(options, control);

@@ -1,9 +1,8 @@
 import type { Command } from "commander";
 import type { RunControl } from "../../base/journal.js";
-import { OptionsError } from "../../base/problem.js";
 import type { BackupOptions } from "../../spec/backup.js";
 import { clusterFlags } from "./cluster.js";
-import { configMapText } from "./config-map.js";
+import { policyConfigMapFlag, withConfigMaps } from "./config-map.js";
 import { filterFlags } from "./filters.js";
 import { addFlags, type Flag, optionsOf } from "./flag.js";
 import { signingKeyFlag, writingKeyFlags } from "./keys.js";
@@ -38,7 +37,13 @@ export function addBackupFlags(command: Command): void {
   ]);
   addFlags(command, "Volumes", [
     ...volumeCaptureFlags,
-    { usage: "--resource-policies-configmap <name>", help: "the same, from a ConfigMap" },
+    policyConfigMapFlag,
+    {
+      usage: "--backup-type <type>",
+      option: "backupType",
+      choices: ["Full", "Incremental"],
+      help: "Full is the same as --read-all-files",
+    },
     {
       usage: "--parallel-files-upload <n>",
       option: "uploaderConfig.parallelFilesUpload",
@@ -51,7 +56,7 @@ export function addBackupFlags(command: Command): void {
       parse: list,
       help: "name recorded with EBS snapshots",
     },
-    { usage: "--data-mover <name>", option: "datamover", help: "only velero, the built-in one" },
+    { usage: "--data-mover <name>", option: "datamover", help: "velero or velero-fs: the built-in one" },
     ...volumeAccessFlags,
   ]);
   addFlags(command, "Store", [
@@ -66,10 +71,5 @@ export function addBackupFlags(command: Command): void {
 }
 
 export async function backupOptionsOf(command: Command, { signal }: RunControl): Promise<Omit<BackupOptions, "name">> {
-  const options = await optionsOf<Omit<BackupOptions, "name">>(command);
-  const { resourcePoliciesConfigmap: name } = command.opts<{ resourcePoliciesConfigmap?: string }>();
-  if (!name) return options;
-  if (options.resourcePolicy)
-    throw new OptionsError("give either --resource-policies or --resource-policies-configmap");
-  return { ...options, resourcePolicy: await configMapText(options, name, signal) };
+  return withConfigMaps(command, await optionsOf<Omit<BackupOptions, "name">>(command), signal);
 }

@@ -40,6 +40,13 @@ export const volumeAccessFlags: Flag[] = [
   },
 ];
 
+export const policyFlag: Flag = {
+  usage: "--resource-policies <file>",
+  option: "resourcePolicy",
+  parse: fileText("resource policy"),
+  help: "Velero's resource policy file",
+};
+
 export const volumeCaptureFlags: Flag[] = [
   { usage: "--snapshot-volumes[=false]", option: "snapshotVolumes", help: "false leaves out the data of claims" },
   { usage: "--snapshot-move-data[=false]", option: "snapshotMoveData", help: "copy CSI snapshots to the store" },
@@ -49,12 +56,7 @@ export const volumeCaptureFlags: Flag[] = [
     help: "copy the files of all pod volumes",
   },
   { usage: "--read-all-files[=false]", option: "readAllFiles", help: "also read the files that seem unchanged" },
-  {
-    usage: "--resource-policies <file>",
-    option: "resourcePolicy",
-    parse: fileText("resource policy"),
-    help: "Velero's resource policy file",
-  },
+  policyFlag,
 ];
 
 export const hooksFlag: Flag = {

@@ -8,7 +8,6 @@ import type { ItemSet } from "../../format/item-set.js";
 import { aggregatedInto, clusterRoles, indexByOwner, ownedState } from "../../kube/backers.js";
 import { isCustomResource } from "../../kube/builtin-kinds.js";
 import { belongsWith } from "../../kube/references.js";
-import { selectorsOf } from "../../spec/filters.js";
 import type { Preflight } from "../audit/preflight.js";
 import { mappedRef } from "../run.js";
 import { type Plan, type Step, wantedOf } from "./plan.js";
@@ -32,7 +31,7 @@ export async function addSteps(
   const byTarget = new Map<string, Step>();
   const referred = new Set<string>();
   const owned = lazy(() => ownedStateIn(items));
-  const isSelective = selectorsOf(run.rules).length > 0;
+  const isSelective = selection.objects.goesByLabels;
 
   // A Map's iterator also visits what is added on the way.
   for (const [key, ref] of queue) {
@@ -71,7 +70,8 @@ export async function addSteps(
         });
     }
     const state = isSelective && isCustomResource(ref.resource) ? owned().get(step.savedUid ?? "") : undefined;
-    for (const other of [...ownReferences(items, ref, shaped), ...(state ?? [])]) {
+    const own = [...ownReferences(items, ref, shaped), ...(state ?? [])];
+    for (const other of own.filter((each) => selection.objects.takesAny(each))) {
       if (queue.has(itemKey(other)) || !items.has(other) || !selection.mayComeAlong(other)) continue;
       queue.set(itemKey(other), other);
       referred.add(itemKey(other));

@@ -2,8 +2,10 @@ import { includeExclude, includesEverything, isGlob } from "../../base/glob.js";
 import type { Journal } from "../../base/journal.js";
 import { crdResource, type ItemRef, splitResource } from "../../base/object.js";
 import type { ItemSet } from "../../format/item-set.js";
+import { reportFilterPolicy } from "../../kube/filter-policy-slips.js";
 import type { KindIndex } from "../../kube/kind-index.js";
-import { type Filters, labelsPass, selectorsOf } from "../../spec/filters.js";
+import { ObjectFilter } from "../../spec/object-filter.js";
+import type { RestoreRules } from "../../spec/restore.js";
 import { readIfSound } from "./readable.js";
 
 export interface Selection {
@@ -13,12 +15,13 @@ export interface Selection {
   passedOver: ItemRef[];
   /** Whether an object may be added because a chosen one needs it. */
   mayComeAlong(ref: ItemRef): boolean;
+  objects: ObjectFilter;
 }
 
 // Nobody who names the resources to restore expects to have to name these too.
 const prerequisites = ["namespaces", crdResource, "persistentvolumes"];
 
-export function select(items: ItemSet, filters: Filters, kinds: KindIndex, journal: Journal): Selection {
+export function select(items: ItemSet, filters: RestoreRules, kinds: KindIndex, journal: Journal): Selection {
   // The target may not serve a kind that the backup holds.
   const named = (names: string[] = []): string[] =>
     kinds
@@ -59,18 +62,21 @@ export function select(items: ItemSet, filters: Filters, kinds: KindIndex, journ
     .resources()
     .filter(included)
     .flatMap((resource) => items.refs(resource));
-  const withLabels = (refs: ItemRef[]): ItemRef[] =>
-    selectorsOf(filters).length > 0
-      ? refs.filter((ref) => labelsPass(filters, readIfSound(items, ref)?.metadata.labels))
-      : refs;
+  const objects = new ObjectFilter(filters, named);
+  const holds = (kind: string): boolean => named([kind]).some((resource) => items.resources().includes(resource));
+  reportFilterPolicy(filters.resourcePolicy, { kinds, namespaces: [...held], holds }, journal);
+  const selected = (refs: ItemRef[]): ItemRef[] =>
+    refs.filter((ref) => objects.selects(ref, () => readIfSound(items, ref)?.metadata.labels));
   const isUnstated = filters.includeClusterResources === undefined && includesEverything(filters.includedNamespaces);
   return {
-    refs: withLabels(candidates.filter((ref) => placed(ref, takesClusterScoped))),
+    refs: selected(candidates.filter((ref) => placed(ref, takesClusterScoped))),
     passedOver:
       isUnstated && !takesClusterScoped
-        ? withLabels(candidates.filter((ref) => placed(ref, true) && !placed(ref, false)))
+        ? selected(candidates.filter((ref) => placed(ref, true) && !placed(ref, false)))
         : [],
+    objects,
     mayComeAlong: (ref) =>
+      objects.allowsName(ref) &&
       placed(ref, filters.includeClusterResources !== false) &&
       (prerequisites.includes(ref.resource) ? notExcluded : included)(ref.resource),
   };

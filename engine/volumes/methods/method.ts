@@ -37,8 +37,8 @@ export interface SaveContext {
   copier: FileCopier;
 }
 
-/** Undefined for a volume that the method cannot save. It writes nothing. */
-export type Saver = (source: SourceVolume) => Promise<SavePlan | undefined> | SavePlan | undefined;
+/** Undefined for a volume that the method cannot save. It writes nothing. `parameters` are a policy's. */
+export type Saver = (source: SourceVolume, parameters?: Fields) => Promise<SavePlan | undefined> | SavePlan | undefined;
 
 export interface SavePlan {
   /** The bytes go to the store, which takes a mover. */

@@ -103,6 +103,63 @@ test("we list, describe, verify and restore Velero's backup", async () => {
   await expectApplication(home, copy);
 });
 
+test("a filter policy takes the same objects here as in Velero, in a backup and in a restore", async () => {
+  const labelled = (name, keep) => configMap(name, {}, { labels: { keep } });
+  const content = [
+    labelled("kept", "yes"),
+    labelled("spare", "no"),
+    ...["db-new", "db-old", "token"].map((name) => secret(name)),
+  ];
+  const namespaces = [];
+  for (const stem of ["team-a", "team-b", "other"]) namespaces.push(await away.namespace(stem, content));
+  const resourcePolicy = `version: v1
+namespacedFilterPolicies:
+- namespaces: ["team-*"]
+  resourceFilters:
+  - {kinds: [Secret], names: ["db-*"], excludedNames: [db-old]}
+  - {kinds: [ConfigMap]}
+- namespaces: [${namespaces[1]}]
+  resourceFilters:
+  - {kinds: ["*"], labelSelector: {matchLabels: {keep: "no"}}}
+`;
+  await away.create("velero", configMap("policy", { "policy.yaml": resourcePolicy }));
+  const inside = (names) => names.filter((name) => name.includes("/")).sort();
+  const saved = async (options) => inside(Object.values((await describeBackup(options)).resources).flat());
+  const [a, b, other] = namespaces;
+  const expected = [
+    `${other}/kept`,
+    ...["db-new", "kept", "kube-root-ca.crt", "spare"].map((name) => `${a}/${name}`),
+    `${b}/spare`,
+  ];
+  const filters = ["--selector", "keep=yes", "--resource-policies-configmap", "policy", "--wait"];
+
+  await velero("backup", "create", "narrow", "--include-namespaces", namespaces.join(), ...filters);
+  const options = { kubeconfig: lab.kubeconfig, labelSelector: "keep=yes", resourcePolicy };
+  const narrow = await backUp(namespaces, options);
+  expect([await saved({ store, name: "narrow" }), await saved({ store: narrow.store, name: narrow.name })]).toEqual([
+    expected,
+    expected,
+  ]);
+
+  await velero("backup", "create", "whole", "--include-namespaces", namespaces.join(), "--wait");
+  const mapping = (suffix) => namespaces.map((name) => [name, `${name}-${suffix}`]);
+  const mappings = mapping("theirs")
+    .map((pair) => pair.join(":"))
+    .join();
+  await velero("restore", "create", "--from-backup", "whole", "--namespace-mappings", mappings, ...filters);
+  await restore({ ...options, store, backupName: "whole", namespaceMapping: Object.fromEntries(mapping("ours")) });
+  const isMadeAnyway = (name) => name.endsWith("kube-root-ca.crt");
+  for (const suffix of ["theirs", "ours"]) {
+    const restored = [];
+    for (const [from, to] of mapping(suffix))
+      for (const resource of ["cm", "secrets"])
+        restored.push(...(await away.names(resource, to)).map((name) => `${from}/${name}`));
+    expect(restored.filter((name) => !isMadeAnyway(name)).sort(), suffix).toEqual(
+      expected.filter((name) => !isMadeAnyway(name)),
+    );
+  }
+});
+
 test("our own files leave Velero's storage location available", async () => {
   const validated = async () => (await away.get("backupstoragelocations", "velero", "default")).status;
   await away.patch("backupstoragelocations", "velero", "default", {

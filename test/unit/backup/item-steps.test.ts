@@ -46,6 +46,7 @@ test("the steps have this order", () => {
     "excluded namespace",
     "excluded scope",
     "excluded resource",
+    "repository password",
     "exclude label",
     "terminating",
     "already saved",
@@ -79,11 +80,17 @@ describe("alone, the step", () => {
       [
         item("pods", "a", excluded("true")),
         item("pods", "b", excluded("false")),
-        item("secrets", "a", { name: "velero-repo-credentials" }),
+
         item("pods", "c", excluded("true"), { spell: (object) => JSON.stringify(object).replace("/", "\\/") }),
         item("pods", "d", { annotations: excluded("true").labels }),
       ],
-      [false, true, false, false, true],
+      [false, true, false, true],
+    ],
+    [
+      "repository password",
+      {},
+      [item("secrets", "a", { name: "velero-repo-credentials" }), item("secrets", "a")],
+      [false, true],
     ],
     [
       "terminating",

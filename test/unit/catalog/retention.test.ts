@@ -135,3 +135,18 @@ test("filters are the same however they are spelt, and differ where the contents
   ];
   expect(new Set(specs.map((spec) => filtersOf(spec))).size).toBe(specs.length);
 });
+
+test("filter policies and namespaces by label make backups of another kind", () => {
+  const byLabel = (tier: string) => ({
+    includeExcludePolicy: { includedNamespacesByLabel: [{ matchLabels: { tier } }] },
+  });
+  const secrets = { namespacedFilterPolicies: [{ namespaces: ["a"], resourceFilters: [{ kinds: ["Secret"] }] }] };
+  const all = [
+    filtersOf({}),
+    filtersOf({}, secrets),
+    filtersOf({}, byLabel("gold")),
+    filtersOf({}, byLabel("tin")),
+    filtersOf({ includedNamespaces: ["*"] }, byLabel("gold")),
+  ];
+  expect(new Set(all).size).toBe(all.length);
+});

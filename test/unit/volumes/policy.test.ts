@@ -8,6 +8,7 @@ import { claimed, inline, user } from "./source-volumes.js";
 
 const csi = (driver, volumeAttributes) => claimed({ csi: { driver, volumeAttributes } });
 const nfs = claimed({ nfs: { server: "filer", path: "/a" } });
+const twoModes = claimed(undefined, { spec: { accessModes: ["ReadWriteOnce", "ReadOnlyMany"] } });
 const nfsOnly = { csi: { driver: "files.csi.driver", volumeAttributes: { protocol: "nfs" } } };
 
 test.for([
@@ -33,6 +34,13 @@ test.for([
   [{ volumeTypes: ["emptyDir", "nfs"] }, claimed(), false],
   [{ pvcLabels: { a: "1" } }, claimed(undefined, { labels: { a: "1", b: "2" } }), true],
   [{ pvcLabels: { a: "1", b: "2" } }, claimed(undefined, { labels: { a: "1" } }), false],
+  [{ pvcVolumeMode: "Filesystem" }, claimed(), true],
+  [{ pvcVolumeMode: "Filesystem" }, inline({ emptyDir: {} }), false],
+  [{ pvcVolumeMode: "Block" }, claimed(), false],
+  [{ pvcVolumeMode: "Block" }, claimed(undefined, { spec: { volumeMode: "Block" } }), true],
+  [{ pvcAccessModes: ["ReadOnlyMany", "ReadWriteOnce"] }, twoModes, true],
+  [{ pvcAccessModes: ["ReadWriteOnce"] }, twoModes, false],
+  [{ pvcAccessModes: ["ReadOnlyMany", "ReadWriteOnce"] }, claimed(), false],
   [{ pvcPhase: ["Bound"] }, claimed(), true],
   [{ pvcPhase: ["Pending", "Lost"] }, claimed(), false],
   [{ pvcPhase: ["Bound"], storageClass: ["slow"] }, claimed(), false],
@@ -44,6 +52,12 @@ describe("a policy's text", () => {
   const rule = (...lines) => ["version: v1", "volumePolicies:", ...lines].join("\n");
   test.for([
     ["version: v2", /line 1: version/],
+    [
+      rule("- action: {type: skip, parameters: {snapshotClass: a}}"),
+      /line 3: .*snapshotClass: needs the type snapshot/,
+    ],
+    [rule("- action: {type: snapshot, parameters: {dataMover: acme}}"), /line 3: .*dataMover: must be/],
+    [rule("- action: {type: snapshot, parameters: {dataMover: velero-block}}"), /line 3: .*pvcVolumeMode: Block/],
     [rule("- conditions:", "    storageClasses: [a]", "  action: {type: skip}"), /line 4: .*storageClasses/],
     [rule("- conditions: {}", "  action:", "    type: copy"), /line 5: .*type/],
     [

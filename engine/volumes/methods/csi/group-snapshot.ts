@@ -95,7 +95,7 @@ async function groupClassFor({ run, backup }: SaveContext, members: SourceVolume
   const driver = volume?.spec.csi?.driver;
   if (!claim || !driver || members.some((other) => other.volume?.spec.csi?.driver !== driver)) return undefined;
   const api = await findGroupApi(run.cluster);
-  const chosen = api && chooseSnapshotClass(api.classes, driver, claim, backup.annotations, groupClassKeys);
+  const chosen = api && chooseSnapshotClass(api.classes, driver, claim, backup, groupClassKeys);
   return chosen && { ...chosen, apiVersion: api.apiVersion };
 }
 

@@ -38,12 +38,15 @@ function saver(context: SaveContext): Saver {
   const classes = lazy(async () => (await unless([404], run.cluster.list(endpoints.snapshotClasses))) ?? []);
   const moves = capture.snapshotMoveData;
   const groups = new Map<SourceVolume | undefined, Promise<CutGroup | undefined>>();
-  return async (source) => {
+  return async (source, parameters) => {
     const { claim, volume } = source;
     const driver = volume?.spec.csi?.driver;
     // The snapshot controller refuses a claim that is being deleted, however long a pod keeps it alive.
     if (!claim || !driver || claim.metadata.deletionTimestamp) return undefined;
-    const snapshotClass = chooseSnapshotClass(await classes(), driver, claim, backup.annotations);
+    const snapshotClass = chooseSnapshotClass(await classes(), driver, claim, {
+      annotations: backup.annotations,
+      byPolicy: parameters?.snapshotClass as string | undefined,
+    });
     if (!snapshotClass) return undefined;
     return {
       moves,

@@ -35,15 +35,16 @@ export function chooseSnapshotClass(
   classes: KubeObject[],
   driver: string,
   claim: Claim,
-  backupAnnotations: Record<string, string> = {},
+  { annotations = {}, byPolicy }: { annotations?: Record<string, string>; byPolicy?: string } = {},
   { kind, ofClaim, chosen, isDefault, takesOnly }: ClassKeys = single,
 ): KubeObject | undefined {
   const ofDriver = classes.filter((candidate) => candidate.driver === driver);
-  const named = claim.metadata.annotations?.[ofClaim] ?? backupAnnotations[`${chosen}_${driver}`];
+  const named = claim.metadata.annotations?.[ofClaim] ?? byPolicy ?? annotations[`${chosen}_${driver}`];
   if (named) {
     const found = ofDriver.find(({ metadata }) => metadata.name.toLowerCase() === named.toLowerCase());
     if (found) return found;
-    throw volumeFailure(`there is no ${kind} ${named} for the driver ${driver}`, `Correct the annotation ${ofClaim}.`);
+    const remedy = `Correct ${named === byPolicy ? "the volume policy's snapshotClass" : `the annotation ${ofClaim}`}.`;
+    throw volumeFailure(`there is no ${kind} ${named} for the driver ${driver}`, remedy);
   }
   const preferred =
     ofDriver.find(({ metadata }) => metadata.labels?.[chosen] !== undefined) ??

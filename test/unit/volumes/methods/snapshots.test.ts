@@ -11,11 +11,13 @@ describe("the snapshot class", () => {
   const labelled = of("labelled", { labels: { [key]: "true" } });
   const standard = of("standard", { annotations: { "snapshot.storage.kubernetes.io/is-default-class": "true" } });
   const all = [foreign, plain, other, standard, labelled];
-  const choose = (classes, annotations, ofBackup) =>
-    chooseSnapshotClass(classes, "d", { metadata: { annotations } }, ofBackup)?.metadata.name;
+  const choose = (classes, annotations, ofBackup, byPolicy) =>
+    chooseSnapshotClass(classes, "d", { metadata: { annotations } }, { annotations: ofBackup, byPolicy })?.metadata
+      .name;
 
-  test("is the claim's, the backup's, the labelled, the default or the only one, in that order", () => {
-    expect(choose(all, { [key]: "plain" }, { [`${key}_d`]: "other" })).toBe("plain");
+  test("is the claim's, the policy's, the backup's, the labelled, the default or the only one, in that order", () => {
+    expect(choose(all, { [key]: "plain" }, { [`${key}_d`]: "other" }, "standard")).toBe("plain");
+    expect(choose(all, {}, { [`${key}_d`]: "other" }, "standard")).toBe("standard");
     expect(choose(all, {}, { [`${key}_d`]: "other" })).toBe("other");
     expect(choose(all)).toBe("labelled");
     expect(choose([plain, standard])).toBe("standard");
