@@ -76,6 +76,8 @@ export const programs = {
     goPackage: "github.com/kubernetes-csi/external-provisioner/v5/cmd/csi-provisioner",
     seconds: 150,
   },
+  // Its pins are those of Kubernetes, whose build has compiled most of it.
+  "kube-network-policies": { module: "network-policies", goPackage: ".", seconds: 30 },
   "pulumi-resource-kubernetes": {
     module: "pulumi-kubernetes",
     goPackage: ".",

@@ -2,7 +2,7 @@ import { writeFileSync } from "node:fs";
 import { kubectl } from "../kubectl.js";
 import type { Workspace } from "../workspace.js";
 import { containerdSocket } from "./containerd.js";
-import { kubeletRoot, labNode, zoneLabel } from "./identity.js";
+import { dnsAddress, kubeletRoot, labNode, zoneLabel } from "./identity.js";
 
 const configuration = {
   apiVersion: "kubelet.config.k8s.io/v1beta1",
@@ -21,6 +21,8 @@ const configuration = {
   oomScoreAdj: 0,
   makeIPTablesUtilChains: false,
   resolvConf: "",
+  clusterDNS: [dnsAddress],
+  clusterDomain: "cluster.local",
   evictionHard: { "memory.available": "1Mi", "nodefs.available": "0%", "imagefs.available": "0%" },
   // An image that was collected could not be pulled again.
   imageGCHighThresholdPercent: 100,

@@ -15,6 +15,7 @@ import { removeCgroups } from "./cgroups.js";
 import { containerIds } from "./containerd.js";
 import { installPackages, missingPackages } from "./debian.js";
 import { ensureLabImages } from "./images.js";
+import { ensureCoreDns } from "./network.js";
 
 const namespaces = ["--net", "--mount", "--pid", "--fork", "--kill-child", "--mount-proc"];
 // Process 1 has to reap the containers' orphans, which a waiting shell does and Node does not.
@@ -55,6 +56,7 @@ function prepare(): void {
   ensureProtocols();
   ensureSnapshotCrds();
   ensureMoto();
+  ensureCoreDns();
   // Without conda the tier still starts, and only the test that needs this fails.
   if (findConda()) ensureDatabase("postgres");
   enterLabEnvironment(binFolder);

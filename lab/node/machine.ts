@@ -1,7 +1,7 @@
 import { execFileSync } from "node:child_process";
 import { mkdirSync, writeFileSync } from "node:fs";
 import type { Workspace } from "../workspace.js";
-import { kubeletRoot, labNode } from "./identity.js";
+import { dnsAddress, kubeletRoot, labNode } from "./identity.js";
 
 /** The kubelet insists on these machine-wide settings. It gets private copies, so that it changes none. */
 const kernelSettings = {
@@ -33,6 +33,7 @@ export function furnishMachine(workspace: Workspace): void {
     "link set lo up",
     "link add host0 type bridge",
     `address add ${labNode.address}/32 dev host0`,
+    `address add ${dnsAddress}/32 dev host0`,
     "link set host0 up",
   ];
   execFileSync("ip", ["-batch", "-"], { input: links.join("\n") });

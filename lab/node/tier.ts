@@ -6,6 +6,7 @@ import { labNode } from "./identity.js";
 import { imageNames } from "./images.js";
 import { startKubelet } from "./kubelet.js";
 import { furnishMachine } from "./machine.js";
+import { startNetwork } from "./network.js";
 
 /** Starts the api tier plus a node with storage, and points this process's environment at them. */
 export async function startNodeTier(workspace: Workspace): Promise<void> {
@@ -13,7 +14,11 @@ export async function startNodeTier(workspace: Workspace): Promise<void> {
   await Promise.all([startApiTier(workspace, { host: labNode.address, port: 443 }), startContainerd(workspace)]);
   const kubeconfig = process.env.KUBECONFIG ?? "";
   workspace.start("kube-scheduler", [`--kubeconfig=${kubeconfig}`, "--secure-port=0", "--leader-elect=false"]);
-  const [csiFolder] = await Promise.all([startStorage(workspace, kubeconfig), startKubelet(workspace, kubeconfig)]);
+  const [csiFolder] = await Promise.all([
+    startStorage(workspace, kubeconfig),
+    startKubelet(workspace, kubeconfig),
+    startNetwork(workspace, kubeconfig),
+  ]);
   Object.assign(process.env, {
     LIFEBOAT_MOVER_IMAGE: imageNames.kopia,
     LIFEBOAT_NODE_IMAGE: imageNames.node,
