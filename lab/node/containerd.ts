@@ -2,6 +2,7 @@ import { execFile } from "node:child_process";
 import { existsSync, mkdirSync, readdirSync, writeFileSync } from "node:fs";
 import { promisify } from "node:util";
 import type { Workspace } from "../workspace.js";
+import { podBridge } from "./identity.js";
 import { ensureLabImages, imageNames } from "./images.js";
 
 export const containerdSocket = "/run/containerd/containerd.sock";
@@ -37,7 +38,7 @@ const podNetwork = {
   plugins: [
     {
       type: "bridge",
-      bridge: "lab0",
+      bridge: podBridge,
       isGateway: true,
       ipam: { type: "host-local", ranges: [[{ subnet: "10.244.0.0/24" }]], routes: [{ dst: "0.0.0.0/0" }] },
     },

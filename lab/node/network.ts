@@ -1,9 +1,10 @@
+import { execFileSync } from "node:child_process";
 import { Resolver } from "node:dns/promises";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { ensureCondaPackage, findConda } from "../conda.js";
 import type { Workspace } from "../workspace.js";
-import { dnsAddress, labNode } from "./identity.js";
+import { dnsAddress, labNode, podBridge } from "./identity.js";
 
 /** In a namespace whose name starts with this, NetworkPolicies have no effect, as in a cluster without an enforcer. */
 export const unenforcedPrefix = "unenforced-";
@@ -21,7 +22,7 @@ export function ensureCoreDns(): string | undefined {
   return findConda() && join(ensureCondaPackage("coredns=1.8.4"), "coredns");
 }
 
-/** Starts what enforces NetworkPolicies between pods, and the cluster's DNS. */
+/** Starts what enforces NetworkPolicies, and the cluster's DNS. */
 export async function startNetwork(workspace: Workspace, kubeconfig: string): Promise<void> {
   await Promise.all([startEnforcer(workspace, kubeconfig), startDns(workspace, kubeconfig)]);
 }
@@ -29,6 +30,10 @@ export async function startNetwork(workspace: Workspace, kubeconfig: string): Pr
 async function startEnforcer(workspace: Workspace, kubeconfig: string): Promise<void> {
   // Otherwise packets between pods cross their bridge unseen.
   writeFileSync("/proc/sys/net/bridge/bridge-nf-call-iptables", "1");
+  // Its own rules need nftables' queue, which not every kernel has, and pass over connections to the node.
+  const newConnections = ["-i", podBridge, "-m", "conntrack", "--ctstate", "NEW"];
+  for (const chain of ["FORWARD", "INPUT"])
+    execFileSync("iptables", ["-A", chain, ...newConnections, "-j", "NFQUEUE", "--queue-num", "100", "--queue-bypass"]);
   const enforcer = workspace.start("kube-network-policies", [labNode.name, unenforcedPrefix], {
     KUBECONFIG: kubeconfig,
   });
