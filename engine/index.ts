@@ -9,6 +9,7 @@ export { maintainStore } from "./catalog/maintain.js";
 export { prune } from "./catalog/prune.js";
 export { describeRestore, listRestores, restoreLogs } from "./catalog/restores.js";
 export { verifyBackup } from "./catalog/verify.js";
+export { describeClone, listClones, pruneClones } from "./clone/catalog.js";
 export { clone, deleteClone, planClone } from "./clone/clone.js";
 export { planRestore, restore } from "./restore/restore.js";
 export { LifeboatError, OptionsError } from "./base/problem.js";
@@ -23,6 +24,7 @@ export type { PruneResult } from "./catalog/prune.js";
 export type { RetentionDecision } from "./catalog/retention.js";
 export type { RestoreDescription, RestoreSummary } from "./catalog/restores.js";
 export type { VerifyResult } from "./catalog/verify.js";
+export type { CloneDescription, ClonePruneResult, CloneSummary } from "./clone/catalog.js";
 export type { BackupOptions } from "./spec/backup.js";
 export type {
   BackupQuery,
@@ -35,7 +37,7 @@ export type {
   StoreQuery,
   VerifyOptions,
 } from "./spec/catalog.js";
-export type { CloneOptions, CloneTargetOptions } from "./spec/clone.js";
+export type { CloneOptions, ClonePruneOptions, CloneQuery, CloneTargetOptions, NamedCloneQuery } from "./spec/clone.js";
 export type { ProgressEvent, RunControl } from "./base/journal.js";
 export type { ItemRef, KubeObject, ObjectMeta, OwnerReference } from "./base/object.js";
 export type * from "./spec/option-types.js";
@@ -57,6 +59,7 @@ export type { RestoreOptions } from "./spec/restore.js";
 export type {
   BackupResult,
   CloneResult,
+  CloneRunResult,
   ExternalReference,
   Mention,
   Need,

@@ -59,7 +59,8 @@ export interface ScheduleArgs extends DeepInputs<z.input<typeof backupOptionsSch
    */
   retention?: DeepInput<z.input<typeof retentionSchema>>;
   /**
-   * Proves backups by restoring them into scratch namespaces, comparing, and cleaning up.
+   * Proves backups by restoring them into scratch namespaces, comparing, and cleaning up. With `start`, the application
+   * also runs there, fenced in, and must pass the `checks`.
    * @default false
    * @example { every: "168h" }
    */

@@ -1,7 +1,8 @@
 import { randomBytes } from "node:crypto";
 import * as z from "zod";
-import { isFields } from "../../engine/base/object.js";
+import { type Fields, isFields } from "../../engine/base/object.js";
 import { LifeboatError, messageOf } from "../../engine/base/problem.js";
+import { renewClone } from "../../engine/clone/catalog.js";
 import { cloneWith, deleteClone, planClone } from "../../engine/clone/clone.js";
 import { findClone } from "../../engine/clone/find.js";
 import { cloneFields, type CloneOptions, type CloneTargetOptions } from "../../engine/spec/clone.js";
@@ -22,6 +23,7 @@ export interface CloneState extends State {
   sourceClusterId?: string;
   /** Set by a refresh that found the copy gone, or another resource's. */
   vanished: boolean;
+  expiresAt?: string;
 }
 
 const schema = z
@@ -49,13 +51,21 @@ function sourceClusterId({ source }: Inputs): Promise<string | undefined> {
   return isFields(source) && !source.store ? clusterIdIfReachable(source) : Promise.resolve(undefined);
 }
 
+/** Another `ttl` is no reason to make the copy again. */
+function decisiveInputs(news: Inputs): Fields {
+  return lifecycle.omit(lifecycle.decisiveInputs(news), ["ttl"]);
+}
+
 async function isDue(state: CloneState, news: Inputs): Promise<boolean> {
   if (
     state.vanished ||
     lifecycle.isUnfinished(state, news) ||
-    !lifecycle.sameValue(state.ranWith, lifecycle.decisiveInputs(news))
+    !lifecycle.sameValue(state.ranWith, decisiveInputs(news))
   )
     return true;
+  // An `up` without a refresh must not report a copy that has been pruned.
+  const hasExpired = state.expiresAt !== undefined && Date.parse(state.expiresAt) <= Date.now();
+  if (hasExpired && !(await findClone(targetOf({ ...state, ...news })).catch(() => undefined))?.exists) return true;
   const [target, source] = await Promise.all([clusterIdIfReachable(news), sourceClusterId(news)]);
   return isAnotherCluster(state.clusterId, target) || isAnotherCluster(state.sourceClusterId, source);
 }
@@ -65,13 +75,21 @@ async function isDue(state: CloneState, news: Inputs): Promise<boolean> {
  * the state of a copy that is gone, or none of one that is half there.
  */
 async function run(owner: string, news: Inputs, changedIn?: string): Promise<CloneState> {
-  const given = { ...news, cloneName: news.cloneName as string, ranWith: lifecycle.decisiveInputs(news), given: {} };
+  const given = { ...news, cloneName: news.cloneName as string, ranWith: decisiveInputs(news), given: {} };
   const onFirstChange = (clusterId: string): void => void (changedIn = clusterId);
   try {
     const result = await reported(news, (control) => cloneWith(cloneOptions(news), control, { owner, onFirstChange }));
-    const { clusterId, counts, items } = result;
+    const { clusterId, counts, items, urls, expiresAt } = result;
     const namespaces = items.filter(({ resource }) => resource === "namespaces").map(({ name }) => name);
-    const facts = { clusterId, counts, namespaces, vanished: false, sourceClusterId: await sourceClusterId(news) };
+    const facts = {
+      clusterId,
+      counts,
+      namespaces,
+      urls,
+      expiresAt,
+      vanished: false,
+      sourceClusterId: await sourceClusterId(news),
+    };
     return { ...given, ...lifecycle.outputsOf(result), ...facts };
   } catch (error) {
     if (changedIn === undefined) throw error;
@@ -127,7 +145,11 @@ export const cloneProvider: Provider<CloneState> = {
   },
 
   async update(id, state, news) {
-    if (!(await isDue(state, news))) return { outs: lifecycle.withNewInputs(state, cloneOutputs, news) };
+    if (!(await isDue(state, news))) {
+      const same = lifecycle.withNewInputs(state, cloneOutputs, news);
+      const renewal = (state.ttl ?? news.ttl) ? await renewClone(targetOf(same), news.ttl as string | undefined) : {};
+      if (renewal) return { outs: lifecycle.plain({ ...same, ...renewal }) };
+    }
     const next = await runAgain(id, state, news);
     return { outs: lifecycle.finish(id, next, `clone ${next.cloneName}`) };
   },
@@ -140,7 +162,7 @@ export const cloneProvider: Provider<CloneState> = {
         state,
         `warning: clone ${state.cloneName} has vanished from its cluster. The next \`pulumi up\` makes it again.`,
       );
-    return { id, props: { ...state, vanished } };
+    return { id, props: { ...state, vanished, ...(vanished && { urls: [] }) } };
   },
 
   delete: remove,

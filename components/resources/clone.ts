@@ -16,8 +16,8 @@ export interface CloneArgs extends ResourceArgs<CloneOptions> {
 }
 
 /**
- * A copy of namespaces that is safe beside its source. An update removes the old copy and makes a new one, and
- * destroying the resource removes what it made.
+ * A copy of namespaces that is safe beside its source. An update makes the copy anew, or with `keepData` changes it in
+ * place. Destroying the resource removes what it made.
  *
  * @example
  * new lifeboat.Clone("pr-123", {
@@ -30,6 +30,10 @@ export class Clone extends RunResource {
   declare readonly cloneName: pulumi.Output<string>;
   /** The namespaces that hold the copy. */
   declare readonly namespaces: pulumi.Output<string[]>;
+  /** What the copy serves, such as `https://pr-123.example.com`. */
+  declare readonly urls: pulumi.Output<string[]>;
+  /** When its `ttl` ends, if it has one. */
+  declare readonly expiresAt: pulumi.Output<string | undefined>;
   /** The number of objects, by what became of them. */
   declare readonly counts: pulumi.Output<Record<Outcome, number>>;
   /** Whether the last refresh found the copy gone. */

@@ -13,4 +13,4 @@ export const backupOutputs = [
   "expiresAt",
 ];
 export const restoreOutputs = [...ofEveryRun, "restoreName", "backupName", "counts"];
-export const cloneOutputs = [...ofEveryRun, "counts", "namespaces", "vanished", "sourceClusterId"];
+export const cloneOutputs = [...ofEveryRun, "counts", "namespaces", "vanished", "sourceClusterId", "urls", "expiresAt"];

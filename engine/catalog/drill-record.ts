@@ -11,6 +11,8 @@ export interface DrillRecord {
   passed: boolean;
   /** Objects that were restored and compared. */
   compared: number;
+  /** For a live drill whose application started: the time from the restore's beginning until it was ready. */
+  readySeconds?: number;
   errors: Problem[];
 }
 
@@ -24,7 +26,13 @@ export function recordDrill({ store, name }: Pick<StoredBackup, "store" | "name"
 }
 
 const drillRecordSchema = orText(
-  z.object({ at: z.string(), passed: z.boolean(), compared: z.number(), errors: z.array(z.custom<Problem>()) }),
+  z.object({
+    at: z.string(),
+    passed: z.boolean(),
+    compared: z.number(),
+    readySeconds: z.number().optional(),
+    errors: z.array(z.custom<Problem>()),
+  }),
   JSON.parse,
 );
 

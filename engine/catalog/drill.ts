@@ -1,5 +1,8 @@
-import { hasCode, LifeboatError, type Problem, problemOf } from "../base/problem.js";
-import { clone } from "../clone/clone.js";
+import type { ProgressEvent } from "../base/journal.js";
+import { hasCode, LifeboatError, OptionsError, type Problem, problemOf } from "../base/problem.js";
+import { cloneWith } from "../clone/clone.js";
+import type { CloneExtras } from "../clone/make.js";
+import { tryOut } from "../clone/steps/try-out.js";
 import type { ItemSet } from "../format/item-set.js";
 import { holdForReading } from "../format/reading-lease.js";
 import type { StoredBackup } from "../format/stored-backup.js";
@@ -10,9 +13,9 @@ import { type DrillRecord, recordDrill } from "./drill-record.js";
 import type { StoreSession } from "./store-session.js";
 
 // These say nothing about the backup.
-const outOfReach = ["cluster-unreachable", "store-unreachable", "store-failed"];
+const outOfReach = ["cluster-unreachable", "store-unreachable", "store-failed", "isolation-failed"];
 
-/** Restores a backup's namespaces under scratch names with nothing running, compares, and removes them again. */
+/** Restores a backup's namespaces under scratch names, compares, and removes them again. Only with `start` do pods run. */
 export async function drill(
   session: StoreSession,
   spec: VerifySpec,
@@ -35,7 +38,8 @@ async function restoreAndCompare(
   items: ItemSet,
 ): Promise<DrillRecord> {
   const namespaces = items.namespaces();
-  const { name, store, encryption, readData, drill: _asked, resourceTimeout, trustedSigners, ...shared } = spec;
+  const { name, store, encryption, readData, drill: _asked, resourceTimeout, trustedSigners, ...rest } = spec;
+  const { start, checks = [], isolate = {}, ...shared } = rest;
   const id = await freeDrillId(shared, `${backup.store.url} ${backup.name}`);
   const target = { ...shared, name: `drill-${id}` };
   const record: DrillRecord = { at: new Date().toISOString(), passed: false, compared: 0, errors: [] };
@@ -52,14 +56,28 @@ async function restoreAndCompare(
       namespaceMapping: Object.fromEntries(
         namespaces.map((namespace, index) => [namespace, `lifeboat-drill-${id}-${index + 1}`]),
       ),
-      maxReplicas: 0,
+      ...(start ? { isolate } : { maxReplicas: 0 }),
+      // For what a killed drill leaves. No clone expires while its run lives.
+      ttl: "1h",
+    };
+    const started = Date.now();
+    const afterwards: CloneExtras["afterwards"] = async (job, plan, proofMs) => {
+      const readyAt = await tryOut(job, plan, checks);
+      if (readyAt) record.readySeconds = Math.round((readyAt - started - proofMs) / 100) / 10;
+    };
+    const onProgress = (event: ProgressEvent): void => {
+      if (event.type === "note") journal.note(event.message);
+      if (event.type === "warning" && isUntried(event.problem)) journal.warn(event.problem);
     };
     if (namespaces.length > 0) {
-      const result = await clone(options, { signal });
+      const result = await (start
+        ? cloneWith(options, { signal, onProgress }, { afterwards })
+        : cloneWith(options, { signal }, {}));
       Object.assign(record, { compared: result.counts.created, errors: [...result.errors, ...differencesIn(result)] });
     }
   } catch (error) {
-    if (signal.aborted || outOfReach.some((code) => hasCode(error, code))) throw error;
+    const isMistyped = checks.length > 0 && error instanceof OptionsError;
+    if (signal.aborted || isMistyped || outOfReach.some((code) => hasCode(error, code))) throw error;
     record.errors = [problemOf(error, "drill-failed")];
   } finally {
     const leftover = await removeDrill(shared, id);
@@ -70,6 +88,11 @@ async function restoreAndCompare(
   if (!backup.store.asOf)
     await recordDrill(backup, record).catch((error: unknown) => journal.warn(problemOf(error, "record-not-stored")));
   return record;
+}
+
+/** A live drill that passes says nothing of these. */
+function isUntried({ code }: Problem): boolean {
+  return ["held-back", "volume-empty", "isolation-incomplete"].includes(code);
 }
 
 /** What a restore only warns of, a drill exists to find. */

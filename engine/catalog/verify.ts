@@ -101,6 +101,8 @@ async function verify(session: StoreSession, spec: VerifySpec, items: ItemSet, r
   if (spec.drill && journal.errors.every(({ code }) => code === "backup-partial")) {
     result.drill = await (await import("./drill.js")).drill(session, spec, backup, items);
     result.checks.push(`a drill restored and compared ${result.drill.compared} objects`);
+    if (result.drill.readySeconds !== undefined)
+      result.checks.push(`the application was ready after ${result.drill.readySeconds}s`);
   }
 }
 

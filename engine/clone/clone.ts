@@ -1,87 +1,73 @@
 import { unique } from "../base/collections.js";
 import { milliseconds } from "../base/duration.js";
 import { Journal, type RunControl, withDeadline } from "../base/journal.js";
-import { itemKey } from "../base/object.js";
 import { LifeboatError } from "../base/problem.js";
 import { parseOptions } from "../base/validation.js";
 import { withItemSet } from "../format/item-set.js";
 import { marks } from "../format/marks.js";
 import { Cluster } from "../kube/cluster.js";
 import { loadPlugins } from "../plugins/load.js";
-import { applyPlan, resultOf } from "../restore/apply/index.js";
-import { dryRun, withPlan } from "../restore/plan/index.js";
-import type { Plan, Step } from "../restore/plan/plan.js";
-import type { MayPass, RestoreRun } from "../restore/run.js";
+import { dryRun, makePlan } from "../restore/plan/index.js";
+import type { RestoreRun } from "../restore/run.js";
 import { type CloneOptions, cloneSchema, type CloneTargetOptions, cloneTargetSchema } from "../spec/clone.js";
-import type { RestoreItemAction } from "../spec/plugin.js";
-import type { CloneResult, RestorePlan, RunResult } from "../spec/result.js";
+import type { CloneRunResult, RestorePlan, RunResult } from "../spec/result.js";
 import { recoverDeadRuns } from "../volumes/cleanup/recovery.js";
 import { cloneActions } from "./actions.js";
 import { hostsServedIn, resourcesWithHostRule } from "./hosts.js";
-import { type CloneEntry, type CloneRecord, deleteRecord, newRecord, readRecord, writeRecord } from "./record.js";
+import { type Intent, intentOf, removalsOf } from "./intent.js";
+import { fenceIn } from "./isolation/review.js";
+import type { CloneJob } from "./job.js";
+import { type CloneExtras, makeCopy } from "./make.js";
+import { cloneNotFound, deleteRecord, newRecord, readRecord } from "./record.js";
 import { removeObjects } from "./removal.js";
 import { cloneRules } from "./rules.js";
 import { checkSecretNames } from "./secrets.js";
-import { withCloneSource } from "./source.js";
+import { type CloneRun, withCloneSource } from "./source.js";
+import { Tenure } from "./tenure.js";
+import { decideOnCopy } from "./update/in-place.js";
+import { findKeptCopy } from "./update/kept-copy.js";
 
 /**
  * Copies namespaces from a live cluster or a backup. If a clone of this name exists in the target, its objects go
- * first, but only once the source has been read.
+ * first, but only once the source has been read; with `keepData` they are changed in place.
  */
-export function clone(options: CloneOptions, control: RunControl = {}): Promise<CloneResult> {
+export function clone(options: CloneOptions, control: RunControl = {}): Promise<CloneRunResult> {
   return cloneWith(options, control, {});
 }
 
-interface CloneExtras extends Pick<CloneRecord, "owner"> {
-  /** Until this is called, an earlier copy is untouched. */
-  onFirstChange?: (clusterId: string) => void;
-}
-
-export function cloneWith(
-  options: CloneOptions,
-  control: RunControl,
-  { owner, onFirstChange }: CloneExtras,
-): Promise<CloneResult> {
-  return open(options, control, false, async (run, found, name) => {
-    const { cluster, journal, rules } = run;
+export function cloneWith(options: CloneOptions, control: RunControl, extras: CloneExtras): Promise<CloneRunResult> {
+  return open(options, control, false, async (job) => {
+    const { cluster, journal, rules } = job.run;
+    if (!job.kept && job.tenure.record.stored && (job.spec.prepare ?? job.spec.isolate)) await rehearse(job);
     await recoverDeadRuns({ cluster, journal, access: rules });
-    const record = { ...found, owner: owner ?? found.owner };
-    if (record.owner !== found.owner) await writeRecord(cluster, name, record, rules);
-    onFirstChange?.(cluster.id);
-    const kept = await removeObjects(
-      {
-        cluster,
-        journal: new Journal(control.onProgress && quietly(control)),
-        timeout: rules.terminatingResourceTimeout,
-      },
-      record,
-    );
-    return withPlan(run, async (plan) => {
-      const made = tracked(plan);
-      const save = (entries: CloneEntry[]): Promise<void> =>
-        writeRecord(cluster, name, { ...record, entries: [...kept, ...entries] }, rules);
-      // Before the first object, so that a killed run leaves nothing untracked.
-      await save(made.map(entryOf));
-      await applyPlan(run, plan);
-      await save(
-        made
-          .filter(({ outcome }) => outcome !== "skipped")
-          .map((step) => ({ ...entryOf(step), uid: step.outcome === "created" ? step.uid : undefined })),
-      );
-
-      return resultOf(name, run, plan);
-    });
+    return makeCopy(job, extras);
   });
 }
 
-/** Says what `clone` would create. It writes nothing, and takes no snapshot. */
+/** Says what `clone` would create, change and remove. It writes nothing, and takes no snapshot. */
 export function planClone(options: CloneOptions, control: RunControl = {}): Promise<RestorePlan> {
-  return open(options, control, true, (run, record) => {
-    const isOwn = (live: { labels?: Record<string, string>; uid?: string }): boolean =>
-      live.labels?.[marks.clone] === record.id ||
-      record.entries.some(({ uid }) => uid !== undefined && uid === live.uid);
-    return dryRun({ ...run, isReplaced: isOwn });
+  return open(options, control, true, async (given) => {
+    const job = given.kept ? given : withoutEarlierCopy(given);
+    let intent: Intent | undefined;
+    const plan = await dryRun(job.run, async (made) => (intent = await intentOf(job, made)));
+    const steps = job.spec.prepare && { steps: intent?.steps.map(({ name }) => name) };
+    return { ...plan, items: [...plan.items, ...(await removalsOf(job, intent?.dropped ?? []))], ...steps };
   });
+}
+
+/** For planning as if that were gone already. */
+function withoutEarlierCopy(job: CloneJob): CloneJob {
+  const { id, entries } = job.tenure.record;
+  const isReplaced: RestoreRun["isReplaced"] = (live) =>
+    live.labels?.[marks.clone] === id || entries.some(({ uid }) => uid !== undefined && uid === live.uid);
+  return { ...job, run: { ...job.run, isReplaced } };
+}
+
+/** A mistyped step must not cost the earlier copy. */
+async function rehearse(given: CloneJob): Promise<void> {
+  const job = withoutEarlierCopy({ ...given, run: { ...given.run, journal: new Journal() } });
+  const plan = await makePlan(job.run);
+  await intentOf(job, plan).finally(() => plan.spool.close());
 }
 
 /** Removes what a clone made, and nothing else. */
@@ -96,13 +82,7 @@ export function deleteClone(options: CloneTargetOptions, control: RunControl = {
         await removeObjects({ cluster, journal, timeout: spec.terminatingResourceTimeout }, record);
         await deleteRecord(cluster, spec.name, record);
       } else if (!spec.ignoreNotFound) {
-        const message = `there is no clone named ${spec.name} in the cluster at ${cluster.api.transport.server}`;
-        throw new LifeboatError({
-          code: "clone-not-found",
-          message,
-          remedy:
-            "Check the name, and that the kubeconfig is the target's. If it was made without rights in kube-system, give its namespace with --namespace.",
-        });
+        throw cloneNotFound(cluster, spec.name);
       }
       return { name: spec.name, phase: journal.phase, warnings: journal.warnings, errors: journal.errors, volumes: [] };
     }),
@@ -113,52 +93,52 @@ async function open<T>(
   options: CloneOptions,
   control: RunControl,
   isDryRun: boolean,
-  work: (run: RestoreRun, record: CloneRecord, name: string) => Promise<T>,
+  work: (job: CloneJob) => Promise<T>,
 ): Promise<T> {
   const spec = parseOptions(cloneSchema, options);
   const plugins = await loadPlugins(spec.plugins);
   const journal = new Journal(control.onProgress);
   const rules = cloneRules(spec);
   return withDeadline(control, milliseconds(spec.timeout), (signal) =>
-    Cluster.use(spec, signal, (target) =>
-      withItemSet((items) =>
-        withCloneSource(
-          { spec, rules, target, plugins, journal, signal, items, dryRun: isDryRun },
-          async (source, besideSource) => {
-            checkSecretNames(spec, items);
-            refuseIncompleteSource(journal);
-            const record = (await readRecord(target, spec.name, spec)) ?? newRecord();
-            const copy = {
-              actions: (mayPass: MayPass): RestoreItemAction[] => cloneActions(spec, items, besideSource, mayPass),
-              hostNames: unique([...Object.keys(spec.hostMapping ?? {}), ...hostsServedIn(items)]),
-              knownResources: resourcesWithHostRule,
-            };
-            const labels = { [marks.clone]: record.id };
-            return work({ rules, source, cluster: target, plugins, journal, signal, labels, copy }, record, spec.name);
-          },
-        ),
-      ),
-    ),
+    Cluster.use(spec, signal, async (target) => {
+      const tenure = new Tenure(target, spec.name, spec, (await readRecord(target, spec.name, spec)) ?? newRecord());
+      try {
+        // From here on, the earlier copy does not expire.
+        if (tenure.record.stored && !isDryRun) await tenure.save();
+        const kept = spec.keepData ? await findKeptCopy(target, tenure.record, rules) : undefined;
+        if (kept && spec.prepare?.length) rules.restorePVs = false;
+        const opening = { spec, rules, target, plugins, journal, signal, dryRun: isDryRun, kept };
+        return await withItemSet((items) => withJob({ ...opening, items }, tenure, work));
+      } finally {
+        await tenure.end();
+      }
+    }),
   );
+}
+
+function withJob<T>(opened: CloneRun, tenure: Tenure, work: (job: CloneJob) => Promise<T>): Promise<T> {
+  const { spec, rules, target, plugins, journal, signal, items, kept } = opened;
+  return withCloneSource(opened, (source, besideSource) => {
+    checkSecretNames(spec, items);
+    refuseIncompleteSource(journal);
+    const copy: RestoreRun["copy"] = {
+      actions: (mayPass) => cloneActions(spec, items, besideSource, mayPass),
+      hostNames: unique([...Object.keys(spec.hostMapping ?? {}), ...hostsServedIn(items)]),
+      knownResources: resourcesWithHostRule,
+      review: spec.isolate && ((plan) => fenceIn(job, plan)),
+      decide: (comparison) => decideOnCopy(job, comparison),
+    };
+    const labels = { [marks.clone]: tenure.record.id };
+    const run = { rules, source, cluster: target, plugins, journal, signal, labels, copy };
+    const isSourceWhole =
+      journal.errors.length === 0 && !journal.warnings.some(({ code }) => code === "backup-partial");
+    const job: CloneJob = { spec, run, tenure, besideSource, isSourceWhole, kept, foreign: new Set() };
+    return work(job);
+  });
 }
 
 /** An update would otherwise remove a good copy for the sake of a mistyped namespace. */
 function refuseIncompleteSource({ errors }: Journal): void {
   const missing = errors.find(({ code }) => code === "namespace-missing");
   if (missing) throw new LifeboatError(missing);
-}
-
-/** That a shared object outlives the old copy is no news when the new one is about to use it. */
-function quietly({ onProgress }: RunControl): RunControl["onProgress"] {
-  return (event) => (event.type === "warning" ? undefined : onProgress?.(event));
-}
-
-function tracked(plan: Plan): Step[] {
-  const created = plan.waves.flat().filter(({ action }) => action === "create");
-  const ownNamespaces = new Set(created.map(({ target }) => itemKey(target)));
-  return created.filter(({ target }) => !ownNamespaces.has(`namespaces ${target.namespace}`));
-}
-
-function entryOf({ target, kind }: Step): CloneEntry {
-  return { ...target, apiVersion: kind?.apiVersion ?? "" };
 }

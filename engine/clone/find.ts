@@ -19,7 +19,7 @@ export function findClone(options: CloneTargetOptions): Promise<CloneState> {
   });
 }
 
-async function hasObjects(cluster: Cluster, record: CloneRecord): Promise<boolean> {
+export async function hasObjects(cluster: Cluster, record: CloneRecord): Promise<boolean> {
   const namespaces = record.entries.filter(({ resource }) => resource === "namespaces");
   const sample = namespaces.length > 0 ? namespaces : record.entries.slice(0, 50);
   const alive = (await Promise.all(sample.map((entry) => findOwn(cluster, record, entry)))).map(

@@ -50,6 +50,9 @@ const streamRoutes = ["tcproutes.gateway.networking.k8s.io", "udproutes.gateway.
 
 export const resourcesWithHostRule = [...Object.keys(hostFields), ...streamRoutes];
 
+/** The known kinds that lead traffic to an application. */
+export const routeResources = resourcesWithHostRule.filter((resource) => !resource.startsWith("certificates."));
+
 /** The public host names that the known kinds among a source's objects serve. */
 export function hostsServedIn(items: ItemSet): string[] {
   const namespaces = new Set(items.namespaces());

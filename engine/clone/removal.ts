@@ -8,6 +8,8 @@ import type { Endpoint } from "../kube/api-kind.js";
 import type { Cluster } from "../kube/cluster.js";
 import { discover } from "../kube/discovery.js";
 import { whatHolds } from "../restore/terminating.js";
+import { awaitPodsGone, drainIfFenced } from "./isolation/drain.js";
+import { fenceName, policyResource } from "./isolation/fence.js";
 import type { CloneEntry, CloneRecord } from "./record.js";
 import { canBeShared, userOf } from "./usage.js";
 
@@ -15,9 +17,11 @@ export interface Removal {
   cluster: Cluster;
   journal: Journal;
   timeout: string;
+  /** Only some of its objects go, and the copy lives on. */
+  isPartial?: boolean;
 }
 
-function endpointOf({ apiVersion, resource }: CloneEntry): Endpoint {
+export function endpointOf({ apiVersion, resource }: CloneEntry): Endpoint {
   return { apiVersion, plural: splitResource(resource).plural };
 }
 
@@ -39,11 +43,21 @@ export async function removeObjects(removal: Removal, record: CloneRecord): Prom
   const isGate = ({ resource }: CloneEntry): boolean =>
     /^(\w+webhookconfigurations|\w+policybindings|apiservices)\./.test(resource);
   await removeAll(removal, record, record.entries.filter(isGate));
+  const isFence = ({ resource, name }: CloneEntry): boolean =>
+    !removal.isPartial && resource === policyResource && name === fenceName;
+  const namespaces = record.entries.filter(({ resource }) => resource === "namespaces");
+  await forEachConcurrently(namespaces, 16, async (entry) => {
+    const live = await findOwn(cluster, record, entry);
+    if (live && !live.metadata.deletionTimestamp) await drainIfFenced(cluster, entry.name);
+  });
   await removeAll(
     removal,
     record,
-    record.entries.filter((entry) => !isGate(entry) && !canBeShared(entry)),
+    record.entries.filter((entry) => !isGate(entry) && !isFence(entry) && !canBeShared(entry)),
   );
+  const fences = record.entries.filter(isFence);
+  await forEachConcurrently(fences, 16, ({ namespace = "" }) => awaitPodsGone(cluster, namespace));
+  await removeAll(removal, record, fences);
 
   const shared = record.entries.filter(canBeShared);
   const kept: CloneEntry[] = [];

@@ -1,10 +1,12 @@
 import { globMatcher } from "../base/glob.js";
+import type { Journal } from "../base/journal.js";
 import { own, qualifiedName, removeMarks } from "../base/object.js";
 import { OptionsError } from "../base/problem.js";
 import type { ItemSet } from "../format/item-set.js";
 import { marks } from "../format/marks.js";
 import { actionFor } from "../restore/actions/action.js";
 import { isHelmRelease } from "../restore/mapping/helm.js";
+import type { Step } from "../restore/plan/plan.js";
 import type { CloneSpec } from "../spec/clone.js";
 import type { RestoreItemAction } from "../spec/plugin.js";
 
@@ -47,4 +49,15 @@ export function secretsAction({ excludeSecrets = false, replaceSecrets = {} }: S
         : undefined;
     },
   });
+}
+
+/** For a copy without a fence. It is no warning, since many copies are meant to be so. */
+export function noteCopiedSecrets({ replaceSecrets }: SecretOptions, written: Step[], journal: Journal): void {
+  const isReplaced = ({ source }: Step): boolean =>
+    [qualifiedName(source), source.name].some((name) => own(replaceSecrets, name));
+  const count = written.filter((step) => step.source.resource === "secrets" && !isReplaced(step)).length;
+  if (count === 0) return;
+  journal.note(
+    `the copy gets ${count} of the source's Secrets and an open network, so its pods can do whatever the source's can, such as mail customers or write to its database; isolate (--isolate) fences them in`,
+  );
 }

@@ -1,7 +1,9 @@
 import { randomUUID } from "node:crypto";
 import { captureInto } from "../backup/capture.js";
 import { prepareVolumeWork } from "../backup/volume-work.js";
+import { includeExclude, isGlob } from "../base/glob.js";
 import type { Journal } from "../base/journal.js";
+import { qualifiedName } from "../base/object.js";
 import { chooseBackup } from "../format/backup-finder.js";
 import { authorityOf, idAsSeenFrom } from "../format/cluster-identity.js";
 import type { ItemSet } from "../format/item-set.js";
@@ -9,7 +11,7 @@ import { holdForReading } from "../format/reading-lease.js";
 import { unless } from "../kube/api-error.js";
 import { endpoints } from "../kube/api-kind.js";
 import { Cluster } from "../kube/cluster.js";
-import type { RestoreSource } from "../restore/run.js";
+import { type RestoreSource, targetNamespace } from "../restore/run.js";
 import { readSource } from "../restore/source.js";
 import { isSourceCluster } from "../restore/source-cluster.js";
 import type { BackupContent } from "../spec/backup.js";
@@ -24,6 +26,7 @@ import { Ledger } from "../volumes/cleanup/ledger.js";
 import { recoverDeadRuns } from "../volumes/cleanup/recovery.js";
 import type { VolumeRun } from "../volumes/run.js";
 import { StoredVolumeData } from "../volumes/stored-data.js";
+import type { KeptCopy } from "./job.js";
 import { refuseSelfClone } from "./rules.js";
 
 export interface CloneRun {
@@ -36,13 +39,20 @@ export interface CloneRun {
   items: ItemSet;
   /** Write nothing, not even a snapshot. */
   dryRun: boolean;
+  kept?: KeptCopy;
 }
 
 type Work<T> = (source: RestoreSource, besideSource: boolean) => Promise<T>;
 
 /** Reads the source, and keeps its snapshots for as long as `work` takes. */
-export function withCloneSource<T>(run: CloneRun, work: Work<T>): Promise<T> {
-  const { spec, signal } = run;
+export function withCloneSource<T>(run: CloneRun, given: Work<T>): Promise<T> {
+  const { spec, signal, kept } = run;
+  const work: Work<T> = (source, besideSource) => {
+    const volumes = source.volumes.filter(
+      ({ namespace, claim, inline }) => !kept || (!inline && isNewClaim(run, namespace, claim)),
+    );
+    return given({ ...source, volumes }, besideSource);
+  };
   if (spec.source?.store) return fromBackup(run, spec.source.store, work);
   const live = (cluster: Cluster): Promise<T> =>
     spec.store
@@ -97,10 +107,17 @@ async function fromCluster<T>(run: CloneRun, cluster: Cluster, store: Store | un
     storageLocation: "default",
   };
   const request = { cluster, spec: content, plugins, journal, signal };
-  if (run.dryRun) {
+  if (run.dryRun || (run.kept && !(rules.restorePVs && (await hasNewClaims(run, cluster))))) {
     const { needs } = await captureInto(items, request);
     return work(
-      { clusterId: cluster.id, items, volumes: [], blocks: [], needs, previewsData: spec.snapshotVolumes },
+      {
+        clusterId: cluster.id,
+        items,
+        volumes: [],
+        blocks: [],
+        needs,
+        previewsData: run.dryRun && rules.restorePVs && spec.snapshotVolumes,
+      },
       besideSource,
     );
   }
@@ -128,6 +145,22 @@ async function fromCluster<T>(run: CloneRun, cluster: Cluster, store: Store | un
       );
     return result;
   });
+}
+
+function isNewClaim({ rules, kept }: CloneRun, namespace: string, name: string): boolean {
+  return !kept?.claims.has(qualifiedName({ namespace: targetNamespace(rules, namespace), name }));
+}
+
+/** Without one, an update that keeps its data need neither freeze the source nor take a snapshot. */
+async function hasNewClaims(run: CloneRun, source: Cluster): Promise<boolean> {
+  const { includedNamespaces: included = [], excludedNamespaces } = run.rules;
+  const isIncluded = includeExclude(included, excludedNamespaces);
+  for (const namespace of included.length > 0 && !included.some(isGlob) ? included : [undefined]) {
+    const claims = (await unless([403], source.list(endpoints.claims, { namespace, metadataOnly: true }))) ?? [];
+    if (claims.some(({ metadata: { namespace: home = "", name } }) => isIncluded(home) && isNewClaim(run, home, name)))
+      return true;
+  }
+  return false;
 }
 
 /** The files were in the store only to travel. What cannot be deleted now waits for the next maintenance. */

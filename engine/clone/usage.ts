@@ -44,7 +44,7 @@ const uses: Record<string, Uses> = {
   ],
 };
 
-export function canBeShared({ resource }: ItemRef): boolean {
+export function canBeShared({ resource }: Pick<ItemRef, "resource">): boolean {
   return resource === crdResource || resource in uses;
 }
 

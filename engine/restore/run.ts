@@ -7,6 +7,8 @@ import type { Plugin, RestoreItemAction } from "../spec/plugin.js";
 import type { RestoreRules } from "../spec/restore.js";
 import type { Need } from "../spec/result.js";
 import type { Repositories } from "../volumes/kopia/repositories.js";
+import type { Comparison, Decision } from "./plan/decide.js";
+import type { Plan } from "./plan/plan.js";
 
 /** The objects and data to bring back: a stored backup's, or those just read from a live cluster. */
 export interface RestoreSource {
@@ -45,6 +47,10 @@ export interface RestoreRun {
     hostNames: string[];
     /** Those whose hosts the actions know how to replace. */
     knownResources: string[];
+    /** Has the last word on what is to be written, after the modifiers, before the plan meets the target. */
+    review?: (plan: Plan) => Promise<void>;
+    /** Stands in for the rules about objects that exist. */
+    decide?: (comparison: Comparison) => Decision;
   };
 }
 

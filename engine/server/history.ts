@@ -5,7 +5,12 @@ import { marks } from "../format/marks.js";
 import { labelValue } from "../spec/names.js";
 import { type BackupObject, type ScheduleObject, serverMarks } from "./api/resources.js";
 
-const lastDrillSchema = z.object({ backupName: z.string(), at: z.iso.datetime(), passed: z.boolean() });
+const lastDrillSchema = z.object({
+  backupName: z.string(),
+  at: z.iso.datetime(),
+  passed: z.boolean(),
+  readySeconds: z.number().optional(),
+});
 
 export type LastDrill = z.output<typeof lastDrillSchema>;
 

@@ -40,6 +40,8 @@ const gaugeHelp = {
   lifeboat_copy_last_status: "1 if the last backup that was to be copied has been, and 0 if that failed",
   lifeboat_drill_last_status: "1 if the schedule's last drill passed, otherwise 0",
   lifeboat_drill_last_timestamp: "When the schedule's last drill ended, in Unix seconds",
+  lifeboat_drill_ready_seconds:
+    "The time until the application was ready in the schedule's last drill, if that was live",
 } satisfies Help;
 
 export type CounterName = keyof typeof counterHelp;

@@ -4,6 +4,7 @@ import { Cluster } from "../kube/cluster.js";
 import { type ServerOptions, serverSchema } from "./api/settings.js";
 import type { Context, ServerEvent } from "./context.js";
 import { backupController } from "./controllers/backups.js";
+import { cloneExpiryController } from "./controllers/clones.js";
 import { copyController } from "./controllers/copies.js";
 import { deletionController } from "./controllers/deletions.js";
 import { downloadController } from "./controllers/downloads.js";
@@ -75,6 +76,7 @@ async function lead(context: Context): Promise<void> {
     copyController(context, copyWorker),
     deletionController(context),
     expiryController(context, backupWorker),
+    cloneExpiryController(context),
     maintenanceController(context),
     downloadController(context),
     statusRequestController(context),

@@ -1,6 +1,7 @@
 import * as z from "zod";
 import { connectionFields, pacingFields } from "./connection.js";
 import { encryptionSchema } from "./encryption.js";
+import { checkLiveDrill, liveDrillFields } from "./live-drill.js";
 import { signingField, trustField } from "./signing.js";
 import { storeSchema } from "./store.js";
 import { volumeAccessFields } from "./volumes.js";
@@ -48,15 +49,19 @@ export const deleteSchema = maintenanceSchema.extend({
   uid: z.string().optional(),
 });
 
-export const verifySchema = maintenanceSchema.extend({
-  ...nameField,
-  /** Also read all copied volume data back. */
-  readData: z.boolean().default(false),
-  /** Also restore it into scratch namespaces, compare, and clean up. */
-  drill: z.boolean().default(false),
-  ...trustField,
-  ...waitFields,
-});
+export const verifySchema = maintenanceSchema
+  .extend({
+    ...nameField,
+    /** Also read all copied volume data back. */
+    readData: z.boolean().default(false),
+    /** Also restore it into scratch namespaces, compare, and clean up. */
+    drill: z.boolean().default(false),
+    ...liveDrillFields,
+    ...trustField,
+    ...waitFields,
+  })
+  .superRefine(checkLiveDrill)
+  .refine(({ drill, start }) => drill || !start, { path: ["start"], error: "needs drill (--drill)" });
 
 export const copySchema = maintenanceSchema.extend({
   ...nameField,

@@ -1,9 +1,12 @@
 import * as z from "zod";
 import { connectionFields, pacingFields } from "./connection.js";
+import { positiveDurationSchema } from "./duration.js";
 import { checkFilters } from "./filters.js";
+import { isolateSchema } from "./isolation.js";
 import { runNameSchema, subdomainPattern } from "./names.js";
 import { choosesNamespacesByLabel } from "./policy.js";
 import { backupChoiceFields, checkBackupChoice, placementFields, waitFields } from "./restore.js";
+import { stepsSchema } from "./steps.js";
 import { storeSchema } from "./store.js";
 import { volumeAccessFields, volumeCaptureFields } from "./volumes.js";
 
@@ -75,6 +78,29 @@ export const cloneFields = {
    * @example { "shop/db": { password: "preview" } }
    */
   replaceSecrets: z.record(z.string(), z.record(z.string(), z.string())).optional(),
+  /**
+   * Fence the copy in: its pods reach each other, DNS and what `allow` names, and nothing else. Probe pods prove that
+   * before any workload starts.
+   * @example { allow: [{ namespace: "mail-sandbox" }] }
+   */
+  isolate: isolateSchema.optional(),
+  /**
+   * Steps that mask or migrate the data, or the text of a YAML list of them. They run in order, before other workloads
+   * and all routes. If one fails, the copy is removed.
+   * @example [{ name: "mask", exec: { pod: "db-0", command: ["psql", "-c", "update users set email = id"] } }]
+   */
+  prepare: stepsSchema.optional(),
+  /**
+   * An update changes the copy's objects in place, and keeps its claims, their data and what others made in it.
+   * @default false
+   */
+  keepData: z.boolean().default(false),
+  /**
+   * How long after its last update `lifeboat clone prune` or the server removes the clone.
+   * @default it never expires
+   * @example "3d"
+   */
+  ttl: positiveDurationSchema.optional(),
 };
 
 export const cloneSchema = z
@@ -109,6 +135,22 @@ export const cloneTargetSchema = z.strictObject({
   ...pacingFields,
 });
 
+export const cloneQuerySchema = cloneTargetSchema.pick({ kubeconfig: true, context: true, engineNamespace: true });
+export const namedCloneQuerySchema = cloneQuerySchema.extend({ name: cloneTargetSchema.shape.name });
+
+export const clonePruneSchema = cloneTargetSchema
+  .omit({ name: true, ignoreNotFound: true, namespaceMapping: true })
+  .extend({
+    /**
+     * Only say what would be removed.
+     * @default false
+     */
+    dryRun: z.boolean().default(false),
+  });
+
+export type CloneQuery = z.input<typeof cloneQuerySchema>;
+export type NamedCloneQuery = z.input<typeof namedCloneQuerySchema>;
+export type ClonePruneOptions = z.input<typeof clonePruneSchema>;
 export type CloneOptions = z.input<typeof cloneSchema>;
 export type CloneSpec = z.output<typeof cloneSchema>;
 export type CloneTargetOptions = z.input<typeof cloneTargetSchema>;

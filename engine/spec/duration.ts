@@ -4,3 +4,7 @@ import { parseDuration } from "../base/duration.js";
 export const durationSchema = z.string().refine((text) => parseDuration(text) !== undefined, {
   error: (issue) => `"${String(issue.input)}" is not a duration; write one such as 90s, 10m or 720h`,
 });
+
+export const positiveDurationSchema = durationSchema.refine((text) => parseDuration(text) !== 0, {
+  error: "must be more than zero",
+});

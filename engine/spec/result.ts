@@ -47,7 +47,7 @@ export interface BackupResult extends RunResult {
   expiresAt: string;
 }
 
-export type PlannedAction = "create" | "update" | "recreate" | "skip" | "refuse";
+export type PlannedAction = "create" | "update" | "recreate" | "skip" | "refuse" | "delete";
 
 /** One object of a plan, by its name in the target. */
 export interface PlannedItem extends ItemRef {
@@ -88,6 +88,8 @@ export interface RestorePlan {
   /** Absent for a clone of a live cluster. */
   backupName?: string;
   items: PlannedItem[];
+  /** For a clone with `prepare`: the names of the steps that would run. */
+  steps?: string[];
   mentions: Mention[];
   external: ExternalReference[];
   warnings: Problem[];
@@ -109,6 +111,16 @@ export interface CloneResult extends RunResult {
   items: RestoredItem[];
   mentions: Mention[];
   external: ExternalReference[];
+}
+
+/** What a clone's run adds to that. */
+export interface CloneRunResult extends CloneResult {
+  /** What the copy serves. */
+  urls: string[];
+  /** Absent without a `ttl`. */
+  expiresAt?: string;
+  /** What an update took away from the earlier copy. A namespace stands for all that was in it. */
+  removed: ItemRef[];
 }
 
 export interface RestoreResult extends CloneResult {

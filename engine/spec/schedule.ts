@@ -3,6 +3,7 @@ import * as z from "zod";
 import { parseDuration } from "../base/duration.js";
 import { messageOf } from "../base/problem.js";
 import { durationSchema } from "./duration.js";
+import { checkLiveDrill, liveDrillFields } from "./live-drill.js";
 
 /** When a schedule fires. */
 export interface Timetable {
@@ -68,19 +69,22 @@ export const cronSchema = z.string().superRefine((text, context) => {
   }
 });
 
-const drillSettingsSchema = z.strictObject({
-  /**
-   * The least time between two drills.
-   * @default every backup is drilled
-   * @example "168h"
-   */
-  every: durationSchema.optional(),
-  /**
-   * Also read all copied volume data back.
-   * @default false
-   */
-  readData: z.boolean().optional(),
-});
+const drillSettingsSchema = z
+  .strictObject({
+    /**
+     * The least time between two drills.
+     * @default every backup is drilled
+     * @example "168h"
+     */
+    every: durationSchema.optional(),
+    /**
+     * Also read all copied volume data back.
+     * @default false
+     */
+    readData: z.boolean().optional(),
+    ...liveDrillFields,
+  })
+  .superRefine(checkLiveDrill);
 
 /** How often, and how thoroughly, a schedule tries its backups out. */
 export type DrillSettings = z.input<typeof drillSettingsSchema>;

@@ -1,3 +1,3 @@
 name: preview-environment
-description: Clone an application into another cluster for a pull request
+description: A fenced, masked copy of a web application with PostgreSQL for each pull request
 runtime: nodejs

@@ -147,3 +147,10 @@ export const custom = (group, kind, name, spec = {}, metadata = {}) => ({
   ...widget(group, name, spec, metadata),
   kind,
 });
+
+export const networkPolicy = (name, spec = {}) => ({
+  apiVersion: "networking.k8s.io/v1",
+  kind: "NetworkPolicy",
+  metadata: { name },
+  spec: { podSelector: {}, ...spec },
+});

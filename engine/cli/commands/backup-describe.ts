@@ -43,6 +43,7 @@ function overview(backup: BackupDescription): string[] {
       ["Retention", backup.retention],
       ["Objects", backup.itemCount],
       ["Last drill", lastDrill && `${lastDrill.passed ? "passed" : "Failed"} at ${lastDrill.at}`],
+      ["Recovery time", lastDrill?.readySeconds === undefined ? undefined : `${lastDrill.readySeconds}s until ready`],
     ]),
     ...section(
       "Labels",

@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import type { PruneResult } from "../../catalog/prune.js";
+
 import type { PruneOptions } from "../../spec/retention.js";
 import { clusterFlags } from "../flags/cluster.js";
 import { addFlags, optionsOf } from "../flags/flag.js";
@@ -9,7 +9,7 @@ import { storeFlags } from "../flags/store.js";
 import { integer } from "../flags/values.js";
 import { volumeAccessFlags } from "../flags/volumes.js";
 import { addExamples } from "../help.js";
-import { columns } from "../output/views.js";
+import { pruneText } from "../output/views.js";
 import { runCommand } from "../runner.js";
 
 export function addPrune(program: Command): void {
@@ -48,16 +48,12 @@ export function addPrune(program: Command): void {
     runCommand(command, undefined, async (control) => {
       const { prune } = await import("../../catalog/prune.js");
       const result = await prune(await optionsOf<PruneOptions>(command), control);
-      return { document: result, text: pruneText(result), phase: result.phase, problems: result };
+      return {
+        document: result,
+        text: pruneText("backups", result.backups, result),
+        phase: result.phase,
+        problems: result,
+      };
     }),
   );
-}
-
-function pruneText({ backups, deleted, dryRun }: PruneResult): string {
-  const fateOf = (name: string): string => (dryRun ? "delete" : deleted.includes(name) ? "deleted" : "not deleted");
-  const rows = backups.map(({ name, keep, reason }) => [keep ? "keep" : fateOf(name), name, reason]);
-  const summary = dryRun
-    ? `Dry run: ${backups.filter(({ keep }) => !keep).length} of ${backups.length} backups would be deleted. Nothing was written.`
-    : `Deleted ${deleted.length} of ${backups.length} backups.`;
-  return [...(rows.length > 0 ? [columns(rows), ""] : []), summary].join("\n");
 }

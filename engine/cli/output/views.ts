@@ -88,11 +88,13 @@ export function outcomeReport(noun: string, result: CloneResult): Report {
 
 export function planReport(name: string, plan: RestorePlan): Report {
   const phase = plan.errors.length > 0 ? "PartiallyFailed" : "Completed";
-  const counts = ["create", "update", "recreate", "skip", "refuse"].map(
+  const deletes = plan.items.some(({ action }) => action === "delete") ? ["delete"] : [];
+  const counts = ["create", "update", "recreate", ...deletes, "skip", "refuse"].map(
     (action) => `${plan.items.filter((item) => item.action === action).length} to ${action}`,
   );
   const text = [
     columns(plan.items.map((item) => [item.action, withReason(item)])),
+    ...section("Steps", plan.steps ?? []),
     ...volumeSection(plan.volumes),
     ...externalSection(plan.external),
     ...mentionSection(plan.mentions),
@@ -101,4 +103,17 @@ export function planReport(name: string, plan: RestorePlan): Report {
     "Nothing was written.",
   ].join("\n");
   return { document: { name, phase, dryRun: true, ...plan }, text, phase, problems: plan };
+}
+
+export function pruneText(
+  noun: string,
+  decisions: { name: string; keep: boolean; reason: string }[],
+  { deleted, dryRun }: { deleted: string[]; dryRun: boolean },
+): string {
+  const fateOf = (name: string): string => (dryRun ? "delete" : deleted.includes(name) ? "deleted" : "not deleted");
+  const rows = decisions.map(({ name, keep, reason }) => [keep ? "keep" : fateOf(name), name, reason]);
+  const summary = dryRun
+    ? `Dry run: ${decisions.filter(({ keep }) => !keep).length} of ${decisions.length} ${noun} would be deleted. Nothing was written.`
+    : `Deleted ${deleted.length} of ${decisions.length} ${noun}.`;
+  return [...(rows.length > 0 ? [columns(rows), ""] : []), summary].join("\n");
 }

@@ -50,9 +50,10 @@ export class Executor {
     this.total = [...plan.steps.values()].filter(writes).length;
   }
 
-  async execute(): Promise<void> {
+  /** With `isDue`, only some of the steps, so that it can be called again for others. */
+  async execute(isDue: (step: Step) => boolean = () => true): Promise<void> {
     for (const wave of this.plan.waves) {
-      const due = wave.filter(writes);
+      const due = wave.filter((step) => writes(step) && isDue(step));
       // The API server holds back writes to a new CRD's kind for a moment, so the others go first.
       await this.attemptAll([
         ...due.filter((step) => !this.newCrdOf(step)),

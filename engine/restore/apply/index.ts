@@ -4,17 +4,25 @@ import type { FillRun } from "../../volumes/fill/request.js";
 import { Movers } from "../../volumes/movers/movers.js";
 import { checkPods } from "../audit/pods.js";
 import { readBack } from "../audit/read-back.js";
-import type { Plan } from "../plan/plan.js";
+import type { Plan, Step } from "../plan/plan.js";
 import type { RestoreRun } from "../run.js";
 import { ClaimFiller } from "./claims.js";
 import { Executor } from "./executor.js";
 import { finishPods, type HookCounts } from "./pods.js";
 import { awaitReadiness } from "./readiness.js";
 
-/** Does what the plan says. Each step has its outcome afterwards. */
-export async function applyPlan(run: RestoreRun, plan: Plan): Promise<HookCounts> {
+/** Writes the steps that are due, and brings up their pods. Each step may be due only once. */
+export type WriteStage = (isDue: (step: Step) => boolean) => Promise<HookCounts>;
+type Stages = (write: WriteStage) => Promise<HookCounts>;
+
+/** Does what the plan says, all in one stage unless `stages` divides it. Each step has its outcome afterwards. */
+export async function applyPlan(
+  run: RestoreRun,
+  plan: Plan,
+  stages: Stages = (write) => write(() => true),
+): Promise<HookCounts> {
   try {
-    const hooks = await writeAll(run, plan);
+    const hooks = await writeAll(run, plan, stages);
     await checkPods(run, plan);
     if (run.rules.waitForReady) await awaitReadiness(run, plan);
     await readBack(run, plan);
@@ -24,7 +32,7 @@ export async function applyPlan(run: RestoreRun, plan: Plan): Promise<HookCounts
   }
 }
 
-function writeAll(run: RestoreRun, plan: Plan): Promise<HookCounts> {
+function writeAll(run: RestoreRun, plan: Plan, stages: Stages): Promise<HookCounts> {
   const { cluster, rules, journal, signal, source } = run;
   const store = source.repositories?.store;
   return Ledger.use({ cluster, access: rules, journal, store }, async (ledger) => {
@@ -40,8 +48,11 @@ function writeAll(run: RestoreRun, plan: Plan): Promise<HookCounts> {
       download,
       disposable: run.copy !== undefined,
     };
-    await new Executor(run, plan, new ClaimFiller(run, plan, fill)).execute();
-    return finishPods(run, plan, fill);
+    const executor = new Executor(run, plan, new ClaimFiller(run, plan, fill));
+    return stages(async (isDue) => {
+      await executor.execute(isDue);
+      return finishPods(run, plan, fill, isDue);
+    });
   });
 }
 

@@ -19,13 +19,20 @@ export interface HookCounts {
   failed: number;
 }
 
-export async function finishPods(run: RestoreRun, plan: Plan, fill: FillRun): Promise<HookCounts> {
+export async function finishPods(
+  run: RestoreRun,
+  plan: Plan,
+  fill: FillRun,
+  isDue: (step: Step) => boolean,
+): Promise<HookCounts> {
   const fates = new Fates(run);
   const counts = { attempted: 0, failed: 0 };
-  const created = [...plan.steps.values()].filter(
-    ({ source, outcome, awaitsFiles }) =>
-      source.resource === "pods" && (outcome === "created" || outcome === "recreated" || awaitsFiles),
-  );
+  const created = [...plan.steps.values()]
+    .filter(isDue)
+    .filter(
+      ({ source, outcome, awaitsFiles }) =>
+        source.resource === "pods" && (outcome === "created" || outcome === "recreated" || awaitsFiles),
+    );
   await forEachConcurrently(created, 256, async (step) => {
     const volumes = fates.ofPod(step.source);
     try {

@@ -7,7 +7,7 @@ import { findExisting } from "../plan/find-existing.js";
 import type { Plan, Step } from "../plan/plan.js";
 import type { RestoreRun } from "../run.js";
 
-const workloads = [
+export const workloads = [
   "deployments.apps",
   "statefulsets.apps",
   "daemonsets.apps",
@@ -17,7 +17,7 @@ const workloads = [
 ];
 
 /** Undefined for a workload that is ready. */
-function whyNotReady(object: KubeObject): string | undefined {
+export function whyNotReady(object: KubeObject): string | undefined {
   if (object.kind === "Pod") {
     const { phase } = (object as Pod).status ?? {};
     if (holds(object, "Ready") || phase === "Succeeded") return undefined;

@@ -52,7 +52,7 @@ export function decisionFor(
 ): Decision {
   const namespace = plan.steps.get(itemKey({ resource: "namespaces", name: step.source.namespace ?? "" }));
   const actions = plan.actionsFor(step.source, wanted.object.metadata);
-  return decide({
+  return (run.copy?.decide ?? decide)({
     step,
     wanted: wanted.object,
     live,

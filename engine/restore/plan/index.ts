@@ -76,6 +76,7 @@ export async function makePlan(given: RestoreRun): Promise<Plan> {
   try {
     const preflight = new Preflight(run, plan, { target, selection, surroundings, liveVolumes });
     await addSteps(preparation, selection, plan, preflight);
+    await run.copy?.review?.(plan);
     leaveRecordsToControllers(run, plan);
     await decideOnExisting(run, plan, target.served);
     await leaveToControllers(run, plan, preparation.readers.cluster);
@@ -111,10 +112,11 @@ export async function withPlan<T>(run: RestoreRun, work: (plan: Plan) => Promise
   }
 }
 
-/** Plans, and asks the API server whether it would take what the plan writes. */
-export async function dryRun(run: RestoreRun): Promise<RestorePlan> {
+/** Plans, lets the caller amend that, and asks the API server whether it would take what the plan writes. */
+export async function dryRun(run: RestoreRun, amend?: (plan: Plan) => Promise<unknown>): Promise<RestorePlan> {
   const plan = await makePlan(run);
   try {
+    await amend?.(plan);
     await validateOnServer(run, plan);
     plan.problems.handTo(run.journal);
     return publicPlan(run, plan);

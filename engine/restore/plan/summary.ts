@@ -2,10 +2,10 @@ import { groupBy } from "../../base/collections.js";
 import { itemKey } from "../../base/object.js";
 import type { PlannedAction, RestorePlan } from "../../spec/result.js";
 
-const actions: PlannedAction[] = ["create", "update", "recreate", "skip", "refuse"];
+const actions: PlannedAction[] = ["create", "update", "recreate", "delete", "skip", "refuse"];
 
 /** A plan in few lines: counts by kind and action, then by name whatever would be overwritten or refused. */
-export function summarizePlan({ items }: RestorePlan): string[] {
+export function summarizePlan({ items, steps = [] }: RestorePlan): string[] {
   const counts = [...groupBy(items, ({ resource }) => resource)].map(([resource, some]) => {
     const byAction = groupBy(some, ({ action }) => action);
     const reasons = [...new Set(byAction.get("skip")?.map(({ reason }) => reason))];
@@ -15,5 +15,9 @@ export function summarizePlan({ items }: RestorePlan): string[] {
     return `${resource}: ${parts.join(", ")}${reasons.length > 0 ? ` (${reasons[0]}${reasons.length > 1 ? ", and others" : ""})` : ""}`;
   });
   const named = items.filter(({ action }) => action !== "create" && action !== "skip");
-  return [...counts, ...named.map((item) => `${item.action} ${itemKey(item)}: ${item.reason}`)];
+  return [
+    ...counts,
+    ...named.map((item) => `${item.action} ${itemKey(item)}: ${item.reason}`),
+    ...steps.map((name) => `run step ${name}`),
+  ];
 }

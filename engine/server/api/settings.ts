@@ -50,7 +50,7 @@ export const settingsFields = {
    */
   storeValidationFrequency: period.default("1m"),
   /**
-   * How often to delete expired backups, besides after each backup.
+   * How often to delete expired backups, besides after each backup. Expired clones go at least every minute.
    * @default "1h"
    */
   garbageCollectionFrequency: period.default("1h"),

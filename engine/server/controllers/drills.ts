@@ -55,26 +55,29 @@ interface Drill {
 async function drill(context: Context, { schedule, backup, settings }: Drill, signal: AbortSignal): Promise<void> {
   const [subject, backupName] = [subjectOf(backup), backup.metadata.name];
   let passed = false;
+  let readySeconds: number | undefined;
   try {
+    const { every: _pace, ...depth } = settings;
     const options = await runOptionsOf(context, await findLocation(context, backup.spec?.storageLocation));
     const result = await verifyBackup(
       {
         ...options,
         name: backupName,
         drill: true,
-        readData: settings.readData,
+        ...depth,
         trustedSigners: context.settings.trustedSigners,
       },
       controlFor(context, subject, signal),
     );
     passed = result.phase === "Completed" && result.drill?.passed === true;
+    readySeconds = result.drill?.readySeconds;
   } catch (error) {
     // Neither says anything about the backup, so the drill is tried again.
     if (signal.aborted || isOutage(error)) throw error;
     context.emit({ type: "error", subject, problem: problemOf(error, "drill-failed") });
   }
   context.emit({ type: "note", subject, message: `its drill ${passed ? "passed" : "failed"}` });
-  const last: LastDrill = { backupName, at: new Date().toISOString(), passed };
+  const last: LastDrill = { backupName, at: new Date().toISOString(), passed, readySeconds };
   await context.objects.patch(kinds.schedules, schedule, {
     metadata: { annotations: { [serverMarks.lastDrill]: JSON.stringify(last) } },
   });

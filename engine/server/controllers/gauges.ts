@@ -93,6 +93,7 @@ function scheduleReadings(
     ],
     ["lifeboat_drill_last_status", labels, Number(drill?.passed)],
     ["lifeboat_drill_last_timestamp", labels, unixSeconds(drill?.at)],
+    ["lifeboat_drill_ready_seconds", labels, Number(drill?.readySeconds)],
   ];
 }
 

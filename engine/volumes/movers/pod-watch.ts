@@ -7,7 +7,7 @@ import { conditionOf, type Pod } from "../../kube/builtin-kinds.js";
 import type { Cluster, Name } from "../../kube/cluster.js";
 import { moverUnavailable, type VolumeRun } from "../run.js";
 
-const hopeless =
+export const hopeless =
   /^(ImagePullBackOff|ErrImageNeverPull|InvalidImageName|CreateContainerConfigError|CreateContainerError)$/;
 
 /** The newest warning that the cluster has about an object. */

@@ -1,4 +1,4 @@
-// The examples that need a second cluster, under the real Pulumi CLI.
+// The programs that need a second cluster, under the real Pulumi CLI.
 import { readFileSync } from "node:fs";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { listBackups, restore } from "../../../engine/index.js";
@@ -8,6 +8,7 @@ import { inWorkspace } from "../../../lab/workspace.js";
 import { connect, eventually, uniqueName } from "../../support/kube.js";
 import { configMap, ingress, secret, service, widget, widgetCrd, workload } from "../../support/objects.js";
 import { backUp, newS3Store } from "../../support/runs.js";
+import { newStack } from "../../support/stacks.js";
 
 let home, away, lab;
 beforeAll(async () => {
@@ -31,8 +32,8 @@ async function fingerprint(kube, resources, namespace) {
     );
 }
 
-describe("examples", () => {
-  test("preview-environment clones into another cluster, updates on a trigger, and leaves both as they were", async () => {
+describe("with two clusters", () => {
+  test("a Clone goes into another cluster, updates on a trigger, and leaves both as they were", async () => {
     const group = `${uniqueName("preview")}.example.com`;
     const namespace = await home.namespace("shop", [
       widgetCrd(group),
@@ -53,17 +54,22 @@ describe("examples", () => {
     );
     const targetBefore = await targetNow();
 
-    const stack = await createExampleStack("preview-environment");
-    await stack.setAllConfig({
-      pullRequest: { value: "7" },
-      commit: { value: "a1" },
-      namespace: { value: namespace },
-      sourceKubeconfig: secretly(home),
-      previewKubeconfig: secretly(away),
-    });
-    expect((await stack.preview()).stdout).toContain("deployments.apps: create 1");
+    const stack = await newStack();
+    const program = (commit) => (lifeboat) => {
+      const { namespaces, urls } = new lifeboat.Clone("pr-7", {
+        source: { kubeconfig: secretly(home).value },
+        kubeconfig: secretly(away).value,
+        namespaceMapping: { [namespace]: copy },
+        hostMapping: { "shop.example.com": "pr-7.example.com" },
+        maxReplicas: 1,
+        replaceSecrets: { payments: { apiKey: "test-mode" } },
+        triggers: [commit],
+      });
+      return { namespaces, urls };
+    };
+    expect((await stack.preview(program("a1"))).text).toContain("deployments.apps: create 1");
     expect(await targetNow()).toEqual(targetBefore);
-    expect((await stack.up()).outputs.namespaces.value).toEqual([copy]);
+    expect((await stack.up(program("a1"))).outputs).toEqual({ namespaces: [copy], urls: ["https://pr-7.example.com"] });
     expect((await away.get("deploy", copy, "web")).spec.replicas).toBe(1);
     expect((await away.get("ing", copy, "web")).spec.rules[0].host).toBe("pr-7.example.com");
     expect((await away.get("secret", copy, "payments")).data).toEqual({ apiKey: btoa("test-mode") });
@@ -73,14 +79,14 @@ describe("examples", () => {
     await home.delete(`widgets.${group}`, namespace, "one");
     await home.create(namespace, widget(group, "two"));
     const sourceBefore = await sourceNow();
-    await stack.setConfig("commit", { value: "b2" });
-    expect((await stack.up()).summary.resourceChanges).toEqual({ same: 1, update: 1 });
+    expect((await stack.preview(program("b2"))).text).toContain(`delete namespaces ${copy}: the earlier copy goes`);
+    expect((await stack.up(program("b2"))).changes).toEqual({ same: 1, update: 1 });
     expect((await away.get("cm", copy, "settings")).data).toEqual({ release: "2" });
     expect(await away.names(`widgets.${group}`, copy)).toEqual(["two"]);
 
     await away.delete("ns", undefined, copy, false);
-    expect((await stack.refresh()).stdout).toContain("has vanished");
-    await stack.up();
+    expect((await stack.refresh()).text).toContain("has vanished");
+    await stack.up(program("b2"));
     expect((await away.get("ns", undefined, copy)).status.phase).toBe("Active");
 
     await stack.destroy();

@@ -1,52 +1,18 @@
-import { realpathSync } from "node:fs";
-import { dirname, join } from "node:path";
 import { beforeAll, describe, expect } from "vitest";
-import { ensureDatabase } from "../../../lab/databases.js";
-import { importImage } from "../../../lab/node/containerd.js";
-import { ensureImage } from "../../../lab/node/image-archive.js";
 import { claim, pod } from "../../support/objects.js";
 import { onClaim, podWhen, shell } from "../support/apps.js";
+import { importPostgres, postgresSpec } from "../support/postgres.js";
 import { expectCompleted, saidBy, sandboxTests } from "../support/sandbox.js";
 import { until } from "../support/wait.js";
 
 const test = sandboxTests();
-const image = "lab.local/postgres:17";
 
 describe.concurrent("PostgreSQL under writes", () => {
-  let prefix;
-  beforeAll(async () => {
-    prefix = dirname(realpathSync(ensureDatabase("postgres")));
-    // For the system's libraries. The programs come from the node, since they need their whole tree.
-    await importImage(ensureImage({ names: [image], programs: { "/libraries-of": join(prefix, "bin/postgres") } }));
-  });
+  beforeAll(() => importPostgres());
 
-  // As in the official image: hooks run as root, the server does not, and the volume holds more than its folder.
   function database(mount) {
-    const asServer = (command) => `start-stop-daemon -S -c nobody -n server -a /bin/sh -- -c '${command}'`;
-    const start = `mkdir -p $PGDATA; chown nobody $PGDATA; chmod 700 $PGDATA
-      [ -e $PGDATA/PG_VERSION ] || { echo beside >/data/note; ${asServer("initdb -U shop -A trust --no-sync --no-locale --wal-segsize=1")}; }
-      exec ${asServer("exec postgres -c shared_buffers=2MB -c max_wal_size=4MB -c min_wal_size=2MB -c fsync=off")}`;
-    const env = Object.entries({
-      PATH: `${prefix}/bin:/bin`,
-      PGDATA: mount.subPath ? "/data" : "/data/pgdata",
-      POSTGRES_USER: "shop",
-      PGDATABASE: "postgres",
-    });
-    const container = {
-      name: "db",
-      image,
-      command: ["/bin/sh", "-c", mount.subPath ? start.replace("echo beside >/data/note; ", "") : start],
-      env: env.map(([name, value]) => ({ name, value })),
-      volumeMounts: [
-        { name: "data", mountPath: "/data", ...mount },
-        { name: "programs", mountPath: prefix, readOnly: true },
-      ],
-    };
-    const volumes = [
-      { name: "data", ...onClaim("data") },
-      { name: "programs", hostPath: { path: prefix } },
-    ];
-    return [claim("data"), pod("db", { containers: [container], volumes, terminationGracePeriodSeconds: 1 })];
+    const spec = postgresSpec(mount);
+    return [claim("data"), pod("db", { ...spec, volumes: [{ name: "data", ...onClaim("data") }, ...spec.volumes] })];
   }
 
   const sql = async (namespace, text) => (await shell(namespace, "db", `psql -U shop -XAtq -c "${text}"`)).trim();

@@ -73,6 +73,12 @@ test("a schedule's options go into Velero's fields, and the rest into annotation
   });
 });
 
+test("a live drill's settings go into the schedule's annotation", async () => {
+  const drill = { start: true, checks: [{ name: "rows", exec: { pod: "db-0", command: ["true"] } }] };
+  const { inputs } = (await install({}, { drill })).get("nightly-schedule");
+  expect(JSON.parse(inputs.metadata.annotations["pulumi-lifeboat/drill"])).toEqual(drill);
+});
+
 test.each<[string, object, object]>([
   ['BackupEngine "e": store: must be an s3:// URL', { store: "./backups" }, {}],
   ['BackupEngine "e": store.profile: does not exist in a pod', { store: { url: "s3://acme", profile: "me" } }, {}],

@@ -1,0 +1,54 @@
+import type { Command } from "commander";
+import type { Problem } from "../../base/problem.js";
+import type { CloneSummary } from "../../clone/catalog.js";
+import type { CloneQuery } from "../../spec/clone.js";
+import { connectionFlags } from "../flags/cluster.js";
+import { addFlags, optionsOf } from "../flags/flag.js";
+import { outputFlag } from "../flags/output.js";
+import { engineNamespaceFlag } from "../flags/volumes.js";
+import { addExamples } from "../help.js";
+import { span } from "../output/layout.js";
+import { columns } from "../output/views.js";
+import { runCommand } from "../runner.js";
+
+export function addCloneGet(clones: Command): void {
+  const command = clones
+    .command("get")
+    .alias("list")
+    .argument("[names...]")
+    .description("list the clones in a cluster");
+  addFlags(command, "Options", [...connectionFlags, engineNamespaceFlag, outputFlag]);
+  addExamples(command, "lifeboat clone get");
+  command.action((names: string[]) =>
+    runCommand(command, names[0], async (control) => {
+      const { describeClone, listClones } = await import("../../clone/catalog.js");
+      const query = await optionsOf<CloneQuery>(command);
+      const warnings: Problem[] = [];
+      const items = await (names.length > 0
+        ? Promise.all(names.map((name) => describeClone({ ...query, name }, control)))
+        : listClones(query, {
+            ...control,
+            onProgress: (event) => event.type === "warning" && warnings.push(event.problem),
+          }));
+      const heading = ["NAME", "STATUS", "ISOLATION", "AGE", "EXPIRES", "NAMESPACES"];
+      return {
+        document: (names.length === 1 && items[0]) || { name: "", phase: "Completed", items, warnings },
+        problems: { warnings, errors: [] },
+        text: items.length > 0 ? columns([heading, ...items.map(rowOf)]) : "There are no clones.",
+      };
+    }),
+  );
+}
+
+function rowOf({ name, phase, isolation, createdAt, expiresAt, namespaces }: CloneSummary): string[] {
+  const left = Date.parse(expiresAt ?? "") - Date.now();
+  const expiry = !expiresAt ? "never" : left > 0 ? `in ${span(left)}` : `${span(left)} ago`;
+  return [
+    name,
+    phase,
+    isolation,
+    createdAt ? span(Date.now() - Date.parse(createdAt)) : "-",
+    expiry,
+    namespaces.join(", "),
+  ];
+}
