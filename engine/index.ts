@@ -5,9 +5,11 @@ export { copyBackup } from "./catalog/copy.js";
 export { deleteBackup } from "./catalog/delete.js";
 export { diffBackup } from "./catalog/diff.js";
 export { doctor } from "./catalog/doctor/index.js";
+export { backupFiles } from "./catalog/files.js";
 export { maintainStore } from "./catalog/maintain.js";
 export { prune } from "./catalog/prune.js";
 export { describeRestore, listRestores, restoreLogs } from "./catalog/restores.js";
+export { showObject } from "./catalog/show.js";
 export { verifyBackup } from "./catalog/verify.js";
 export { describeClone, listClones, pruneClones } from "./clone/catalog.js";
 export { clone, deleteClone, planClone } from "./clone/clone.js";
@@ -20,6 +22,7 @@ export type { DiffResult, ObjectChange } from "./catalog/diff.js";
 export type { DoctorOptions, DoctorResult } from "./catalog/doctor/index.js";
 export type { DrillRecord } from "./catalog/drill-record.js";
 export type { FieldChange } from "./catalog/field-diff.js";
+export type { FilesResult } from "./catalog/files.js";
 export type { PruneResult } from "./catalog/prune.js";
 export type { RetentionDecision } from "./catalog/retention.js";
 export type { RestoreDescription, RestoreSummary } from "./catalog/restores.js";
@@ -32,8 +35,10 @@ export type {
   DeleteOptions,
   DiffOptions,
   DownloadOptions,
+  FilesOptions,
   MaintenanceOptions,
   NamedQuery,
+  ShowOptions,
   StoreQuery,
   VerifyOptions,
 } from "./spec/catalog.js";
@@ -55,6 +60,7 @@ export type {
   VolumeAction,
 } from "./spec/plugin.js";
 export type { Problem } from "./base/problem.js";
+export type { RestoreControl } from "./restore/restore.js";
 export type { RestoreOptions } from "./spec/restore.js";
 export type {
   BackupResult,
@@ -74,3 +80,4 @@ export type {
   VolumeResult,
 } from "./spec/result.js";
 export type { PruneOptions } from "./spec/retention.js";
+export type { SavedFile } from "./volumes/kopia/browse.js";

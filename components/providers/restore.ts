@@ -1,7 +1,7 @@
 import * as z from "zod";
 import { planRestore, restore } from "../../engine/restore/restore.js";
 import { checkFilters } from "../../engine/spec/filters.js";
-import { checkBackupChoice, restoreFields, type RestoreOptions } from "../../engine/spec/restore.js";
+import { checkBackupChoice, checkOverwriting, restoreFields, type RestoreOptions } from "../../engine/spec/restore.js";
 import { restoreOutputs } from "../resources/outputs.js";
 import { lifecycleFields } from "./arguments.js";
 import { clusterIdIfReachable, isAnotherCluster } from "./cluster-identity.js";
@@ -19,19 +19,30 @@ export interface RestoreState extends State {
 const schema = z
   .strictObject({ ...restoreFields, ...lifecycleFields })
   .superRefine(checkFilters)
-  .superRefine(checkBackupChoice);
+  .superRefine(checkBackupChoice)
+  .superRefine(checkOverwriting);
 
 /** A restore only reads with its keys, so they are credentials. */
 function decisive(news: Inputs): State["ranWith"] {
-  return lifecycle.omit(lifecycle.decisiveInputs(news), ["encryption"]);
+  return lifecycle.omit(lifecycle.decisiveInputs(news), ["encryption", "signingKey"]);
 }
 
 export function restoreIsDue(state: RestoreState, news: Inputs, clusterId: string | undefined): boolean {
+  if (news.rollback && state.ranWith.rollback)
+    return lifecycle.isUnfinished(state, news) || asksForAnotherRollback(state, news);
   return (
     !lifecycle.sameValue(state.ranWith, decisive(news)) ||
     lifecycle.isUnfinished(state, news) ||
     isAnotherCluster(state.clusterId, clusterId)
   );
+}
+
+/** A rollback destroys, so nothing but another backup or trigger repeats it. */
+function asksForAnotherRollback({ ranWith, backupName }: RestoreState, news: Inputs): boolean {
+  const isOtherBackup = news.backupName
+    ? news.backupName !== backupName
+    : !lifecycle.sameValue(ranWith.scheduleName, news.scheduleName);
+  return isOtherBackup || !lifecycle.sameValue(ranWith.triggers, news.triggers);
 }
 
 /** "The newest" stays the backup that it was, until `triggers` change or the question does. */
@@ -47,7 +58,7 @@ export function restoreOptions(news: Inputs, state?: RestoreState): RestoreOptio
 
 async function run(news: Inputs, state?: RestoreState): Promise<RestoreState> {
   const result = await reported(news, (control) => restore(restoreOptions(news, state), control));
-  const { name: restoreName, backupName, clusterId, counts } = result;
+  const { name: restoreName, backupName, clusterId, counts, undoBackup } = result;
   return {
     ...news,
     ...lifecycle.outputsOf(result),
@@ -55,6 +66,7 @@ async function run(news: Inputs, state?: RestoreState): Promise<RestoreState> {
     backupName,
     clusterId,
     counts,
+    undoBackup,
     ranWith: decisive(news),
     given: { backupName: news.backupName },
   };

@@ -12,5 +12,5 @@ export const backupOutputs = [
   "startedAt",
   "expiresAt",
 ];
-export const restoreOutputs = [...ofEveryRun, "restoreName", "backupName", "counts"];
+export const restoreOutputs = [...ofEveryRun, "restoreName", "backupName", "counts", "undoBackup"];
 export const cloneOutputs = [...ofEveryRun, "counts", "namespaces", "vanished", "sourceClusterId", "urls", "expiresAt"];

@@ -9,7 +9,7 @@ export type RestoreArgs = ResourceArgs<RestoreOptions>;
 
 /**
  * Restores a backup when it is created, and again whenever its options, `triggers` or cluster change. Destroying it
- * leaves the objects.
+ * leaves the objects. With `rollback`, it runs again only for another backup or other `triggers`.
  *
  * @example
  * new lifeboat.Restore("shop", { store: "s3://acme-backups/prod", backupName: backup.backupName });
@@ -21,6 +21,9 @@ export class Restore extends RunResource {
   declare readonly backupName: pulumi.Output<string>;
   /** The number of objects, by what became of them. */
   declare readonly counts: pulumi.Output<Record<Outcome, number>>;
+
+  /** For a rollback: the backup that undoes it. */
+  declare readonly undoBackup: pulumi.Output<string | undefined>;
 
   constructor(name: string, args: RestoreArgs, opts?: pulumi.CustomResourceOptions) {
     super({ type: "Restore", outputs: restoreOutputs }, name, args, opts);

@@ -7,7 +7,7 @@ import { parseOptions } from "../base/validation.js";
 import { BackupWriter } from "../format/backup-writer.js";
 import { authorityOf } from "../format/cluster-identity.js";
 import { encrypter } from "../format/encryption.js";
-import { gzipJson, gzipText } from "../format/gzip-json.js";
+import { gzipJson } from "../format/gzip-json.js";
 import { lockVolumeData } from "../format/locks.js";
 import { publicVolume } from "../format/manifest.js";
 import { backupRecord } from "../format/record.js";
@@ -25,6 +25,7 @@ import { Ledger } from "../volumes/cleanup/ledger.js";
 import { recoverDeadRuns } from "../volumes/cleanup/recovery.js";
 import type { VolumeRun } from "../volumes/run.js";
 import { capture } from "./capture.js";
+import type { AsItIs } from "./narrow.js";
 import type { Findings } from "./run.js";
 import { prepareVolumeWork } from "./volume-work.js";
 
@@ -33,7 +34,10 @@ import { prepareVolumeWork } from "./volume-work.js";
  * with a `LifeboatError` if there is none.
  */
 export async function backup(options: BackupOptions, control: RunControl = {}): Promise<BackupResult> {
-  const spec = parseOptions(backupSchema, options);
+  return runBackup(parseOptions(backupSchema, options), control);
+}
+
+export async function runBackup(spec: BackupSpec, control: RunControl, asItIs?: AsItIs): Promise<BackupResult> {
   const plugins = await loadPlugins(spec.plugins);
   const encrypt = spec.encryption && (await encrypter(spec.encryption));
   const journal = new Journal(control.onProgress);
@@ -49,7 +53,7 @@ export async function backup(options: BackupOptions, control: RunControl = {}): 
         return BackupWriter.use(store, spec.name, encrypt, (writer) =>
           Ledger.use(
             scope,
-            (ledger) => writeBackup({ ...scope, ledger, signal }, { spec, plugins, uid, store, writer }),
+            (ledger) => writeBackup({ ...scope, ledger, signal }, { spec, plugins, uid, store, writer, asItIs }),
             exists,
           ),
         );
@@ -64,11 +68,12 @@ interface BackupRequest {
   uid: string;
   store: Store;
   writer: BackupWriter;
+  asItIs?: AsItIs;
 }
 
 async function writeBackup(
   run: VolumeRun,
-  { spec, plugins, uid, store, writer }: BackupRequest,
+  { spec, plugins, uid, store, writer, asItIs }: BackupRequest,
 ): Promise<BackupResult> {
   const { cluster, journal } = run;
   const { name } = spec;
@@ -79,14 +84,14 @@ async function writeBackup(
 
   journal.note(`backing up ${cluster.api.transport.server} to ${store.url} as ${name}`);
   const findings = await writer.writeArchive((add) =>
-    capture({ ...run, spec, plugins, volumeWork, showsHookOutput: !spec.encryption }, (file, type) => {
+    capture({ ...run, spec, plugins, volumeWork, asItIs, showsHookOutput: !spec.encryption }, (file, type) => {
       if (file.preferred) saved.add(`${type.apiVersion}/${type.kind}`, qualifiedName(file.ref));
       holdsObjects = true;
       journal.log(`saved ${itemKey(file.ref)}`);
       return add(file);
     }),
   );
-  if (!holdsObjects)
+  if (!holdsObjects && !asItIs)
     journal.warn({ code: "backup-empty", message: "the backup is empty: no object matches its filters" });
 
   const passwords = volumeWork.repositories?.passwordsToStore ?? {};
@@ -102,12 +107,12 @@ async function writeBackup(
     status: { phase: journal.phase, ...counters(journal, findings, saved.size) },
   });
   const { warnings, errors, phase } = journal;
-  const { volumes, blocks, needs } = findings;
+  const { volumes, blocks, needs, listed } = findings;
   const leftOut = findings.leftOut.map(({ object, reason }) => ({ object, reason }));
   await run.ledger.handOver({ store: store.url, name, uid });
   await writer.commit(
     record,
-    { cluster: { id: cluster.id }, volumes, blocks, leftOut, needs, warnings, errors },
+    { cluster: { id: cluster.id }, volumes, blocks, leftOut, listed, needs, warnings, errors },
     spec.signingKey,
   );
 
@@ -135,7 +140,7 @@ async function writeSideFiles(
 ): Promise<void> {
   const { keys } = writer;
   const files: [string, Promise<Buffer>][] = [
-    [keys.logs, gzipText(journal.logText())],
+    [keys.logs, Promise.resolve(journal.gzippedLog())],
     [keys.results, gzipJson(toVeleroResults(journal))],
     [keys.resourceList, gzipJson(saved)],
     [keys.volumeInfo, gzipJson(volumeInfo(volumes))],

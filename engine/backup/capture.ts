@@ -1,4 +1,6 @@
+import { unique } from "../base/collections.js";
 import { forEachConcurrently } from "../base/concurrency.js";
+import { isGlob } from "../base/glob.js";
 import type { Journal } from "../base/journal.js";
 import type { ItemRef } from "../base/object.js";
 import { type ItemSet, withItemSet } from "../format/item-set.js";
@@ -14,12 +16,13 @@ import { collect } from "./collect.js";
 import { hookMatcher } from "./hook-plan.js";
 import type { Item } from "./item.js";
 import { listedItems, loadItems } from "./load.js";
+import { type AsItIs, inNamespacesOfObjects, narrow } from "./narrow.js";
 import { ReferenceGraph } from "./needs/graph.js";
 import { recordNeeds } from "./needs/record.js";
 import type { BackupRun, Findings, VolumeWork } from "./run.js";
 import { sourceReader } from "./source-reader.js";
 import { saveBlock } from "./steps/index.js";
-import { survey } from "./survey.js";
+import { survey, surveyAsItIs, takesAll } from "./survey.js";
 
 export interface Capture {
   cluster: Cluster;
@@ -30,6 +33,7 @@ export interface Capture {
   volumeWork?: VolumeWork;
   /** False where the log is less well protected than the objects. */
   showsHookOutput?: boolean;
+  asItIs?: AsItIs;
 }
 
 const blocksAtOnce = 8;
@@ -37,11 +41,19 @@ const blocksAtOnce = 8;
 /** Reads what `spec` selects from a cluster and hands each item to `write`. Backups, clones and diffs all start here. */
 export function capture(request: Capture, write: BackupRun["write"]): Promise<Findings> {
   return withItemSet(async (listed) => {
-    const { cluster, spec, journal, plugins } = request;
-    const surveyed = await survey(cluster, spec, journal);
+    const { cluster, journal, plugins, asItIs } = request;
+    const spec = inNamespacesOfObjects(request.spec);
+    const surveyed = await (asItIs ? surveyAsItIs : survey)(cluster, spec, journal);
     const listedAs = new Map<string, ApiKind>();
     const collection = { cluster, spec, journal, listed, listedAs, referring: new Set<ItemRef>(), survey: surveyed };
-    const complete = await collect(collection);
+    const resources = await collect(collection);
+    const isNarrowed = await narrow(collection, asItIs);
+    const complete = new Set(
+      resources.filter((resource) => !isNarrowed && takesAll(surveyed, surveyed.kinds.get(resource) as ApiKind)),
+    );
+    // One that is gone holds nothing, which is as good as an empty list.
+    const gone = asItIs ? (spec.includedNamespaces ?? []).filter((name) => !isGlob(name)) : [];
+    const namespaces = unique([...surveyed.namespaces.map(({ metadata }) => metadata.name), ...gone]);
     const graph = new ReferenceGraph(collection);
     await graph.followListed();
     const { kinds, custom } = surveyed;
@@ -52,6 +64,7 @@ export function capture(request: Capture, write: BackupRun["write"]): Promise<Fi
     const pluginActions = plugins.flatMap((plugin) => plugin.backupActions ?? []);
     const run: BackupRun = {
       ...request,
+      spec,
       survey: surveyed,
       listed,
       listedAs,
@@ -70,6 +83,7 @@ export function capture(request: Capture, write: BackupRun["write"]): Promise<Fi
       reserved: new Set(),
       findings: {
         namespaces: surveyed.namespaceLists,
+        listed: { resources: resources.sort(), namespaces },
         blocks: [],
         leftOut: [],
         needs: [],

@@ -11,7 +11,7 @@ import { pagesInNamespaces } from "../kube/namespace-pages.js";
 import { mayRefer } from "../kube/references.js";
 import type { BackupContent } from "../spec/backup.js";
 import { missedAmong } from "./denied-kinds.js";
-import { placesOf, type Survey, takesAll } from "./survey.js";
+import { placesOf, type Survey } from "./survey.js";
 
 export interface Collection {
   cluster: Cluster;
@@ -28,22 +28,22 @@ export interface Collection {
 
 const listsAtOnce = 4;
 
-/** Lists each kind in scope once. Returns the resources of which it has every object in the namespaces in scope. */
-export async function collect(collection: Collection): Promise<Set<string>> {
+/** Lists each kind in scope once. Returns the resources that were read without a gap. */
+export async function collect(collection: Collection): Promise<string[]> {
   const { survey, journal, listed } = collection;
   const { objects } = survey.scope;
   const kinds = survey.kinds.storable.filter((kind) => kind.resource !== "namespaces" && survey.scope.lists(kind));
   // The server takes longest over custom resources, so they must not be left to the end.
   kinds.sort((a, b) => Number(survey.custom.has(b.resource)) - Number(survey.custom.has(a.resource)));
 
-  const complete = new Set<string>();
+  const complete: string[] = [];
   const denied: string[] = [];
   let done = 0;
 
   await forEachConcurrently(kinds, listsAtOnce, async (kind) => {
     try {
       await collectKind(collection, kind);
-      if (takesAll(survey, kind)) complete.add(kind.resource);
+      complete.push(kind.resource);
     } catch (error) {
       if (!(error instanceof ApiError) || hasStatus(error, 401)) throw error;
       if (hasStatus(error, 403)) denied.push(kind.resource);

@@ -23,6 +23,7 @@ import type { UndoLog } from "../volumes/cleanup/undo.js";
 import type { VolumeProtector } from "../volumes/protector.js";
 import type { Freeze } from "./freeze.js";
 import type { Item } from "./item.js";
+import type { AsItIs } from "./narrow.js";
 import type { ReferenceGraph } from "./needs/graph.js";
 import type { Survey } from "./survey.js";
 
@@ -64,7 +65,7 @@ export interface LeftOut {
 }
 
 /** What a run has found out by its end. */
-export interface Findings extends Pick<Manifest, "blocks"> {
+export interface Findings extends Pick<Manifest, "blocks" | "listed"> {
   namespaces: NamespaceLists;
   leftOut: LeftOut[];
   needs: Need[];
@@ -101,6 +102,7 @@ export interface BackupRun {
   };
   volumeWork?: VolumeWork;
   showsHookOutput?: boolean;
+  asItIs?: AsItIs;
   /** Keys of the items that some block has taken, with their versions. */
   taken: Set<string>;
   /** Keys of the items that a planned block will take. Others must leave them to it, and to its hooks. */

@@ -1,6 +1,6 @@
 import { valueAt } from "../base/field-path.js";
 import { globMatcher, includesEverything, isGlob } from "../base/glob.js";
-import type { Journal } from "../base/journal.js";
+import { Journal } from "../base/journal.js";
 import { type ItemRef, type KubeObject, splitApiVersion, splitResource } from "../base/object.js";
 import { LifeboatError } from "../base/problem.js";
 import { nearest } from "../base/validation.js";
@@ -68,6 +68,14 @@ export async function survey(cluster: Cluster, spec: BackupContent, journal: Jou
     namespaceLists,
     versionFor: (resource) => (shares(resource) ? resourceVersion : undefined),
   };
+}
+
+/** The same without complaint about what the filters name and the cluster no longer has. */
+export async function surveyAsItIs(cluster: Cluster, spec: BackupContent, journal: Journal): Promise<Survey> {
+  const complaints = new Journal();
+  const surveyed = await survey(cluster, spec, complaints);
+  for (const problem of complaints.errors) if (problem.code === "api-unavailable") journal.error(problem);
+  return surveyed;
 }
 
 /** For a user whose rights end at some namespaces. */

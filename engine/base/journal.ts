@@ -1,4 +1,5 @@
 import { setMaxListeners } from "node:events";
+import { gzipSync } from "node:zlib";
 import { formatProblem, LifeboatError, mergeProblems, type Problem } from "./problem.js";
 
 export type ProgressEvent =
@@ -19,7 +20,7 @@ export class Journal {
   readonly warnings: Problem[] = [];
   readonly errors: Problem[] = [];
   private lines: string[] = [];
-  /** Earlier lines. A line for each of 200,000 objects would otherwise fill the heap. */
+  /** Earlier lines, gzipped. A line for each of 200,000 objects would otherwise fill the heap. */
   private readonly packed: Buffer[] = [];
   private readonly reported = new Set<string>();
 
@@ -33,7 +34,7 @@ export class Journal {
   log(message: string, level = "info"): void {
     this.lines.push(`time="${timestamp()}" level=${level} msg=${JSON.stringify(message)}\n`);
     if (this.lines.length < 500) return;
-    this.packed.push(Buffer.from(this.lines.join("")));
+    this.packed.push(this.gzippedLines());
     this.lines = [];
   }
 
@@ -60,8 +61,14 @@ export class Journal {
     for (const problem of this.errors.splice(0)) other.error(problem);
   }
 
-  logText(): Buffer {
-    return Buffer.concat([...this.packed, Buffer.from(this.lines.join(""))]);
+  /** Several gzip members in a row, which are one file to every reader. */
+  gzippedLog(): Buffer {
+    return Buffer.concat([...this.packed, this.gzippedLines()]);
+  }
+
+  private gzippedLines(): Buffer {
+    // Copied, since zlib's answer is a part of a larger buffer.
+    return Buffer.from(gzipSync(this.lines.join(""), { level: 1 }));
   }
 
   private report(type: "warning" | "error", list: Problem[], problem: Problem): void {

@@ -65,6 +65,10 @@ export function itemKey(ref: ItemRef): string {
   return `${ref.resource} ${qualifiedName(ref)}`;
 }
 
+export function isSameItem(a: ItemRef, b: ItemRef): boolean {
+  return a.name === b.name && a.namespace === b.namespace && a.resource === b.resource;
+}
+
 export function splitApiVersion(apiVersion: string): { group: string; version: string } {
   const slash = apiVersion.lastIndexOf("/");
   return { group: apiVersion.slice(0, Math.max(slash, 0)), version: apiVersion.slice(slash + 1) };

@@ -52,13 +52,9 @@ export function diffBackup(options: DiffOptions, control: RunControl = {}): Prom
             const { filters, lacksPolicy } = recordedFilters(backup.record);
             if (lacksPolicy) journal.warn(policyUnknown);
             await Cluster.use(spec, signal, (cluster) =>
-              captureInto(after, { cluster, spec: filters, plugins: [], journal: live, signal }),
+              captureInto(after, { cluster, spec: filters, plugins: [], journal: live, signal, asItIs: {} }),
             );
-            // That a namespace is gone is a finding here, and shows as its objects' removal.
-            for (const problem of live.errors.filter(
-              ({ code }) => !["namespace-missing", "resource-unknown"].includes(code),
-            ))
-              journal.error(problem);
+            for (const problem of live.errors) journal.error(problem);
           }
           const { phase, warnings, errors } = journal;
           return {

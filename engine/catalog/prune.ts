@@ -3,6 +3,7 @@ import { hasCode, messageOf, problemOf } from "../base/problem.js";
 import { parseOptions } from "../base/validation.js";
 import { orDocument } from "../base/yaml-document.js";
 import { allBackups } from "../format/backup-finder.js";
+import { marks } from "../format/marks.js";
 import { recordedOptions } from "../format/recorded-filters.js";
 import type { StoredBackup } from "../format/stored-backup.js";
 import { labelValue } from "../spec/names.js";
@@ -68,8 +69,11 @@ function candidateOf(backup: StoredBackup, journal: Journal): Candidate | undefi
   const annotations = record.metadata.annotations ?? {};
   try {
     const retention = parseOptions(orDocument(retentionSchema).optional(), annotations[retentionMark]);
-    const { resourcePolicy, stated } = recordedOptions(record);
-    const filters = filtersOf({ ...record.spec, ...stated }, resourcePolicy);
+    const { resourcePolicy, stated, includedObjects } = recordedOptions(record);
+    const filters = filtersOf(
+      { ...record.spec, ...stated, includedObjects, undoes: annotations[marks.undoes] },
+      resourcePolicy,
+    );
     const times = { startedAt, expiresAt, promisedUntil: expiresAt };
     return { name, phase, ...times, clusterId, scheduleName: scheduleLabel, filters, retention };
   } catch (error) {

@@ -27,7 +27,7 @@ export interface RestoreSummary {
 }
 
 export type RestoreDescription = RestoreSummary &
-  Pick<RestoreResult, "warnings" | "errors" | "volumes" | "items" | "mentions">;
+  Pick<RestoreResult, "warnings" | "errors" | "volumes" | "items" | "mentions" | "undoBackup">;
 
 async function readRestore(store: Store, name: string): Promise<RestoreSummary | undefined> {
   const keys = restoreKeys(name);
@@ -113,6 +113,7 @@ export function describeRestore(query: NamedQuery, control: RunControl = {}): Pr
       ...summary,
       warnings,
       errors,
+      ...(result?.undoBackup && { undoBackup: result.undoBackup }),
       volumes: result?.volumes ?? [],
       items: result?.items ?? [],
       mentions: result?.mentions ?? [],

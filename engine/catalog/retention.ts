@@ -138,9 +138,13 @@ function mondayOf(day: string): string {
   return date.toISOString();
 }
 
-const listFilters = ["Namespaces", "Resources", "ClusterScopedResources", "NamespaceScopedResources"].flatMap(
-  (subject) => [`included${subject}`, `excluded${subject}`],
-);
+const listFilters = [
+  "Objects",
+  "Namespaces",
+  "Resources",
+  "ClusterScopedResources",
+  "NamespaceScopedResources",
+].flatMap((subject) => [`included${subject}`, `excluded${subject}`]);
 
 /** A `Candidate`'s `filters`, from Velero's BackupSpec and the resource policy. Spelling and order make no difference. */
 export function filtersOf(spec: Fields, resourcePolicy?: unknown): string {
@@ -162,7 +166,7 @@ export function filtersOf(spec: Fields, resourcePolicy?: unknown): string {
     spec.defaultVolumesToFsBackup === true,
   ];
   return JSON.stringify(
-    [lists, selectors, spec.includeClusterResources, volumes, resourcePolicy ?? spec.resourcePolicy],
+    [lists, selectors, spec.includeClusterResources, volumes, resourcePolicy ?? spec.resourcePolicy, spec.undoes],
     withSortedKeys,
   );
 }

@@ -7,7 +7,9 @@ import { addBackupDelete } from "./commands/backup-delete.js";
 import { addBackupDescribe } from "./commands/backup-describe.js";
 import { addBackupDiff } from "./commands/backup-diff.js";
 import { addBackupDownload } from "./commands/backup-download.js";
+import { addBackupFiles } from "./commands/backup-files.js";
 import { addBackupGet } from "./commands/backup-get.js";
+import { addBackupShow } from "./commands/backup-show.js";
 import { addBackupVerify } from "./commands/backup-verify.js";
 import { addCloneCreate } from "./commands/clone-create.js";
 import { addCloneDelete } from "./commands/clone-delete.js";
@@ -46,6 +48,8 @@ export function buildProgram(): Command {
     addBackupGet,
     addBackupDescribe,
     addLogs,
+    addBackupShow,
+    addBackupFiles,
     addBackupDownload,
     addBackupVerify,
     addBackupDiff,

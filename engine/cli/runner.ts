@@ -19,6 +19,8 @@ export interface Report {
   document: object;
   /** For people. */
   text: string;
+  /** The document is for kubectl, so it is printed alone and as it is, in YAML by default. */
+  isKubeObject?: boolean;
   /** Sets the exit code. Absent for commands that only look. */
   phase?: "Completed" | "PartiallyFailed" | "Failed";
   /** Printed to standard error, before the text. */
@@ -46,7 +48,8 @@ export async function runCommand(
       display.clear(),
     );
     printProblems(command, report.problems);
-    if (format !== "table") await printDocument(report.document, format);
+    if (report.isKubeObject) await printAs(format === "json" ? format : "yaml", report.document);
+    else if (format !== "table") await printDocument(report.document, format);
     else if (report.text) print(process.stdout, report.text);
     process.exitCode = exitCodes[report.phase ?? "Completed"];
   } catch (error) {
@@ -80,11 +83,14 @@ function formatOf(command: Command): "table" | "json" | "yaml" {
   throw new OptionsError("--output must be json, yaml or table");
 }
 
-async function printDocument(document: object, format: "json" | "yaml"): Promise<void> {
+function printDocument(document: object, format: "json" | "yaml"): Promise<void> {
   const whole = { warnings: [], errors: [], volumes: [], ...document };
-  const ordered = { ...document, ...whole };
+  return printAs(format, { ...document, ...whole });
+}
+
+async function printAs(format: "json" | "yaml", value: object): Promise<void> {
   process.stdout.write(
-    format === "json" ? `${printable(stringifyJson(ordered, 2))}\n` : (await import("yaml")).stringify(ordered),
+    format === "json" ? `${printable(stringifyJson(value, 2))}\n` : (await import("./output/yaml.js")).yamlText(value),
   );
 }
 

@@ -1,7 +1,9 @@
 import { pipeline } from "node:stream/promises";
 import { createGunzip } from "node:zlib";
 import { extract, type ExtractEvents } from "tar-stream";
+import { remember } from "../base/collections.js";
 import type { Journal } from "../base/journal.js";
+import { itemRef, type ItemRef } from "../base/object.js";
 import { LifeboatError, messageOf } from "../base/problem.js";
 import { formatBytes } from "../base/quantity.js";
 import { parseItemPath } from "./archive-path.js";
@@ -34,6 +36,7 @@ export async function readArchive(source: AsyncIterable<Buffer>, items: ItemSet,
 }
 
 class EntryReader {
+  private readonly words = new Map<string, string>();
   private entries = 0;
   private objects = 0;
   private storedBytes = 0;
@@ -84,7 +87,13 @@ class EntryReader {
     if (earlier)
       this.warn("archive-repeated-entry", `the archive holds different copies of ${quoted(path)}; the last one counts`);
     if (!earlier && json.length > 0) this.objects++;
-    this.items.add(place.ref, json, version);
+    this.items.add(this.detached(place.ref), json, version);
+  }
+
+  /** A part of a string keeps the whole alive, and each object's would have its own copy of its resource's name. */
+  private detached({ resource, namespace, name }: ItemRef): ItemRef {
+    const shared = (word: string): string => remember(this.words, word, () => word);
+    return itemRef(shared(resource), { namespace: namespace && shared(namespace), name: Buffer.from(name).toString() });
   }
 
   private checkedPath({ name, type, size = 0 }: Entry["header"]): string {

@@ -9,6 +9,7 @@ import type { StoredKey } from "../store/stored-key.js";
 import { oneForEachCluster } from "./cluster-identity.js";
 import { leadingToEarlier } from "./hidden-backups.js";
 import { backupKeys, backupNameOf, veleroFolders } from "./layout.js";
+import { marks } from "./marks.js";
 import { type IndexUse, readRecords } from "./record-index.js";
 import { distrustOf, refuseUntrusted } from "./signature.js";
 import { StoredBackup } from "./stored-backup.js";
@@ -113,7 +114,9 @@ async function newestIn(
   journal?: Journal,
 ): Promise<StoredBackup> {
   const matching = contents.backups.filter(
-    ({ phase, scheduleLabel }) =>
+    ({ phase, scheduleLabel, record }) =>
+      // It holds what someone has rolled back from.
+      !record.metadata.annotations?.[marks.undoes] &&
       (phase === "Completed" || (allowPartiallyFailed && phase === "PartiallyFailed")) &&
       (!scheduleName || scheduleLabel === labelValue(scheduleName)),
   );

@@ -1,17 +1,39 @@
+import { Readable } from "node:stream";
+import { buffer } from "node:stream/consumers";
 import { promisify } from "node:util";
-import { createGunzip, gunzip, gzip } from "node:zlib";
+import { createGunzip, createGzip, gunzip, gzip } from "node:zlib";
 import { parseJson, stringifyJson } from "../base/json.js";
+import { isFields } from "../base/object.js";
 import { LifeboatError, messageOf } from "../base/problem.js";
 import { formatBytes } from "../base/quantity.js";
 import { readWhole, type Store } from "../store/store.js";
 import { limits } from "./limits.js";
+
+const pieceLength = 1000;
 
 export function gzipText(text: string | Buffer): Promise<Buffer> {
   return promisify(gzip)(text);
 }
 
 export function gzipJson(value: unknown): Promise<Buffer> {
-  return gzipText(stringifyJson(value));
+  return buffer(Readable.from(jsonPieces(value)).compose(createGzip()));
+}
+
+/** A list of all of a run's objects is never one string. */
+function* jsonPieces(value: unknown): Generator<string> {
+  const fields = isFields(value) && typeof value.toJSON === "function" ? (value.toJSON as () => unknown)() : value;
+  const isLong = (field: unknown): field is unknown[] => Array.isArray(field) && field.length > pieceLength;
+  if (!isFields(fields) || !Object.values(fields).some(isLong)) return yield stringifyJson(fields);
+  let lead = "{";
+  for (const [key, field] of Object.entries(fields).filter((entry) => entry[1] !== undefined)) {
+    yield `${lead}${JSON.stringify(key)}:${isLong(field) ? "" : stringifyJson(field)}`;
+    lead = ",";
+    if (!isLong(field)) continue;
+    for (let at = 0; at < field.length; at += pieceLength)
+      yield (at === 0 ? "[" : ",") + stringifyJson(field.slice(at, at + pieceLength)).slice(1, -1);
+    yield "]";
+  }
+  yield "}";
 }
 
 export function damaged(what: string): LifeboatError {

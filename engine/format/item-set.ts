@@ -1,26 +1,40 @@
 import { remember, unique } from "../base/collections.js";
 import { parseJson, stringifyJson } from "../base/json.js";
-import { type ItemRef, type KubeObject, qualifiedName } from "../base/object.js";
+import type { ItemRef, KubeObject } from "../base/object.js";
 import type { ObjectReader } from "../spec/plugin.js";
 import { type Slot, Spool } from "./spool.js";
 
-interface Entry {
+/** The slot is that of the preferred version, and has the length -1 if there is none. */
+interface Entry extends Slot {
   ref: ItemRef;
-  preferred?: Slot;
   others?: Map<string, Slot>;
 }
+
+type ByName = Map<string, Entry>;
 
 /** Many objects, with their names in memory and their bodies on disk. Without `version`, methods mean the preferred one. */
 export class ItemSet {
   private readonly spool = new Spool();
-  private readonly entries = new Map<string, Map<string, Entry>>();
+  /** By resource, then by namespace. That takes no key of its own for each object. */
+  private readonly entries = new Map<string, Map<string | undefined, ByName>>();
 
   add(ref: ItemRef, content: Buffer | KubeObject, version?: string): void {
-    const ofResource = remember(this.entries, ref.resource, () => new Map<string, Entry>());
-    const entry = remember(ofResource, qualifiedName(ref), (): Entry => ({ ref }));
+    const ofResource = remember(this.entries, ref.resource, () => new Map<string | undefined, ByName>());
+    const byName = remember(ofResource, ref.namespace || undefined, (): ByName => new Map());
+    const entry = remember(byName, ref.name, (): Entry => ({ ref, offset: 0, length: -1 }));
     const slot = this.spool.append(Buffer.isBuffer(content) ? content : stringifyJson(content));
     if (version) (entry.others ??= new Map()).set(version, slot);
-    else entry.preferred = slot;
+    else Object.assign(entry, slot);
+  }
+
+  /** Forgets all others. */
+  keepOnly(refs: ItemRef[]): void {
+    const kept = new Set(refs.map((ref) => this.entryOf(ref)));
+    for (const [resource, ofResource] of this.entries) {
+      for (const byName of ofResource.values())
+        for (const [name, entry] of byName) if (!kept.has(entry)) byName.delete(name);
+      if (this.refs(resource).length === 0) this.entries.delete(resource);
+    }
   }
 
   has(ref: ItemRef, version?: string): boolean {
@@ -56,10 +70,13 @@ export class ItemSet {
     return unique(this.refs().flatMap((ref) => (ref.resource === "namespaces" ? ref.name : (ref.namespace ?? []))));
   }
 
-  /** In the order in which they were added. */
+  /** By resource and namespace, each in the order in which they were added. */
   refs(resource?: string): ItemRef[] {
-    const resources = resource === undefined ? this.resources() : [resource];
-    return resources.flatMap((each) => [...(this.entries.get(each)?.values() ?? [])].map(({ ref }) => ref));
+    const refs: ItemRef[] = [];
+    for (const each of resource === undefined ? this.resources() : [resource])
+      for (const byName of this.entries.get(each)?.values() ?? [])
+        for (const { ref } of byName.values()) refs.push(ref);
+    return refs;
   }
 
   objects<T = KubeObject>(resource: string, namespace?: string): T[] {
@@ -81,12 +98,16 @@ export class ItemSet {
   }
 
   private entryOf(ref: ItemRef): Entry | undefined {
-    return this.entries.get(ref.resource)?.get(qualifiedName(ref));
+    return this.entries
+      .get(ref.resource)
+      ?.get(ref.namespace || undefined)
+      ?.get(ref.name);
   }
 
   private slotOf(ref: ItemRef, version?: string): Slot | undefined {
     const entry = this.entryOf(ref);
-    return version ? entry?.others?.get(version) : entry?.preferred;
+    if (version) return entry?.others?.get(version);
+    return entry && entry.length >= 0 ? entry : undefined;
   }
 }
 

@@ -45,6 +45,10 @@ const fileDataSchema = z.object({
   bytes: z.number().optional(),
   /** The room that the files take: holes take none, and small files a whole block. */
   diskBytes: z.number().optional(),
+  /** What a policy left out of the copy, and a restore into the volume therefore leaves alone. */
+  excludePaths: z.array(z.string()).optional(),
+  /** One raw image of the device, even for a claim with a file system. */
+  device: z.boolean().optional(),
   /** Read from a CSI snapshot, not from the live volume. */
   fromSnapshot: z.boolean().optional(),
 });
@@ -87,6 +91,8 @@ export const manifestSchema = z.object({
   /** The item blocks that have more than one item. */
   blocks: z.array(z.array(z.custom<ItemRef>())),
   leftOut: z.array(z.object({ object: z.custom<ItemRef>(), reason: z.string() })),
+  /** What was listed without error, which proves that an object did not exist. Absent in the first release's. */
+  listed: z.object({ resources: z.array(z.string()), namespaces: z.array(z.string()) }).optional(),
   /** Absent where they were not worked out. */
   needs: z.array(z.custom<Need>()).optional(),
   warnings: z.array(z.custom<Problem>()),

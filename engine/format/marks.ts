@@ -20,6 +20,12 @@ export const marks = {
   resource: "pulumi-lifeboat/resource",
   /** On an object that a clone made: that clone's id. */
   clone: "pulumi-lifeboat/clone",
+  /** On a workload that a restore has stopped: how to start it again. */
+  stopped: "pulumi-lifeboat/stopped",
+  /** On the record of a backup that was made to undo a rollback: the filters that narrowed that rollback. */
+  undoes: "pulumi-lifeboat/undoes",
+  /** On a rollback's record, and on its custom resource: the backup that undoes it. */
+  undoBackup: "pulumi-lifeboat/undo-backup",
   /** On the engine's own objects, which clones leave out. */
   engine: "pulumi-lifeboat/engine",
   /** On a pod: the database whose ready-made hooks it gets. */

@@ -4,27 +4,31 @@ import type { Store } from "../store/store.js";
 import { backupKeys } from "./layout.js";
 import { Lease } from "./lease.js";
 
-interface Hold {
+export interface Hold {
   release(): Promise<void>;
 }
 
 const noHold: Hold = { release: () => Promise.resolve() };
 
-/** Undefined if another run reads it under the same name. In a store that we may only read, there is nothing to hold. */
-export async function holdForReading(store: Store, backupName: string, reader: string): Promise<Hold | undefined> {
+/** Undefined if another run has it. In a store that we may only read, there is nothing to hold. */
+export async function holdIfWritable(store: Store, subject: string): Promise<Hold | undefined> {
   if (store.asOf) return noHold;
-  let lease: Lease | undefined;
   try {
-    lease = await Lease.acquire(store, `reading/${backupName}/${reader}`);
+    return await Lease.acquire(store, subject);
   } catch (error) {
     if (["store-denied", "store-failed", "store-full"].some((code) => hasCode(error, code))) return noHold;
     throw error;
   }
+}
+
+/** Undefined if another run reads it under the same name. */
+export async function holdForReading(store: Store, backupName: string, reader: string): Promise<Hold | undefined> {
+  const hold = await holdIfWritable(store, `reading/${backupName}/${reader}`);
   try {
-    if (lease) await refuseIfDeleted(store, backupName);
-    return lease;
+    if (hold && hold !== noHold) await refuseIfDeleted(store, backupName);
+    return hold;
   } catch (error) {
-    await lease?.release();
+    await hold?.release();
     throw error;
   }
 }

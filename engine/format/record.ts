@@ -75,6 +75,7 @@ export const veleroBackupOptions = [
 
 /** The options that Velero has no field for. Annotations carry them, in the clear, in records and custom resources. */
 export const extraBackupOptions = [
+  "includedObjects",
   "allApiVersions",
   "readAllFiles",
   "resourcePolicy",

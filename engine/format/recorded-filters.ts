@@ -7,8 +7,15 @@ import { filterFields, type NamespaceLists } from "../spec/filters.js";
 import { marks } from "./marks.js";
 import type { StoredRecord } from "./record.js";
 
-/** What our annotation adds to the filters in a record's spec. */
-export function recordedOptions({ metadata }: StoredRecord): { resourcePolicy?: Fields; stated?: NamespaceLists } {
+interface RecordedOptions {
+  resourcePolicy?: Fields;
+  includedObjects?: string[];
+  stated?: NamespaceLists;
+  encryption?: { recipients?: string[]; passphrase?: boolean };
+}
+
+/** What our annotation adds to a record's spec. */
+export function recordedOptions({ metadata }: StoredRecord): RecordedOptions {
   return parseJson(metadata.annotations?.[marks.options] ?? "{}");
 }
 
@@ -20,10 +27,10 @@ export function recordedFilters(record: StoredRecord): {
 } {
   const names = Object.keys({ ...filterFields, ...scopedFilterFields });
   const filters = Object.fromEntries(names.map((name) => [name, record.spec[name] ?? undefined]));
-  const { resourcePolicy: policy } = recordedOptions(record);
+  const { resourcePolicy: policy, includedObjects } = recordedOptions(record);
   const resourcePolicy = policy && { ...policy, volumePolicies: undefined };
   return {
-    filters: parseOptions(z.object(backupContentFields), { ...filters, resourcePolicy }),
+    filters: parseOptions(z.object(backupContentFields), { ...filters, resourcePolicy, includedObjects }),
     lacksPolicy: Boolean(record.spec.resourcePolicy),
   };
 }

@@ -4,7 +4,7 @@ import { hasCode } from "../base/problem.js";
 import type { RestoreSpec } from "../spec/restore.js";
 import type { RestoreResult } from "../spec/result.js";
 import { readWhole, type Store } from "../store/store.js";
-import { damaged, gzipJson, gzipText, parseStoredJson } from "./gzip-json.js";
+import { damaged, gzipJson, parseStoredJson } from "./gzip-json.js";
 import { restoreKeys } from "./layout.js";
 import { formatVersion } from "./manifest.js";
 import { marks } from "./marks.js";
@@ -27,6 +27,8 @@ export const veleroRestoreOptions = [
   "restoreStatus",
   "preserveNodePorts",
   "existingResourcePolicy",
+  "existingVolumeDataPolicy",
+  "allowExistingVolumeMismatch",
   "itemOperationTimeout",
   "uploaderConfig",
   "hooks",
@@ -34,6 +36,10 @@ export const veleroRestoreOptions = [
 
 /** The options that Velero has no field for, and that an annotation of a custom resource may set. */
 export const extraRestoreOptions = [
+  "includedObjects",
+  "rollback",
+  "undo",
+  "allowOtherCluster",
   "movers",
   "timeout",
   "concurrency",
@@ -57,6 +63,7 @@ export interface FinishedRestore {
   startedAt: Date;
   hooks: { attempted: number; failed: number };
   resources: ResourceList;
+  /** Gzipped. */
   log: Buffer;
   /** The backup is encrypted and these files are not. */
   confidential: boolean;
@@ -88,7 +95,7 @@ export async function writeRestoreRecord(store: Store, finished: FinishedRestore
   const keys = restoreKeys(result.name);
   const { warnings, errors, counts } = result;
   const files: [string, Promise<Buffer>][] = [
-    [keys.logs, gzipText(finished.log)],
+    [keys.logs, Promise.resolve(finished.log)],
     [keys.results, gzipJson(toVeleroResults(result))],
     [keys.resourceList, gzipJson(finished.resources)],
     [keys.volumeInfo, gzipJson([])],
@@ -100,6 +107,7 @@ export async function writeRestoreRecord(store: Store, finished: FinishedRestore
     ...spec.annotations,
     [marks.format]: String(formatVersion),
     [marks.cluster]: result.clusterId,
+    ...(result.undoBackup && { [marks.undoBackup]: result.undoBackup }),
     ...(spec.resourcePolicy && { [marks.options]: stringifyJson({ resourcePolicy: spec.resourcePolicy }) }),
   };
   const record = {

@@ -25,7 +25,8 @@ const dispatchers = new Map<string, Dispatcher>();
 /** Node's `fetch` knows no proxy. The choice is made for each hop, since a registry redirects to where its blobs are. */
 async function fetchByProxy(url: URL, init: RequestInit): Promise<Response> {
   if (!Object.keys(process.env).some((name) => /^https?_proxy$/i.test(name))) return fetch(url, init);
-  const undici = await import("undici");
+  // In a split bundle, a CommonJS library has only its default export.
+  const undici = (await import("undici")).default;
   const dispatcher = remember(dispatchers, "", () => new undici.Agent()).compose((direct) => (options, handler) => {
     const proxy = httpProxyFor(new URL(options.origin ?? url))?.href;
     if (!proxy) return direct(options, handler);

@@ -1,5 +1,6 @@
 // The few fields of built-in kinds that the engine reasons about. All others pass through untouched.
 import { remember } from "../base/collections.js";
+import { valuesAt } from "../base/field-path.js";
 import { type Fields, type KubeObject, splitResource } from "../base/object.js";
 import type { Toleration } from "../spec/movers.js";
 
@@ -112,6 +113,13 @@ export function claimNameOf(pod: Pick<Pod, "metadata">, volume: PodVolume): stri
 
 export function claimNamesOf(pod: Pod): string[] {
   return (pod.spec.volumes ?? []).flatMap((volume) => claimNameOf(pod, volume) ?? []);
+}
+
+/** Whether a StatefulSet makes a claim of this name for one of its pods. */
+export function makesClaim(statefulSet: KubeObject, claimName: string): boolean {
+  return valuesAt<string>(statefulSet, "spec.volumeClaimTemplates[].metadata.name").some(
+    (template) => claimName.replace(/-\d+$/, "-#") === `${template}-${statefulSet.metadata.name}-#`,
+  );
 }
 
 export function containersOf(spec: PodSpec): Container[] {

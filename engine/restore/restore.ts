@@ -13,13 +13,15 @@ import type { StoredBackup } from "../format/stored-backup.js";
 import { Cluster } from "../kube/cluster.js";
 import { loadPlugins } from "../plugins/load.js";
 import { labelValue, timestamped } from "../spec/names.js";
-import { type RestoreOptions, restoreSchema, type RestoreSpec } from "../spec/restore.js";
+import { overwritesData, type RestoreOptions, restoreSchema, type RestoreSpec } from "../spec/restore.js";
 import type { RestorePlan, RestoreResult } from "../spec/result.js";
 import { useStore } from "../store/open.js";
 import { recoverDeadRuns } from "../volumes/cleanup/recovery.js";
 import { applyPlan, resultOf } from "./apply/index.js";
-import { dryRun, withPlan } from "./plan/index.js";
+import { dryRun, publicPlan, withPlan } from "./plan/index.js";
 import type { Plan } from "./plan/plan.js";
+import { applyOverExisting, refuseUnfinishable } from "./rollback/apply.js";
+import { rollbackBasis } from "./rollback/basis.js";
 import type { RestoreRun } from "./run.js";
 import { readSource } from "./source.js";
 
@@ -35,15 +37,24 @@ export function planRestore(options: RestoreOptions, control: RunControl = {}): 
   return open(options, control, false, ({ spec, backup, withRun }) => withRun(spec.name ?? backup.name, dryRun));
 }
 
+/** How a caller follows, stops and approves a restore. */
+export interface RestoreControl extends RunControl {
+  /** Gets the plan before anything is changed. If it rejects, so does the run. */
+  approve?: (plan: RestorePlan) => Promise<void>;
+}
+
 /** Restores a backup into a cluster. It resolves as `Completed` or `PartiallyFailed`, and otherwise rejects with a `LifeboatError`. */
-export function restore(options: RestoreOptions, control: RunControl = {}): Promise<RestoreResult> {
+export function restore(options: RestoreOptions, control: RestoreControl = {}): Promise<RestoreResult> {
   return open(options, control, true, async ({ spec, backup, withRun }) => {
     const startedAt = new Date();
     const { name, hold } = await takeName(backup, spec.name, startedAt);
     const apply = async (run: RestoreRun, plan: Plan): Promise<RestoreResult> => {
       const record = (ending: Pick<FinishedRestore, "hooks" | "failureReason">): Promise<RestoreResult> =>
         recordRestore(backup, run, plan, { spec, name, startedAt, ...ending });
-      const hooks = await applyPlan(run, plan).catch(async (error: unknown) => {
+      if (run.rollback) refuseUnfinishable(run);
+      await control.approve?.(publicPlan(run, plan));
+      const applied = overwritesData(spec) ? applyOverExisting(run, plan, { spec, backup }) : applyPlan(run, plan);
+      const hooks = await applied.catch(async (error: unknown) => {
         // What it has made stays in the cluster, so that much is recorded.
         const problem = problemOf(run.signal.aborted ? run.signal.reason : error, "internal-error");
         for (const step of plan.waves.flat().filter(({ outcome }) => !outcome))
@@ -71,9 +82,17 @@ async function recordRestore(
   plan: Plan,
   facts: Pick<FinishedRestore, "spec" | "startedAt" | "hooks" | "failureReason"> & { name: string },
 ): Promise<RestoreResult> {
-  const result = { ...resultOf(facts.name, run, plan), backupName };
+  const result = {
+    ...resultOf(facts.name, run, plan),
+    backupName,
+    ...(plan.undoBackup && { undoBackup: plan.undoBackup }),
+  };
   if (store.asOf) return result;
-  const files = { resources: resourceListOf(plan), log: run.journal.logText(), confidential: !!run.source.encrypted };
+  const files = {
+    resources: resourceListOf(plan),
+    log: run.journal.gzippedLog(),
+    confidential: !!run.source.encrypted,
+  };
   // The store may be read-only on purpose, and the restore has happened either way.
   await writeRestoreRecord(facts.failureReason ? store.forCleanup() : store, { ...facts, ...files, result }).catch(
     (error: unknown) =>
@@ -102,7 +121,13 @@ async function open<T>(
           withItemSet(async (items) => {
             const source = await readSource(backup, items, { cluster, rules: spec, journal });
             const labels = { [marks.backupName]: labelValue(backup.name), [marks.restoreName]: labelValue(name) };
-            return use({ rules: spec, source, cluster, plugins, journal, signal, labels });
+            const run = { rules: spec, source, cluster, plugins, journal, signal, labels };
+            if (!spec.rollback) return use(run);
+            return use({
+              ...run,
+              rules: { ...spec, existingResourcePolicy: "update" },
+              rollback: await rollbackBasis(backup, run),
+            });
           });
         return work({ spec, backup, withRun });
       });
@@ -135,7 +160,7 @@ async function takeName(
 
 function resourceListOf(plan: Plan): ResourceList {
   const list = new ResourceList();
-  for (const { target, kind = plan.kinds.get(target.resource), outcome } of plan.steps.values()) {
+  for (const { target, kind = plan.kinds.get(target.resource), outcome } of plan.waves.flat()) {
     list.add(
       kind ? `${kind.apiVersion}/${kind.kind}` : target.resource,
       `${qualifiedName(target)}(${outcome === "recreated" ? "updated" : outcome})`,

@@ -1,10 +1,11 @@
 import type { Journal } from "../base/journal.js";
 import { type ItemRef, type ObjectMeta, own } from "../base/object.js";
 import type { ItemSet } from "../format/item-set.js";
-import type { SavedVolume } from "../format/manifest.js";
+import type { Manifest, SavedVolume } from "../format/manifest.js";
 import type { Cluster } from "../kube/cluster.js";
+import type { BackupContent } from "../spec/backup.js";
 import type { Plugin, RestoreItemAction } from "../spec/plugin.js";
-import type { RestoreRules } from "../spec/restore.js";
+import type { RestoreFilters, RestoreRules } from "../spec/restore.js";
 import type { Need } from "../spec/result.js";
 import type { Repositories } from "../volumes/kopia/repositories.js";
 import type { Comparison, Decision } from "./plan/decide.js";
@@ -29,6 +30,18 @@ export interface RestoreSource {
 /** Whether `allowExternal` names an object. */
 export type MayPass = (ref: ItemRef) => boolean;
 
+/** What a rollback knows of its backup. */
+export interface RollbackBasis {
+  /** The backup's. */
+  filters: BackupContent;
+  /** For an undo backup: the filters of the rollbacks that led to it. */
+  inherited: RestoreFilters[];
+  /** Those and the run's own. The scope is what all of them select, of what `filters` do. */
+  within: RestoreFilters[];
+  listed?: Manifest["listed"];
+  startedAt: Date;
+}
+
 export interface RestoreRun {
   rules: RestoreRules;
   source: RestoreSource;
@@ -40,6 +53,7 @@ export interface RestoreRun {
   labels: Record<string, string>;
   /** For a preview: objects that will be gone by the time the plan runs. */
   isReplaced?(live: ObjectMeta): boolean;
+  rollback?: RollbackBasis;
   /** Set for a clone, which changes no object that is not its own and takes nothing that is the source's. */
   copy?: {
     actions: (mayPass: MayPass) => RestoreItemAction[];
@@ -61,9 +75,13 @@ export function targetNamespace(
   return own(namespaceMapping, namespace) ?? namespace;
 }
 
+export function isMapped(rules: Pick<RestoreRules, "namespaceMapping">, namespace: string): boolean {
+  return targetNamespace(rules, namespace) !== namespace;
+}
+
 /** Whether objects of this namespace come back as copies, beside an original that may still exist. */
 export function isCopied(run: Pick<RestoreRun, "rules" | "copy">, namespace: string | undefined): boolean {
-  return run.copy !== undefined || (namespace !== undefined && targetNamespace(run.rules, namespace) !== namespace);
+  return run.copy !== undefined || (namespace !== undefined && isMapped(run.rules, namespace));
 }
 
 export function mappedRef({ rules }: Pick<RestoreRun, "rules">, ref: ItemRef): ItemRef {

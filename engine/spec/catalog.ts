@@ -2,6 +2,7 @@ import * as z from "zod";
 import { connectionFields, pacingFields } from "./connection.js";
 import { encryptionSchema } from "./encryption.js";
 import { checkLiveDrill, liveDrillFields } from "./live-drill.js";
+import { objectNameSchema } from "./object-name.js";
 import { signingField, trustField } from "./signing.js";
 import { storeSchema } from "./store.js";
 import { volumeAccessFields } from "./volumes.js";
@@ -63,6 +64,36 @@ export const verifySchema = maintenanceSchema
   .superRefine(checkLiveDrill)
   .refine(({ drill, start }) => drill || !start, { path: ["start"], error: "needs drill (--drill)" });
 
+export const showSchema = downloadSchema.extend({
+  /**
+   * The object, with any name for its resource that kubectl takes.
+   * @example "shop/cm/settings"
+   */
+  object: objectNameSchema,
+  /** Give a Secret with its values. Without them, no cluster takes it. */
+  showSecrets: z.boolean().default(false),
+});
+
+export const filesSchema = maintenanceSchema.extend({
+  ...nameField,
+  /**
+   * A namespace and a claim, and then a file or folder of its volume if not all of it is meant.
+   * @example "shop/data/reports/march.csv"
+   */
+  path: z
+    .string()
+    .regex(/^[^/]+\/[^/]/, { error: "must start with a namespace and a claim, such as shop/data" })
+    .refine((path) => !path.split("/").includes(".."), { error: "must not hold .." }),
+  /**
+   * The folder that gets the file, or all that is in the named folder.
+   * @default the files are only listed
+   */
+  to: z.string().min(1).optional(),
+  /** Replace files that are there already. */
+  force: z.boolean().default(false),
+  ...trustField,
+});
+
 export const copySchema = maintenanceSchema.extend({
   ...nameField,
   /** The store that is to get the copy. */
@@ -89,6 +120,8 @@ export type MaintenanceSpec = z.output<typeof maintenanceSchema>;
 export type DeleteOptions = z.input<typeof deleteSchema>;
 export type VerifyOptions = z.input<typeof verifySchema>;
 export type VerifySpec = z.output<typeof verifySchema>;
+export type ShowOptions = z.input<typeof showSchema>;
+export type FilesOptions = z.input<typeof filesSchema>;
 export type DiffOptions = z.input<typeof diffSchema>;
 export type CopyOptions = z.input<typeof copySchema>;
 export type CopySpec = z.output<typeof copySchema>;

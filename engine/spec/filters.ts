@@ -1,6 +1,7 @@
 import * as z from "zod";
 import { isGlob } from "../base/glob.js";
 import { namespacePattern } from "./names.js";
+import { objectNameSchema } from "./object-name.js";
 import { selectorSchema } from "./selector.js";
 
 function isNamespaceFilter(pattern: string): boolean {
@@ -50,6 +51,12 @@ export const filterFields = {
   labelSelector: selectorSchema.optional(),
   /** Only objects that match at least one of these. Cannot be combined with `labelSelector`. */
   orLabelSelectors: z.array(selectorSchema).optional(),
+  /**
+   * Only these objects, and what they need. Each is `[namespace/]resource/name`, with any name for the resource that
+   * kubectl takes. One that matches nothing is an error.
+   * @example ["deploy/web", "shop/cm/settings"]
+   */
+  includedObjects: z.array(objectNameSchema).min(1, { error: "is empty; name an object, or leave it out" }).optional(),
 };
 
 export type Filters = z.output<z.ZodObject<typeof filterFields>>;

@@ -7,7 +7,7 @@ import { type FilterPolicy, namedKinds, type ResourceFilter } from "./filter-pol
 import type { Filters } from "./filters.js";
 import { formatSelector, type LabelSelector, matchesSelector } from "./selector.js";
 
-type Selectors = Pick<Filters, "labelSelector" | "orLabelSelectors">;
+type Selectors = Pick<Filters, "labelSelector" | "orLabelSelectors" | "includedObjects">;
 type Place = Pick<ItemRef, "resource" | "namespace">;
 type Labels = Record<string, string> | undefined;
 
@@ -20,8 +20,9 @@ interface Rule {
 type Rules = Map<string, Rule>;
 
 export class ObjectFilter {
-  /** Some objects are chosen by their labels, so what they use may have been passed over. */
-  readonly goesByLabels: boolean;
+  /** Some objects are chosen by their labels or named one by one, so what they use may have been passed over. */
+  readonly isSelective: boolean;
+  private readonly namesObjects: boolean;
   private readonly ofRun: Rules;
   private readonly ofCluster: Rules;
   private readonly policies: { namespaces: string[]; rules: Rules }[];
@@ -37,9 +38,12 @@ export class ObjectFilter {
       namespaces,
       rules: rulesOf(resourceFilters, resourcesNamed),
     }));
-    this.goesByLabels = [this.ofCluster, ...this.policies.map(({ rules }) => rules)].some((rules) =>
-      [...rules.values()].some((rule) => rule.selectors.length > 0),
-    );
+    this.namesObjects = filters.includedObjects !== undefined;
+    this.isSelective =
+      this.namesObjects ||
+      [this.ofCluster, ...this.policies.map(({ rules }) => rules)].some((rules) =>
+        [...rules.values()].some((rule) => rule.selectors.length > 0),
+      );
   }
 
   /** Whether the object is taken for its own sake. Its labels are asked for only if they matter. */
@@ -62,7 +66,7 @@ export class ObjectFilter {
 
   takesAll(place: Place): boolean {
     const rule = this.ruleFor(place);
-    return rule?.selectors.length === 0 && !rule.allowsName;
+    return !this.namesObjects && rule?.selectors.length === 0 && !rule.allowsName;
   }
 
   /** A selector that all taken objects of these places match, for the API server to apply. */

@@ -8,7 +8,7 @@ import { modifiersSchema } from "./modifiers.js";
 import { labelKeySchema, labelsSchema, namespaceSchema, runNameSchema } from "./names.js";
 import { pluginsSchema } from "./plugin.js";
 import { restorePolicySchema } from "./policy.js";
-import { trustField } from "./signing.js";
+import { signingField, trustField } from "./signing.js";
 import { storeSchema } from "./store.js";
 import { volumeAccessFields } from "./volumes.js";
 
@@ -101,6 +101,11 @@ export const placementFields = {
        * @default kopia's own choice
        */
       parallelFilesDownload: z.int().min(0).optional(),
+      /**
+       * With `existingVolumeDataPolicy`, also delete the files that the backup does not hold. A rollback always does.
+       * @default false
+       */
+      deleteExtraFiles: z.boolean().optional(),
     })
     .optional(),
   /**
@@ -161,7 +166,58 @@ const restoreOnlyFields = {
    * @default true
    */
   restorePVs: z.boolean().default(true),
+  /**
+   * What a claim that exists gets of its saved data: nothing, every file, or the files whose size or time differs.
+   * What uses the claim is stopped meanwhile.
+   * @default "none"
+   */
+  existingVolumeDataPolicy: z.enum(["none", "full", "incremental"]).optional(),
+  /**
+   * Let `existingVolumeDataPolicy` overwrite a volume that is not the one that was saved.
+   * @default false
+   */
+  allowExistingVolumeMismatch: z.boolean().optional(),
+  /**
+   * Make all that the filters cover as it was at the backup: overwrite objects and volume data, and delete what was
+   * made since. It first takes the backup that undoes this.
+   * @default false
+   */
+  rollback: z.boolean().optional(),
+  /**
+   * `false` rolls back without a backup to undo it.
+   * @default true
+   */
+  undo: z.boolean().optional(),
+  /**
+   * Let a rollback change a cluster that the backup is not of.
+   * @default false
+   */
+  allowOtherCluster: z.boolean().optional(),
 };
+
+/** Those of a restore's options that choose objects. */
+export const restoreFiltersSchema = z.object({ ...filterFields, resourcePolicy: restoreOnlyFields.resourcePolicy });
+export type RestoreFilters = z.output<typeof restoreFiltersSchema>;
+
+/** Whether claims that exist get the backup's data. */
+export function overwritesData({ rollback, existingVolumeDataPolicy = "none" }: RestoreRules): boolean {
+  return rollback === true || existingVolumeDataPolicy !== "none";
+}
+
+export function checkOverwriting(rules: RestoreRules, context: z.RefinementCtx): void {
+  const complain = (option: string, message: string): void =>
+    context.addIssue({ code: "custom", path: option.split("."), message });
+  const isMapped = Object.entries(rules.namespaceMapping ?? {}).some(([from, to]) => from !== to);
+  if (rules.rollback && isMapped)
+    complain("namespaceMapping", "cannot be combined with rollback, which works in place");
+  if (rules.rollback && rules.existingResourcePolicy === "recreate")
+    complain("existingResourcePolicy", "is not for a rollback, which recreates only what cannot be updated");
+  if (rules.rollback && rules.uploaderConfig?.deleteExtraFiles === false)
+    complain("uploaderConfig.deleteExtraFiles", "cannot be false in a rollback");
+  if (!rules.restorePVs && (rules.existingVolumeDataPolicy ?? "none") !== "none")
+    complain("existingVolumeDataPolicy", "cannot be combined with restorePVs: false");
+  if (!rules.rollback && rules.undo) complain("undo", "is only for a rollback");
+}
 
 export const restoreFields = {
   ...connectionFields,
@@ -178,6 +234,11 @@ export const restoreFields = {
   allowPartiallyFailed: z.boolean().default(false),
   ...placementFields,
   ...restoreOnlyFields,
+  /**
+   * Signs the backup that undoes a rollback: the text of an OpenSSH Ed25519 private key without a passphrase.
+   * @default it is not signed
+   */
+  signingKey: signingField.signingKey,
   /** Labels of the restore's record. */
   labels: labelsSchema.optional(),
   /** Annotations of the restore's record. */
@@ -194,7 +255,8 @@ export const restoreSchema = z
     ...restoreFields,
   })
   .superRefine(checkFilters)
-  .superRefine(checkBackupChoice);
+  .superRefine(checkBackupChoice)
+  .superRefine(checkOverwriting);
 
 export type RestoreOptions = z.input<typeof restoreSchema>;
 export type RestoreSpec = z.output<typeof restoreSchema>;

@@ -25,6 +25,8 @@ export interface VolumeResult {
    * files were read. `live`: they may not fit together. Absent where nothing was saved, or the backup does not say.
    */
   consistency?: Consistency;
+  /** Set where a restore overwrites the data of a claim that exists: in its volume, or by giving it a new one. */
+  overwritten?: "in-place" | "replaced";
 }
 
 /** A run that ended. One that could not, throws a `LifeboatError`. */
@@ -90,6 +92,8 @@ export interface RestorePlan {
   items: PlannedItem[];
   /** For a clone with `prepare`: the names of the steps that would run. */
   steps?: string[];
+  /** The workloads that stand still while data or objects are overwritten. */
+  stops?: (ItemRef & { reason: string })[];
   mentions: Mention[];
   external: ExternalReference[];
   warnings: Problem[];
@@ -100,14 +104,15 @@ export interface RestorePlan {
 export type Outcome = "created" | "updated" | "recreated" | "skipped" | "failed";
 
 export interface RestoredItem extends ItemRef {
-  outcome: Outcome;
+  /** Only a rollback deletes. */
+  outcome: Outcome | "deleted";
   reason?: string;
 }
 
 export interface CloneResult extends RunResult {
   /** The `kube-system` UID of the target cluster. */
   clusterId: string;
-  counts: Record<Outcome, number>;
+  counts: Record<Outcome, number> & { deleted?: number };
   items: RestoredItem[];
   mentions: Mention[];
   external: ExternalReference[];
@@ -125,4 +130,6 @@ export interface CloneRunResult extends CloneResult {
 
 export interface RestoreResult extends CloneResult {
   backupName: string;
+  /** The backup that undoes this rollback. */
+  undoBackup?: string;
 }

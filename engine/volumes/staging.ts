@@ -10,7 +10,7 @@ import { volumeFailure, type VolumeRun } from "./run.js";
 
 export async function expectStagingClaim(
   run: VolumeRun,
-  loan?: Pick<StagingClaim, "lentBy" | "volumeName">,
+  loan?: Pick<StagingClaim, "lentBy" | "volumeName" | "reclaimPolicy">,
 ): Promise<StagingClaim> {
   return run.ledger.expect({
     type: "claim",

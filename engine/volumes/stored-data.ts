@@ -70,7 +70,7 @@ export class StoredVolumeData {
     return this.run(repository, script(repository));
   }
 
-  private open(namespace: string): Promise<Repository> {
+  open(namespace: string): Promise<Repository> {
     return this.dataAccess.repositories?.open(namespace) ?? Promise.reject(volumeFailure("there is no store"));
   }
 

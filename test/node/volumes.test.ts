@@ -1,5 +1,7 @@
 // One file, because files take turns on the lab and these tests must overlap: they mostly wait. The longest go first.
 import "./volumes/other-cluster.js";
+import "./volumes/rollback-example.js";
+import "./volumes/rollback.js";
 import "./volumes/methods.js";
 import "./volumes/faults.js";
 import "./volumes/repositories.js";

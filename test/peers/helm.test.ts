@@ -2,6 +2,7 @@
 import { describe, expect, test } from "vitest";
 import { ensureHelm, helmVersions } from "../../lab/helm.js";
 import { eventually, uniqueName } from "../support/kube.js";
+import { backUp } from "../support/runs.js";
 import { chart } from "./support/chart.js";
 import { cloneBeside, save, useCluster } from "./support/clusters.js";
 import { atRest, problemsOf, survey, versionOf } from "./support/observe.js";
@@ -93,6 +94,17 @@ describe.each(helmVersions)("Helm %s", (version) => {
     for (const rights of ["clusterroles", "clusterrolebindings"])
       await home.delete(rights, undefined, `shop-${namespace}`);
     expect(problemsOf(saved, await saved.restoreInto(home))).toEqual([]);
+    await expectWholeLife(home, namespace, password);
+  });
+
+  test.concurrent("so can one that is rolled back to a backup, and its history ends there", async () => {
+    const { namespace, password } = await install();
+    const saved = await backUp(namespace, { kubeconfig: home.kubeconfig });
+    await helm(home, namespace, "upgrade", "shop", shop, "--reuse-values", "--set=release=bad");
+    expect(problemsOf(saved, await saved.restore({ kubeconfig: home.kubeconfig, rollback: true }))).toEqual([]);
+    const { version, info } = JSON.parse(await helm(home, namespace, "status", "shop", "-o", "json"));
+    expect([version, info.status]).toEqual([2, "deployed"]);
+    expect((await home.get("clusterroles", undefined, `shop-${namespace}`)).metadata.labels.release).toBe("2");
     await expectWholeLife(home, namespace, password);
   });
 

@@ -1,3 +1,5 @@
+import { readFileSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { stringifyJson } from "../../engine/base/json.js";
 import { itemRef } from "../../engine/base/object.js";
 import { BackupWriter } from "../../engine/format/backup-writer.js";
@@ -47,4 +49,12 @@ export async function storedBackup(objects, options = {}) {
   };
   await useStore(spec.store, { forWriting: true }, (opened) => BackupWriter.use(opened, spec.name, encrypt, write));
   return { store, name: spec.name };
+}
+
+/** Takes from a backup in a directory all that Velero would not have written. */
+export function asForeignBackup({ store, name }, annotations = {}) {
+  const record = join(store, "backups", name, "velero-backup.json");
+  const { metadata, ...rest } = JSON.parse(readFileSync(record, "utf8"));
+  writeFileSync(record, JSON.stringify({ ...rest, metadata: { ...metadata, annotations } }));
+  rmSync(join(store, "backups", name, `${name}-lifeboat.json.gz`));
 }

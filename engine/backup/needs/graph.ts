@@ -84,7 +84,7 @@ export class ReferenceGraph {
   }
 
   private mayOwnState(resource: string): boolean {
-    return isCustomResource(resource) && this.source.survey.scope.objects.goesByLabels;
+    return isCustomResource(resource) && this.source.survey.scope.objects.isSelective;
   }
 
   private isLeftOut(ref: ItemRef, { metadata }: KubeObject): boolean {

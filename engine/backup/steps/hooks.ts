@@ -72,8 +72,9 @@ async function currentPlans(listed: Pod[], block: Block, run: BackupRun): Promis
   for (const { pod } of block.freezes) current.delete(pod.metadata.uid);
   return [...current.values()].flatMap((pod) => {
     const plan = planOf(pod, block, run);
-    if (!plan || hasStarted(pod)) return plan ?? [];
-    const message = "its hooks were not run, because none of its containers has started";
+    // A pod that keeps crashing is the usual reason for a rollback, and must not stand in the way of its undo backup.
+    if (!plan || (run.asItIs ? isRunning(pod) : hasStarted(pod))) return plan ?? [];
+    const message = `its hooks were not run, because none of its containers ${run.asItIs ? "runs" : "has started"}`;
     run.journal.warn({ code: "hook-skipped", object: itemRef("pods", pod.metadata), message });
     return [];
   });
@@ -170,9 +171,13 @@ function uidOf({ pod }: HookPlan): string {
 }
 
 /** A pod that has not cannot be writing, and has nowhere to run a hook. */
-function hasStarted({ status }: Pod): boolean {
+function hasStarted(pod: Pod): boolean {
+  return pod.status?.phase !== "Pending" || isRunning(pod);
+}
+
+function isRunning({ status }: Pod): boolean {
   const statuses = [...(status?.initContainerStatuses ?? []), ...(status?.containerStatuses ?? [])];
-  return status?.phase !== "Pending" || statuses.some(({ state }) => state?.running);
+  return statuses.some(({ state }) => state?.running);
 }
 
 /** A hook may have changed the block's objects, to record a log position for instance. */

@@ -1,9 +1,10 @@
 import type { Command } from "commander";
-import { createInterface } from "node:readline";
+
 import type { RunControl } from "../../base/journal.js";
-import { printable } from "../../base/printable.js";
-import { LifeboatError, listSome, OptionsError } from "../../base/problem.js";
+
+import { listSome, OptionsError } from "../../base/problem.js";
 import type { DeleteOptions } from "../../spec/catalog.js";
+import { confirm } from "../confirm.js";
 import { clusterFlags } from "../flags/cluster.js";
 import { addFlags, optionsOf } from "../flags/flag.js";
 import { readingKeyFlags } from "../flags/keys.js";
@@ -36,7 +37,8 @@ export function addBackupDelete(backups: Command): void {
     runCommand(command, given[0], async (control) => {
       const options = await optionsOf<DeleteOptions>(command);
       const names = await chosen(given, flags, options, control);
-      if (names.length > 0 && !flags.confirm) await confirm(names, control.signal);
+      if (names.length > 0 && !flags.confirm)
+        await confirm(`Delete ${listSome(names)} for good?`, "nothing was deleted", control.signal);
       const { deleteBackup } = await import("../../catalog/delete.js");
       const warnings = [];
       for (const name of names) warnings.push(...(await deleteBackup({ ...options, name }, control)).warnings);
@@ -59,16 +61,4 @@ async function chosen(
   const { listBackups } = await import("../../catalog/backups.js");
   const backups = await listBackups({ store }, control);
   return backups.filter(matches).map(({ name }) => name);
-}
-
-async function confirm(names: string[], signal?: AbortSignal): Promise<void> {
-  process.stderr.write(printable(`Delete ${listSome(names)} for good? [y/N] `));
-  const input = createInterface({ input: process.stdin, signal });
-  const answer = await new Promise<string | undefined>((resolve) =>
-    input.once("line", resolve).once("close", () => resolve(undefined)),
-  );
-  input.close();
-  if (!process.stdin.isTTY) process.stderr.write("\n");
-  if (answer === undefined) throw new OptionsError("nothing was deleted, because nobody answered", "Use --confirm.");
-  if (!/^y(es)?$/i.test(answer.trim())) throw new LifeboatError({ code: "cancelled", message: "nothing was deleted" });
 }

@@ -1,23 +1,27 @@
 import type { Command } from "commander";
 import { OptionsError } from "../../base/problem.js";
 import type { RestoreOptions } from "../../spec/restore.js";
+import type { RestorePlan } from "../../spec/result.js";
+import { confirm } from "../confirm.js";
 import { clusterFlags } from "../flags/cluster.js";
 import { policyConfigMapFlag, withConfigMaps } from "../flags/config-map.js";
 import { filterFlags } from "../flags/filters.js";
 import { addFlags, optionsOf } from "../flags/flag.js";
-import { readingKeyFlags, trustedSignerFlag } from "../flags/keys.js";
+import { readingKeyFlags, signingKeyFlag, trustedSignerFlag } from "../flags/keys.js";
 import { outputFlag, waitFlag } from "../flags/output.js";
 import { placementFlags } from "../flags/placement.js";
 import { recordFlags, storeReadingFlags } from "../flags/store.js";
 import { integer } from "../flags/values.js";
 import { hooksFlag, policyFlag, volumeAccessFlags } from "../flags/volumes.js";
 import { addExamples } from "../help.js";
-import { outcomeReport, planReport } from "../output/views.js";
+import { print } from "../output/terminal.js";
+import { outcomeReport, planReport, rollbackPreview } from "../output/views.js";
 import { runCommand } from "../runner.js";
 
 interface Flags {
   dryRun?: boolean;
   fromLatest?: boolean;
+  confirm?: boolean;
 }
 
 export function addRestoreCreate(restores: Command): void {
@@ -47,7 +51,38 @@ export function addRestoreCreate(restores: Command): void {
     { usage: "--preserve-nodeports[=false]", option: "preserveNodePorts", help: "keep the node ports of Services" },
     hooksFlag,
   ]);
+  addFlags(command, "Rollback", [
+    {
+      usage: "--rollback[=false]",
+      option: "rollback",
+      help: "make it all as it was: overwrite, and delete what is new",
+    },
+    { usage: "--confirm[=false]", help: "do not ask" },
+    { usage: "--undo[=false]", option: "undo", help: "false takes no backup first" },
+    {
+      usage: "--allow-other-cluster[=false]",
+      option: "allowOtherCluster",
+      help: "even if the backup is of another cluster",
+    },
+    { ...signingKeyFlag, help: "sign the undo backup with this OpenSSH Ed25519 key" },
+  ]);
   addFlags(command, "Volumes", [
+    {
+      usage: "--existing-volume-data-policy <policy>",
+      option: "existingVolumeDataPolicy",
+      choices: ["none", "full", "incremental"],
+      help: "overwrite claims that exist: none (default), full or incremental",
+    },
+    {
+      usage: "--delete-extra-files[=false]",
+      option: "uploaderConfig.deleteExtraFiles",
+      help: "then also delete files that the backup lacks",
+    },
+    {
+      usage: "--allow-existing-volume-mismatch[=false]",
+      option: "allowExistingVolumeMismatch",
+      help: "even on another volume than the saved one",
+    },
     { usage: "--restore-volumes[=false]", option: "restorePVs", help: "false restores claims without their data" },
     {
       usage: "--write-sparse-files[=false]",
@@ -68,6 +103,8 @@ export function addRestoreCreate(restores: Command): void {
     command,
     "lifeboat restore create --from-backup nightly --dry-run",
     "lifeboat restore create --from-backup nightly --namespace-mappings shop:shop-2",
+    "lifeboat restore create --from-backup nightly --include-objects shop/cm/settings",
+    "lifeboat restore create --from-backup before-upgrade --rollback",
   );
 
   command.action((name: string | undefined, flags: Flags) =>
@@ -78,9 +115,25 @@ export function addRestoreCreate(restores: Command): void {
       }
 
       const { planRestore, restore } = await import("../../restore/restore.js");
-      if (!flags.dryRun) return outcomeReport("Restore", await restore(options, control));
+      const approve = options.rollback
+        ? (plan: RestorePlan) => approveRollback(plan, options, flags, control.signal)
+        : undefined;
+      if (!flags.dryRun) return outcomeReport("Restore", await restore(options, { ...control, approve }));
       const plan = await planRestore(options, control);
       return planReport(name ?? plan.backupName ?? "", plan);
     }),
   );
+}
+
+async function approveRollback(
+  plan: RestorePlan,
+  { undo }: RestoreOptions,
+  flags: Flags,
+  signal?: AbortSignal,
+): Promise<void> {
+  print(process.stderr, rollbackPreview(plan, undo !== false, !flags.confirm));
+  if (flags.confirm) return;
+  if (!process.stdin.isTTY)
+    throw new OptionsError("nothing was changed, because there is no terminal to ask on", "Use --confirm.");
+  await confirm(`Roll back to ${plan.backupName}?`, "nothing was changed", signal);
 }

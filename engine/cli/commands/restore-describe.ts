@@ -33,6 +33,7 @@ export function addRestoreDescribe(restores: Command): void {
           ["Name", name],
           ["Phase", restore.phase],
           ["Backup", restore.backupName],
+          ["Undo backup", restore.undoBackup],
           ["Started", restore.startedAt],
           ["Completed", restore.completedAt],
           ["Objects", restore.items.length],

@@ -26,6 +26,12 @@ export const filterFlags: Flag[] = [
     option: "includeClusterResources",
     help: "all cluster-scoped objects, or none",
   },
+  {
+    usage: "--include-objects <list>",
+    option: "includedObjects",
+    parse: list,
+    help: "such as deploy/web,shop/cm/settings, with what they need",
+  },
   { usage: "-l, --selector <selector>", option: "labelSelector", help: "only objects with these labels" },
   {
     usage: "--or-selector <selectors>",

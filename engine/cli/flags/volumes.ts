@@ -7,13 +7,15 @@ export const engineNamespaceFlag: Flag = {
   help: "where movers run, not a filter (default: lifeboat)",
 };
 
+export const repositoryPasswordFlag: Flag = {
+  usage: "--repository-password-file <file>",
+  option: "repositoryPassword",
+  parse: secretIn("password file"),
+  help: "your own password for volume repositories",
+};
+
 export const volumeKeyFlags: Flag[] = [
-  {
-    usage: "--repository-password-file <file>",
-    option: "repositoryPassword",
-    parse: secretIn("password file"),
-    help: "your own password for volume repositories",
-  },
+  repositoryPasswordFlag,
   { usage: "--ebs-region <region>", option: "ebs.region", help: "where no zone tells the region" },
   { usage: "--ebs-endpoint <url>", option: "ebs.endpoint", help: "EC2 endpoint" },
   { usage: "--ebs-kms-key <id>", option: "ebs.kmsKeyId", help: "KMS key for restored EBS volumes" },

@@ -74,7 +74,7 @@ export function withReason(item: ItemRef & { reason?: string }): string {
   return `${itemKey(item)}${item.reason ? ` (${item.reason})` : ""}`;
 }
 
-export function outcomeReport(noun: string, result: CloneResult): Report {
+export function outcomeReport(noun: string, result: CloneResult & { undoBackup?: string }): Report {
   const counts = Object.entries(result.counts)
     .filter(([, count]) => count > 0)
     .map(([outcome, count]) => `${count} ${outcome}`);
@@ -82,8 +82,24 @@ export function outcomeReport(noun: string, result: CloneResult): Report {
     sentence(`${noun} ${result.name} ${result.phase}: ${counts.join(", ") || "no objects"}`),
     ...volumeSection(result.volumes),
     ...externalSection(result.external),
+    ...(result.undoBackup
+      ? ["", `To undo it: lifeboat restore create --from-backup ${result.undoBackup} --rollback`]
+      : []),
   ].join("\n");
   return { document: result, text, phase: result.phase, problems: result };
+}
+
+/** What a rollback will change. Its warnings are printed at its end, which is too late for someone who is asked. */
+export function rollbackPreview(plan: RestorePlan, canBeUndone: boolean, withWarnings: boolean): string {
+  const changes = plan.items.filter(({ action }) => action !== "skip");
+  return [
+    changes.length > 0 ? columns(changes.map((item) => [item.action, withReason(item)])) : "No object changes.",
+    ...volumeSection(plan.volumes.filter(({ verdict }) => verdict !== "skipped")),
+    ...section("Stopped meanwhile", plan.stops?.map(withReason) ?? []),
+    ...(withWarnings ? problemSections(plan) : []),
+    "",
+    canBeUndone ? "A backup that undoes this is taken first." : "This cannot be undone.",
+  ].join("\n");
 }
 
 export function planReport(name: string, plan: RestorePlan): Report {
@@ -96,6 +112,7 @@ export function planReport(name: string, plan: RestorePlan): Report {
     columns(plan.items.map((item) => [item.action, withReason(item)])),
     ...section("Steps", plan.steps ?? []),
     ...volumeSection(plan.volumes),
+    ...section("Stopped meanwhile", plan.stops?.map(withReason) ?? []),
     ...externalSection(plan.external),
     ...mentionSection(plan.mentions),
     "",

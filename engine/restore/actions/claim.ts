@@ -2,10 +2,11 @@ import { removeAt, valueAt } from "../../base/field-path.js";
 import { type KubeObject, removeMarks } from "../../base/object.js";
 import type { Claim } from "../../kube/builtin-kinds.js";
 import type { RestoreItemAction } from "../../spec/plugin.js";
+import type { RestoreRules } from "../../spec/restore.js";
 import type { Fates } from "../plan/claim-fate.js";
 import { actionFor } from "./action.js";
 
-function forgetBinding({ metadata }: KubeObject): void {
+export function forgetClaimBinding({ metadata }: KubeObject): void {
   removeMarks(
     metadata,
     "pv.kubernetes.io/*",
@@ -18,12 +19,12 @@ function forgetBinding({ metadata }: KubeObject): void {
   );
 }
 
-export function claimAction(fates: Fates): RestoreItemAction {
+export function claimAction(fates: Fates, { rollback }: RestoreRules): RestoreItemAction {
   return actionFor("persistentvolumeclaims", {
     execute(item, { ref, saved }) {
       const fate = fates.ofClaim(ref);
       const { volumeName } = (saved as Claim).spec;
-      forgetBinding(item);
+      forgetClaimBinding(item);
       if (fate?.way === "rebind")
         return { additionalItems: [{ resource: "persistentvolumes", name: volumeName ?? "" }] };
       removeAt(item, "spec.volumeName");
@@ -37,8 +38,10 @@ export function claimAction(fates: Fates): RestoreItemAction {
         );
       return undefined;
     },
+    // A bound claim's spec cannot go back: no volume shrinks.
+    merge: (live, wanted) => (rollback ? { ...wanted, spec: live.spec } : undefined),
     ignoreAssigned(item, wanted) {
-      forgetBinding(item);
+      forgetClaimBinding(item);
       removeAt(item, "spec.dataSource", "spec.dataSourceRef", "spec.selector");
       for (const path of ["spec.volumeName", "spec.storageClassName"]) if (!valueAt(wanted, path)) removeAt(item, path);
     },

@@ -6,7 +6,7 @@ import type { KindIndex } from "../../kube/kind-index.js";
 import type { RestoreActionContext, RestoreActionResult, RestoreItemAction } from "../../spec/plugin.js";
 import type { Surroundings } from "../audit/surroundings.js";
 import { confineHelmRelease } from "../mapping/helm.js";
-import { isCopied, type RestoreRun, targetNamespace } from "../run.js";
+import { isCopied, isMapped, type RestoreRun } from "../run.js";
 import { actionFor } from "./action.js";
 
 // With these, a tool that manages the original would take the copy for its own, and prune or overwrite it.
@@ -33,19 +33,19 @@ export function copyActions(run: RestoreRun, surroundings: Surroundings, kinds: 
   const isCopy = (ref: ItemRef): boolean => isCopied(run, homeOf(ref)) && !mayPass(ref);
   const hasOriginal = (ref: ItemRef): boolean =>
     isCopy(ref) && ["clone", "beside"].includes(surroundings.landingOf(ref.namespace));
-  const isMapped = (namespace: string): boolean => targetNamespace(run.rules, namespace) !== namespace;
+
   return [
     { name: "untrack", execute: (item, { ref, saved }) => (isCopy(ref) ? untrack(item, saved) : undefined) },
     actionFor(["endpoints", "endpointslices.discovery.k8s.io"], {
       execute: (item, context) =>
-        isCopy(context.ref) ? dropSourceAddresses(item, context, surroundings, isMapped) : undefined,
+        isCopy(context.ref) ? dropSourceAddresses(item, context, surroundings, run) : undefined,
     }),
     actionFor(["secrets", "configmaps"], {
       execute(item, { ref, warn }) {
-        if (!hasOriginal(ref) || !isMapped(ref.namespace ?? "")) return;
+        if (!hasOriginal(ref) || !isMapped(run.rules, ref.namespace ?? "")) return;
         const dropped = confineHelmRelease(item, ref.resource, ({ namespace = ref.namespace ?? "", ...type }) => {
           const kind = kinds.ofType(type);
-          return (kind?.namespaced ?? true) && isMapped(namespace);
+          return (kind?.namespaced ?? true) && isMapped(run.rules, namespace);
         });
         if (dropped.length === 0) return;
         warn({
@@ -75,13 +75,13 @@ function dropSourceAddresses(
   item: KubeObject,
   { ref, warn }: RestoreActionContext,
   { addresses }: Surroundings,
-  isMapped: (namespace: string) => boolean,
+  run: RestoreRun,
 ): RestoreActionResult | undefined {
   let dropped = 0;
   const isElsewhere = ({ ip, addresses: others = [], targetRef }: Target): boolean => {
     const isSources =
       [ip ?? "", ...others].some((address) => addresses.has(address)) ||
-      (targetRef?.kind === "Pod" && isMapped(targetRef.namespace ?? ref.namespace ?? ""));
+      (targetRef?.kind === "Pod" && isMapped(run.rules, targetRef.namespace ?? ref.namespace ?? ""));
     if (isSources) dropped++;
     return !isSources;
   };

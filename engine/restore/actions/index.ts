@@ -19,6 +19,7 @@ import { resourceClaimAction } from "./resource-claim.js";
 import { secretAction } from "./secret.js";
 import { serviceAction } from "./service.js";
 import { serviceAccountAction } from "./service-account.js";
+import { stoppedAction } from "./stopped.js";
 import { customClassMappingAction, storageClassMappingAction } from "./storage-class-mapping.js";
 import { volumeAction } from "./volume.js";
 import { volumeSnapshotActions } from "./volume-snapshot.js";
@@ -51,7 +52,8 @@ export function restoreActions(
     podAction,
     jobAction,
     workloadAction,
-    claimAction(fates),
+    stoppedAction,
+    claimAction(fates, run.rules),
     volumeAction(run, fates),
     ...volumeSnapshotActions(run),
     resourceClaimAction,

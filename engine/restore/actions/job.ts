@@ -5,7 +5,7 @@ import { actionFor } from "./action.js";
 
 const uidLabels = ["controller-uid", "batch.kubernetes.io/controller-uid"];
 
-function forgetUid(job: KubeObject): void {
+export function forgetUid(job: KubeObject): void {
   if (valueAt<boolean>(job, "spec.manualSelector")) return;
   removeAt(job, "spec.selector");
   for (const metadata of [job.metadata, valueAt<ObjectMeta>(job, "spec.template.metadata") ?? {}])

@@ -21,7 +21,7 @@ const selectorHolders = [
 ];
 
 /** Removes what the scheduler, admission and the network plugin added, and would refuse or misread on a new pod. */
-function unassign(pod: KubeObject): void {
+export function unassignPod(pod: KubeObject): void {
   const account = (pod as Pod).spec.serviceAccountName;
   removeAt(pod, "spec.nodeName", "spec.priority", "spec.preemptionPolicy", "spec.overhead", "spec.ephemeralContainers");
   removeMarks(pod.metadata, ...networkMarks, "topology.kubernetes.io/zone", "topology.kubernetes.io/region");
@@ -53,7 +53,7 @@ export const podAction = actionFor("pods", {
     if (hasEnded(saved)) return { skip: `it had ${saved.status?.phase === "Failed" ? "failed" : "finished"}` };
     if (saved.metadata.annotations?.["kubernetes.io/config.mirror"] !== undefined)
       return { skip: "it mirrors a static pod of its node" };
-    unassign(item);
+    unassignPod(item);
     return {
       additionalItems: claimNamesOf(saved).map((name) => ({
         resource: "persistentvolumeclaims",
@@ -62,5 +62,5 @@ export const podAction = actionFor("pods", {
       })),
     };
   },
-  ignoreAssigned: unassign,
+  ignoreAssigned: unassignPod,
 });

@@ -3,7 +3,7 @@ import { actionFor } from "./action.js";
 import { isGeneratedToken } from "./service-account.js";
 
 /** The token controller fills these in for the account's new UID. */
-function forgetToken(secret: KubeObject): void {
+export function forgetToken(secret: KubeObject): void {
   if (secret.type !== "kubernetes.io/service-account-token") return;
   const data = (secret.data ?? {}) as Fields;
   for (const key of ["token", "ca.crt", "namespace"]) delete data[key];

@@ -37,8 +37,8 @@ function union(live: KubeObject, wanted: KubeObject, winner: "live" | "wanted"):
   return merged;
 }
 
-/** A controller makes each namespace's `default` account at once, so accounts are always merged. */
-export function serviceAccountAction({ existingResourcePolicy }: RestoreRules): RestoreItemAction {
+/** A controller makes each namespace's `default` account at once, so accounts are merged, except by a rollback. */
+export function serviceAccountAction({ existingResourcePolicy, rollback }: RestoreRules): RestoreItemAction {
   return actionFor("serviceaccounts", {
     async execute(item, { ref, backup }) {
       const gone = new Set<string | undefined>();
@@ -48,6 +48,7 @@ export function serviceAccountAction({ existingResourcePolicy }: RestoreRules): 
       }
       filterAt<{ name?: string }>(item, "secrets", ({ name }) => !gone.has(name));
     },
-    merge: (live, wanted) => union(live, wanted, existingResourcePolicy === "none" ? "live" : "wanted"),
+    merge: (live, wanted) =>
+      rollback ? undefined : union(live, wanted, existingResourcePolicy === "none" ? "live" : "wanted"),
   });
 }

@@ -34,6 +34,17 @@ export function lostItsChosenAddress(saved: KubeObject, restored: KubeObject): b
   );
 }
 
+/** For a Service that still has its field managers. */
+export function unassignService(service: KubeObject): void {
+  const author = authorship(service);
+  const assigned = ["clusterIP", "ipFamilies", "healthCheckNodePort"].filter(
+    (field) => !author.chose(field) && valueAt<string>(service, `spec.${field}`) !== "None",
+  );
+  if (assigned.includes("clusterIP")) assigned.push("clusterIPs");
+  removeAt(service, ...assigned.map((field) => `spec.${field}`));
+  for (const port of valuesAt<Port>(service, "spec.ports[]")) if (!author.chosePort(port)) delete port.nodePort;
+}
+
 export function serviceAction(run: RestoreRun): RestoreItemAction {
   return actionFor("services", {
     execute(item, context) {

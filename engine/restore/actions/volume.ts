@@ -6,7 +6,7 @@ import type { Fates } from "../plan/claim-fate.js";
 import { isCopied, type RestoreRun } from "../run.js";
 import { actionFor } from "./action.js";
 
-function forgetBinding(volume: KubeObject): void {
+export function forgetVolumeBinding(volume: KubeObject): void {
   removeMarks(volume.metadata, "pv.kubernetes.io/bound-by-controller");
   removeAt(volume, "spec.claimRef.uid", "spec.claimRef.resourceVersion");
   filterAt<string>(volume, "metadata.finalizers", (finalizer) => !finalizer.startsWith("external-attacher/"));
@@ -37,11 +37,11 @@ export function volumeAction(run: RestoreRun, fates: Fates): RestoreItemAction {
       const skip = reasonToSkip(run, fates, item as Volume);
       if (skip) return { skip };
       await checkStillOurs(item as Volume, context);
-      return forgetBinding(item);
+      return forgetVolumeBinding(item);
     },
     ignoreAssigned(item) {
       // A Released volume still names its dead claim's UID, and that difference is the one to mend.
-      if ((item as Volume).status?.phase !== "Released") forgetBinding(item);
+      if ((item as Volume).status?.phase !== "Released") forgetVolumeBinding(item);
     },
     merge(live, wanted) {
       const [holder, claim] = [(live as Volume).spec.claimRef, (wanted as Volume).spec.claimRef];

@@ -1,9 +1,10 @@
-import { removeMarks } from "../../base/object.js";
+import { type KubeObject, removeMarks } from "../../base/object.js";
 import { podSpecPaths } from "../../kube/builtin-kinds.js";
 import { actionFor } from "./action.js";
 
-export const workloadAction = actionFor(Object.keys(podSpecPaths), {
-  // Counters that the controllers keep.
-  ignoreAssigned: ({ metadata }) =>
-    removeMarks(metadata, "deployment.kubernetes.io/*", "deprecated.daemonset.template.generation"),
-});
+/** Those that the controllers keep. */
+export function forgetCounters({ metadata }: KubeObject): void {
+  removeMarks(metadata, "deployment.kubernetes.io/*", "deprecated.daemonset.template.generation");
+}
+
+export const workloadAction = actionFor(Object.keys(podSpecPaths), { ignoreAssigned: forgetCounters });

@@ -2,7 +2,7 @@
 import { groupBy } from "../../base/collections.js";
 import { valueAt, valuesAt } from "../../base/field-path.js";
 import type { KubeObject } from "../../base/object.js";
-import { claimNamesOf, hasEnded, type Pod, podSpecPaths } from "../../kube/builtin-kinds.js";
+import { claimNamesOf, hasEnded, makesClaim, type Pod, podSpecPaths } from "../../kube/builtin-kinds.js";
 import type { PlannedPod } from "../../volumes/fill/request.js";
 import { type Plan, type Step, wantedOf } from "../plan/plan.js";
 import type { RestoreRun } from "../run.js";
@@ -51,11 +51,8 @@ function usersIn({ source, target, action, slot }: Step, object: KubeObject, cla
     isComing: action === "create",
   };
   const named = isPod ? claimNamesOf(template) : valuesAt<string>(spec, "volumes[].persistentVolumeClaim.claimName");
-  const prefixes = valuesAt<string>(object, "spec.volumeClaimTemplates[].metadata.name").map(
-    (name) => `${name}-${target.name}-`,
-  );
   const replicas = groupBy(
-    claimNames.filter((name) => prefixes.includes(name.replace(/\d+$/, ""))),
+    claimNames.filter((name) => makesClaim(object, name)),
     (name) => /\d+$/.exec(name)?.[0],
   );
   return replicas.size > 0

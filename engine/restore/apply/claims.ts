@@ -1,10 +1,10 @@
 import { groupBy, remember, unique } from "../../base/collections.js";
-import { valuesAt } from "../../base/field-path.js";
+
 import { itemKey, type KubeObject, qualifiedName } from "../../base/object.js";
 import { LifeboatError, problemOf } from "../../base/problem.js";
 import { unless } from "../../kube/api-error.js";
 import { endpoints } from "../../kube/api-kind.js";
-import type { Claim, Volume } from "../../kube/builtin-kinds.js";
+import { type Claim, makesClaim, type Volume } from "../../kube/builtin-kinds.js";
 import type { Name } from "../../kube/cluster.js";
 import { fillGroup } from "../../volumes/fill/group.js";
 import { NodeChooser } from "../../volumes/fill/node-choice.js";
@@ -33,13 +33,13 @@ export class ClaimFiller {
   constructor(
     private readonly run: RestoreRun,
     private readonly plan: Plan,
-    private readonly fill: FillRun,
+    private readonly fillRun: FillRun,
   ) {
     const fates = new Fates(run);
     this.steps = [...plan.steps.values()].filter(
-      ({ source, action }) => source.resource === claims && action !== "skip",
+      ({ source, action, overwrite }) => source.resource === claims && (action !== "skip" || overwrite),
     );
-    for (const step of this.steps.filter(({ action }) => action === "create")) {
+    for (const step of this.steps.filter(({ action, overwrite }) => action === "create" || overwrite)) {
       const fate = fates.ofClaim(step.source);
       if (fate?.way !== "fill") continue;
       const savedVolume = fates.volumeOf(run.source.items.read(step.source) as Claim);
@@ -48,6 +48,7 @@ export class ClaimFiller {
         claim: wantedOf(plan, step).object as Claim,
         savedVolume,
         inPlace: !isCopied(run, step.source.namespace),
+        existing: step.overwrite,
       });
     }
     this.byTarget = new Map(this.steps.map((step) => [qualifiedName(step.target), step]));
@@ -56,18 +57,27 @@ export class ClaimFiller {
       (user) => user.isComing && this.stepsToFill(user.pod.namespace, user.claims).length === 0,
     );
     this.chooser = new NodeChooser(
-      fill,
+      fillRun,
       unplaced.map(({ pod }) => pod),
     );
     this.group(users);
   }
 
+  /** The claims that are to be made with the backup's data. */
+  stepsToCreate(): Step[] {
+    return [...this.requests.keys()].filter(({ action }) => action === "create");
+  }
+
+  /** Puts its data into a volume, unless that has been done. */
+  async fill(step: Step): Promise<Filled> {
+    return (await this.filled(this.groups.get(step) as Group)).get(this.requests.get(step) as FillRequest) as Filled;
+  }
+
   /** Points the claim at a volume that holds its data. A claim that cannot have one is not created at all. */
   async attach(step: Step, claim: KubeObject): Promise<void> {
-    const [request, group] = [this.requests.get(step), this.groups.get(step)];
-    if (!request || !group) return;
+    if (!this.requests.has(step) || step.action !== "create") return;
     try {
-      const { kept, ...binding } = (await this.filled(group)).get(request) as Filled;
+      const { kept, ...binding } = await this.fill(step);
       Object.assign((claim as Claim).spec, binding);
       if (kept) reviseVerdict(this.plan, step, step.target.name, keptVerdict);
     } catch (error) {
@@ -85,7 +95,7 @@ export class ClaimFiller {
 
   /** Someone else made the claim while its volume was being filled. */
   checkNotOvertaken(step: Step): void {
-    if (!this.requests.has(step) || step.outcome === "created") return;
+    if (!this.requests.has(step) || step.outcome === "created" || step.overwrite?.way === "in-place") return;
     const message = "something created it during the restore, so it does not have the backup's data";
     this.run.journal.error({
       code: "volume-not-filled",
@@ -97,11 +107,8 @@ export class ClaimFiller {
 
   /** A StatefulSet makes an empty claim in place of any that is missing. */
   checkClaimsExist(step: Step, statefulSet: KubeObject): void {
-    const prefixes = valuesAt<string>(statefulSet, "spec.volumeClaimTemplates[].metadata.name").map(
-      (name) => `${name}-${step.target.name}-`,
-    );
     const own = this.steps.filter(
-      ({ target }) => target.namespace === step.target.namespace && prefixes.includes(target.name.replace(/\d+$/, "")),
+      ({ target }) => target.namespace === step.target.namespace && makesClaim(statefulSet, target.name),
     );
     const missing = own.find((claim) => !claim.uid);
     if (!missing) return;
@@ -114,7 +121,7 @@ export class ClaimFiller {
   private filled(group: Group): Promise<Map<FillRequest, Filled>> {
     return remember(this.fills, group, async () => {
       const fixed = await Promise.all(group.others.map((claim) => this.volumeOf(claim)));
-      return fillGroup(this.fill, this.chooser, { ...group, fixed: fixed.flatMap((volume) => volume ?? []) });
+      return fillGroup(this.fillRun, this.chooser, { ...group, fixed: fixed.flatMap((volume) => volume ?? []) });
     });
   }
 

@@ -135,7 +135,8 @@ export class Executor {
     if (crd) await this.established(crd);
     checkRequirements(step);
     if (resource === "persistentvolumeclaims") await this.claims.attach(step, wanted.object);
-    if (resource === "statefulsets.apps" && step.action === "create") this.claims.checkClaimsExist(step, wanted.object);
+    if (resource === "statefulsets.apps" && (step.action === "create" || this.run.rollback))
+      this.claims.checkClaimsExist(step, wanted.object);
     const followup =
       this.deferred.has(step) && this.leaveToController(step) ? undefined : await this.writer.write(step, wanted);
     if (followup && (followup.owners || followup.managers || followup.status)) this.followups.set(step, followup);

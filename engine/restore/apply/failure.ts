@@ -1,5 +1,5 @@
 import type { ItemRef } from "../../base/object.js";
-import { LifeboatError, type Problem, problemOf } from "../../base/problem.js";
+import { LifeboatError, messageOf, type Problem, problemOf } from "../../base/problem.js";
 import { ApiError } from "../../kube/api-error.js";
 
 /** Thrown by a step that must wait for another. */
@@ -30,6 +30,10 @@ export function isFatal(error: unknown): boolean {
   );
 }
 
+export function isImmutable(error: unknown): boolean {
+  return /immutable|may not change|updates to .* are forbidden/.test(messageOf(error));
+}
+
 /** The API server quotes the values that it refuses. With `confidential`, they are taken out. */
 export function failureOf(error: unknown, object: ItemRef, confidential: boolean): Problem {
   const problem = problemOf(error, "not-ready", object);
@@ -40,9 +44,7 @@ export function failureOf(error: unknown, object: ItemRef, confidential: boolean
     if (!quotesNothing)
       message = `the API server refused it (${error.body.reason || error.status})${fields.length > 0 ? ` for ${fields.join(", ")}` : ""}`;
   }
-  const immutable =
-    /immutable|may not change|updates to .* are forbidden/.test(problem.message) &&
-    "To replace it, set existingResourcePolicy to recreate.";
+  const immutable = isImmutable(error) && "To replace it, set existingResourcePolicy to recreate.";
   return {
     ...problem,
     message: message.length > 1000 ? `${message.slice(0, 500)} … ${message.slice(-500)}` : message,

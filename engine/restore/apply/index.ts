@@ -1,4 +1,5 @@
-import type { CloneResult, Outcome } from "../../spec/result.js";
+import { lazy } from "../../base/collections.js";
+import type { CloneResult, RestoredItem } from "../../spec/result.js";
 import { Ledger } from "../../volumes/cleanup/ledger.js";
 import type { FillRun } from "../../volumes/fill/request.js";
 import { Movers } from "../../volumes/movers/movers.js";
@@ -11,20 +12,21 @@ import { Executor } from "./executor.js";
 import { finishPods, type HookCounts } from "./pods.js";
 import { awaitReadiness } from "./readiness.js";
 
-/** Writes the steps that are due, and brings up their pods. Each step may be due only once. */
-export type WriteStage = (isDue: (step: Step) => boolean) => Promise<HookCounts>;
-type Stages = (write: WriteStage) => Promise<HookCounts>;
+/** Writes the steps that are due, awaits `onceWritten`, and brings up their pods. Each step may be due only once. */
+export type WriteStage = (isDue: (step: Step) => boolean, onceWritten?: () => Promise<void>) => Promise<HookCounts>;
+type Stages = (write: WriteStage, claims: ClaimFiller) => Promise<HookCounts>;
 
 /** Does what the plan says, all in one stage unless `stages` divides it. Each step has its outcome afterwards. */
 export async function applyPlan(
   run: RestoreRun,
   plan: Plan,
   stages: Stages = (write) => write(() => true),
+  beforeOverwriting?: FillRun["beforeOverwriting"],
 ): Promise<HookCounts> {
   try {
-    const hooks = await writeAll(run, plan, stages);
+    const hooks = await writeAll(run, plan, stages, beforeOverwriting);
     await checkPods(run, plan);
-    if (run.rules.waitForReady) await awaitReadiness(run, plan);
+    if (run.rules.waitForReady || run.rollback) await awaitReadiness(run, plan);
     await readBack(run, plan);
     return hooks;
   } finally {
@@ -32,7 +34,12 @@ export async function applyPlan(
   }
 }
 
-function writeAll(run: RestoreRun, plan: Plan, stages: Stages): Promise<HookCounts> {
+function writeAll(
+  run: RestoreRun,
+  plan: Plan,
+  stages: Stages,
+  beforeOverwriting: FillRun["beforeOverwriting"],
+): Promise<HookCounts> {
   const { cluster, rules, journal, signal, source } = run;
   const store = source.repositories?.store;
   return Ledger.use({ cluster, access: rules, journal, store }, async (ledger) => {
@@ -40,6 +47,8 @@ function writeAll(run: RestoreRun, plan: Plan, stages: Stages): Promise<HookCoun
     const download = {
       sparse: rules.uploaderConfig?.writeSparseFiles ?? true,
       parallel: rules.uploaderConfig?.parallelFilesDownload,
+      incremental: rules.existingVolumeDataPolicy === "incremental",
+      deletesExtra: rules.rollback === true || rules.uploaderConfig?.deleteExtraFiles,
     };
     const fill: FillRun = {
       ...base,
@@ -47,20 +56,35 @@ function writeAll(run: RestoreRun, plan: Plan, stages: Stages): Promise<HookCoun
       repositories: source.repositories,
       download,
       disposable: run.copy !== undefined,
+      beforeOverwriting,
     };
-    const executor = new Executor(run, plan, new ClaimFiller(run, plan, fill));
-    return stages(async (isDue) => {
-      await executor.execute(isDue);
+    const claims = new ClaimFiller(run, plan, fill);
+    // Not before the first stage, since a rollback changes its steps until then.
+    const executor = lazy(() => new Executor(run, plan, claims));
+    return stages(async (isDue, onceWritten) => {
+      await executor().execute(isDue);
+      await onceWritten?.();
       return finishPods(run, plan, fill, isDue);
-    });
+    }, claims);
   });
 }
 
-export function resultOf(name: string, { cluster, journal }: RestoreRun, plan: Plan): CloneResult {
-  const counts: Record<Outcome, number> = { created: 0, updated: 0, recreated: 0, skipped: 0, failed: 0 };
+export function resultOf(name: string, { cluster, journal, rollback }: RestoreRun, plan: Plan): CloneResult {
+  const counts: CloneResult["counts"] = {
+    created: 0,
+    updated: 0,
+    recreated: 0,
+    ...(rollback && { deleted: 0 }),
+    skipped: 0,
+    failed: 0,
+  };
   const items = plan.waves.flat().map(({ target, outcome = "failed", reason }) => {
-    counts[outcome]++;
-    return { ...target, outcome, ...(reason && { reason }) };
+    counts[outcome] = (counts[outcome] ?? 0) + 1;
+    // Spelled out, since a spread makes an object four times as large.
+    const { resource, namespace, name } = target;
+    const item: RestoredItem = namespace ? { resource, namespace, name, outcome } : { resource, name, outcome };
+    if (reason) item.reason = reason;
+    return item;
   });
   const { phase, warnings, errors } = journal;
   return {

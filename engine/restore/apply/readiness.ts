@@ -1,10 +1,11 @@
 import { pollUntil } from "../../base/concurrency.js";
 import { milliseconds } from "../../base/duration.js";
 import { valueAt, valuesAt } from "../../base/field-path.js";
-import type { KubeObject } from "../../base/object.js";
+import { itemKey, type KubeObject } from "../../base/object.js";
 import { conditionOf, holds, type Pod } from "../../kube/builtin-kinds.js";
 import { findExisting } from "../plan/find-existing.js";
 import type { Plan, Step } from "../plan/plan.js";
+import { readIfSound } from "../plan/readable.js";
 import type { RestoreRun } from "../run.js";
 
 export const workloads = [
@@ -30,22 +31,58 @@ export function whyNotReady(object: KubeObject): string | undefined {
   const isDaemon = object.kind === "DaemonSet";
   const wanted = count(isDaemon ? "status.desiredNumberScheduled" : "spec.replicas");
   const ready = count(isDaemon ? "status.numberReady" : "status.readyReplicas");
-  const updated =
-    object.kind === "Deployment" && !valueAt(object, "spec.paused") ? count("status.updatedReplicas") : wanted;
+  const updated = updatedPods(object) ?? wanted;
   const failure = holds(object, "ReplicaFailure") ? ` (${conditionOf(object, "ReplicaFailure")?.message})` : "";
+  // Pods of another template count among the ready ones.
+  if (
+    object.kind === "Deployment" &&
+    count("status.replicas") > Math.max(updated, wanted) &&
+    updated >= wanted &&
+    updatedPods(object) !== undefined
+  )
+    return "it still has pods of another template";
   return Math.min(ready, updated) >= wanted
     ? undefined
     : `${Math.min(ready, updated)} of its ${wanted} pods are ready${failure}`;
 }
 
+/** Undefined for a workload that is not meant to bring all of its pods up to its template. */
+function updatedPods(object: KubeObject): number | undefined {
+  const strategy = valueAt<{ type?: string; rollingUpdate?: { partition?: number } }>(object, "spec.updateStrategy");
+  const rolls =
+    object.kind === "Deployment"
+      ? !valueAt(object, "spec.paused")
+      : strategy?.type === "RollingUpdate" && !strategy.rollingUpdate?.partition;
+  const path = object.kind === "DaemonSet" ? "status.updatedNumberScheduled" : "status.updatedReplicas";
+  return rolls ? (valueAt<number>(object, path) ?? 0) : undefined;
+}
+
 /** Waits for the restored workloads that no other controls, and reports each that never gets ready. */
-export async function awaitReadiness({ cluster, rules, journal, signal }: RestoreRun, plan: Plan): Promise<void> {
+export async function awaitReadiness(
+  { cluster, rules, journal, signal, source }: RestoreRun,
+  plan: Plan,
+): Promise<void> {
+  // Unless it is asked to, a rollback does not wait for more than there was.
+  const isExpected = (was: KubeObject | undefined): boolean => rules.waitForReady || (!!was && !whyNotReady(was));
   const isAwaited = (step: Step): boolean =>
     workloads.includes(step.target.resource) &&
     !!step.uid &&
     step.outcome !== "failed" &&
     !step.owners?.some(({ controller, apiVersion }) => controller && /^(apps\/|batch\/|v1$)/.test(apiVersion));
-  const pending = new Map([...plan.steps.values()].filter(isAwaited).map((step) => [step, "it is gone"]));
+  const restored = [...plan.steps.values()].filter(
+    (step) => isAwaited(step) && isExpected(readIfSound(source.items, step.source)),
+  );
+  const known = new Set(
+    [...plan.steps.values(), ...plan.additions.filter(({ outcome }) => outcome === "deleted")].map(({ target }) =>
+      itemKey(target),
+    ),
+  );
+  const restarted = plan.stops
+    .filter(
+      ({ target, live }) => workloads.includes(target.resource) && !known.has(itemKey(target)) && isExpected(live),
+    )
+    .map(({ target, kind }): Step => ({ source: target, target, kind, action: "skip" }));
+  const pending = new Map([...restored, ...restarted].map((step) => [step, "it is gone"]));
   const total = pending.size;
   const allReady = async (): Promise<boolean> => {
     await findExisting(cluster, [...pending.keys()], plan.kinds, (step, live) => {

@@ -1,36 +1,34 @@
-import { remember } from "../../base/collections.js";
-import { forEachConcurrently, pollUntil } from "../../base/concurrency.js";
+import { pollUntil } from "../../base/concurrency.js";
 import { milliseconds } from "../../base/duration.js";
-import { itemRef, type KubeObject, type ObjectMeta } from "../../base/object.js";
+import { valueAt } from "../../base/field-path.js";
+import { itemRef, type KubeObject } from "../../base/object.js";
 import { LifeboatError, problemOf } from "../../base/problem.js";
 import { ApiError, hasStatus, unless } from "../../kube/api-error.js";
 import { type ApiKind, hasStatusIn } from "../../kube/api-kind.js";
 import { type Cluster, isGone } from "../../kube/cluster.js";
 import type { KindIndex } from "../../kube/kind-index.js";
+import { type LabelSelector, matchesSelector } from "../../spec/selector.js";
 import { stripServerFields } from "../plan/saved-object.js";
 import type { RestoreRun } from "../run.js";
+import { type Dependent, Dependents } from "./dependents.js";
 import { ownManager } from "./managers.js";
-
-interface Dependent {
-  kind: ApiKind;
-  metadata: Pick<ObjectMeta, "name" | "namespace" | "ownerReferences">;
-}
 
 /** Replaces objects without taking their dependents down with them. */
 export class Recreator {
-  private readonly dependents = new Map<string | undefined, Promise<Dependent[]>>();
+  private readonly dependents: Dependents;
 
   constructor(
     private readonly run: RestoreRun,
-    private readonly kinds: KindIndex,
-  ) {}
+    kinds: KindIndex,
+  ) {
+    this.dependents = new Dependents(run.cluster, kinds);
+  }
 
   async replace<T>(kind: ApiKind, live: KubeObject, replacement: KubeObject, create: () => Promise<T>): Promise<T> {
     const { cluster, rules } = this.run;
-    const { namespace, uid } = live.metadata;
+    const { uid } = live.metadata;
     await this.checkAcceptable(kind, replacement);
-    const all = await remember(this.dependents, namespace, () => this.scan(namespace));
-    const dependents = all.filter(({ metadata }) => metadata.ownerReferences?.some((owner) => owner.uid === uid));
+    const dependents = await this.dependents.of(live.metadata);
 
     // From the delete on, a cancellation must not leave the object missing or its dependents loose.
     const timeout = milliseconds(rules.terminatingResourceTimeout);
@@ -56,7 +54,15 @@ export class Recreator {
       );
       throw error;
     } finally {
-      await this.relink(steadfast, dependents, uid, (await steadfast.get(kind, live.metadata))?.metadata.uid);
+      const successor = await steadfast.get(kind, live.metadata);
+      const strays = rules.rollback && successor ? dependents.filter((one) => isStray(one, uid, successor)) : [];
+      for (const stray of strays) await steadfast.delete(stray.kind, stray.metadata);
+      await this.relink(
+        steadfast,
+        dependents.filter((one) => !strays.includes(one)),
+        uid,
+        successor?.metadata.uid,
+      );
     }
   }
 
@@ -68,25 +74,6 @@ export class Recreator {
       const heldByOriginal = error instanceof ApiError && /already allocated|exceeded quota/.test(error.message);
       if (!hasStatus(error, 409) && !heldByOriginal) throw error;
     }
-  }
-
-  private async scan(namespace: string | undefined): Promise<Dependent[]> {
-    const found: Dependent[] = [];
-    const kinds = this.kinds.storable.filter((kind) => kind.resource !== "events" && (kind.namespaced || !namespace));
-    await forEachConcurrently(kinds, 8, async (kind) => {
-      const objects = await unless(
-        [403, 404, 405, 500, 503],
-        this.run.cluster.list(kind, { namespace, metadataOnly: true }),
-      );
-      for (const { metadata } of objects ?? []) {
-        if (metadata.ownerReferences)
-          found.push({
-            kind,
-            metadata: { name: metadata.name, namespace: metadata.namespace, ownerReferences: metadata.ownerReferences },
-          });
-      }
-    });
-    return found;
   }
 
   private async relink(
@@ -109,4 +96,14 @@ export class Recreator {
       );
     }
   }
+}
+
+/** A pod or ReplicaSet that the new workload's selector does not match would run on with no owner. */
+function isStray({ kind, metadata }: Dependent, oldUid: string | undefined, successor: KubeObject): boolean {
+  const selector = valueAt<LabelSelector>(successor, "spec.selector");
+  return (
+    ["pods", "replicasets.apps"].includes(kind.resource) &&
+    !!metadata.ownerReferences?.some(({ uid, controller }) => controller && uid === oldUid) &&
+    !matchesSelector(selector, metadata.labels)
+  );
 }

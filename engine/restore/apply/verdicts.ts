@@ -11,4 +11,5 @@ export function reviseVerdict(plan: Plan, step: Step, claim: string, revision: R
   if (!result) return;
   Object.assign(result, revision, { moved: false });
   delete result.consistency;
+  delete result.overwritten;
 }

@@ -3,11 +3,11 @@ import { lazy, remember, unique } from "../../base/collections.js";
 import { itemKey, itemRef, type ItemRef, qualifiedName } from "../../base/object.js";
 import { backedBy, backedKeys, backerResources } from "../../kube/backers.js";
 import { madeByCluster } from "../../kube/cluster-made.js";
-import { findObjects } from "../../kube/find-objects.js";
+
 import type { KindIndex } from "../../kube/kind-index.js";
 import { type Plan, type Step, writes } from "../plan/plan.js";
 import { readable } from "../plan/readable.js";
-import { isCopied, mappedRef, type RestoreRun } from "../run.js";
+import { isCopied, type RestoreRun } from "../run.js";
 import { flagFor, missingOf } from "./needs.js";
 
 interface Backing {
@@ -66,17 +66,10 @@ function backingsOf({ source: { items, needs = [] } }: RestoreRun, plan: Plan): 
 }
 
 async function checkRights(run: RestoreRun, plan: Plan, served: KindIndex, backings: Backing[]): Promise<void> {
-  const sought = backings.map((one) => ({
-    ...one,
-    target: mappedRef(run, one.source),
-    kind: served.get(one.source.resource),
-  }));
-  const lacking = new Set(sought);
-  const unknown = await findObjects(run.cluster, sought, (one, binding) => {
-    const named = backedBy(one.source.resource, binding).map(itemKey);
-    if (backedKeys(one.backed.target).some((key) => named.includes(key))) lacking.delete(one);
+  const lacking = await missingOf(run, served, backings, ({ source, backed }, binding) => {
+    const named = backedBy(source.resource, binding).map(itemKey);
+    return backedKeys(backed.target).some((key) => named.includes(key));
   });
-  for (const one of unknown) lacking.delete(one);
   for (const { source, backed } of lacking) {
     const rights = source.namespace
       ? `the rights that the RoleBinding ${qualifiedName(source)}`

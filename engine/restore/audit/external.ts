@@ -6,7 +6,7 @@ import { isCustomResource } from "../../kube/builtin-kinds.js";
 import { namePattern } from "../mapping/mentions.js";
 import { controllerRef } from "../plan/controlled.js";
 import { holdBack, type Plan, type Step, wantedOf, writes } from "../plan/plan.js";
-import { type RestoreRun, targetNamespace } from "../run.js";
+import { isMapped, type RestoreRun } from "../run.js";
 import { mayReach, type Reach, reachOf, type SourceNames } from "./reach.js";
 import type { Landing, Surroundings } from "./surroundings.js";
 
@@ -50,7 +50,7 @@ export class ExternalCheck {
     this.names = {
       hosts: namePattern(run.copy?.hostNames ?? []),
       addresses: surroundings.addresses,
-      isCopied: (namespace) => targetNamespace(run.rules, namespace) !== namespace,
+      isCopied: (namespace) => isMapped(run.rules, namespace),
     };
   }
 

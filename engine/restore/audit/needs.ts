@@ -1,5 +1,5 @@
 import { remember } from "../../base/collections.js";
-import { itemKey, type ItemRef, type OwnerReference } from "../../base/object.js";
+import { itemKey, type ItemRef, type KubeObject, type OwnerReference } from "../../base/object.js";
 import type { Problem } from "../../base/problem.js";
 import { findObjects } from "../../kube/find-objects.js";
 import type { KindIndex } from "../../kube/kind-index.js";
@@ -89,19 +89,23 @@ export function ownerMissing({ target }: Step, { kind, name }: OwnerReference): 
   return { code: "owner-missing", object: target, message };
 }
 
-/** Those whose object the target is known to lack. One that may not be looked up passes for present. */
+/** Those whose object the target is known to lack, or has without `suffices`. One that may not be looked up passes. */
 export async function missingOf<T extends { source: ItemRef }>(
   run: RestoreRun,
   served: KindIndex,
   all: T[],
+  suffices?: (one: T, live: KubeObject) => boolean,
 ): Promise<T[]> {
   const sought = all.map((one) => ({ one, target: mappedRef(run, one.source), kind: served.get(one.source.resource) }));
   const missing = new Set(sought);
   const unknown = await findObjects(
     run.cluster,
     sought,
-    (each, live) => void (live.metadata.deletionTimestamp || run.isReplaced?.(live.metadata) || missing.delete(each)),
-    { metadataOnly: true },
+    (each, live) => {
+      const stays = !live.metadata.deletionTimestamp && !run.isReplaced?.(live.metadata);
+      if (stays && (suffices?.(each.one, live) ?? true)) missing.delete(each);
+    },
+    { metadataOnly: !suffices },
   );
   for (const each of unknown) missing.delete(each);
   return [...missing].map(({ one }) => one);

@@ -1,9 +1,9 @@
 import { forEachConcurrently } from "../../base/concurrency.js";
 import { crdResource } from "../../base/object.js";
-import { ApiError, unless } from "../../kube/api-error.js";
+import { ApiError, hasStatus, unless } from "../../kube/api-error.js";
 import type { ApiKind } from "../../kube/api-kind.js";
-import { failureOf, isFatal, outlookOf } from "../apply/failure.js";
-import { decisionFor } from "../plan/conflicts.js";
+import { failureOf, isFatal, isImmutable, outlookOf } from "../apply/failure.js";
+import { decisionFor, settle } from "../plan/conflicts.js";
 import { controllerRef } from "../plan/controlled.js";
 import { type Plan, type Step, wantedOf, writes } from "../plan/plan.js";
 import type { RestoreRun } from "../run.js";
@@ -33,7 +33,7 @@ export async function validateOnServer(run: RestoreRun, plan: Plan): Promise<voi
       if (!saysNothingOfTheObject(error, step, run)) report(run, plan, step, error);
     }
   });
-  if (validated < steps.length)
+  if (validated < steps.length && !run.rollback)
     run.journal.note(`the API server has validated ${validated} of the ${steps.length} objects to write`);
 }
 
@@ -47,14 +47,24 @@ async function tryWriting(run: RestoreRun, plan: Plan, step: Step): Promise<void
   if (step.action !== "update") return void (await unless([409], run.cluster.create(kind, wanted.object, options)));
   const live = await run.cluster.get(kind, step.target);
   const patch = live && decisionFor(run, plan, { step, wanted, live }).patch;
-  if (patch) await run.cluster.patch(kind, step.target, patch, options);
+  try {
+    if (patch) await run.cluster.patch(kind, step.target, patch, options);
+  } catch (error) {
+    if (!live || !run.rollback || !(hasStatus(error, 422) || isImmutable(error))) throw error;
+    // What cannot be changed is made anew, if the server would take it as a new one.
+    step.action = "recreate";
+    settle(step, decisionFor(run, plan, { step, wanted, live }), plan.problems);
+    if (step.action === "recreate") await tryWriting(run, plan, step);
+  }
 }
 
 function saysNothingOfTheObject(error: ApiError, step: Step, run: RestoreRun): boolean {
-  const isHeldByTheOld =
-    (step.action === "recreate" || !!run.isReplaced) && /already allocated|exceeded quota/.test(error.message);
+  const makesRoom = step.action === "recreate" || !!run.isReplaced || !!run.rollback;
+  const isHeldByTheOld = makesRoom && /already allocated|exceeded quota/.test(error.message);
+  // Whoever only looks at a plan may have fewer rights than who runs it. A rollback plans with the rights that it runs with.
+  const lacksRight = !run.rollback && /User ".*" cannot/.test(error.message);
   return (
-    outlookOf(error) === "wait" || isHeldByTheOld || /User ".*" cannot|does not support dry run/.test(error.message)
+    outlookOf(error) === "wait" || isHeldByTheOld || lacksRight || error.message.includes("does not support dry run")
   );
 }
 

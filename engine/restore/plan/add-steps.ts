@@ -6,7 +6,7 @@ import { crdResource, itemKey, itemRef, type ItemRef } from "../../base/object.j
 import { hasCode, problemOf } from "../../base/problem.js";
 import type { ItemSet } from "../../format/item-set.js";
 import { aggregatedInto, clusterRoles, indexByOwner, ownedState } from "../../kube/backers.js";
-import { isCustomResource } from "../../kube/builtin-kinds.js";
+import { isCustomResource, makesClaim } from "../../kube/builtin-kinds.js";
 import { belongsWith } from "../../kube/references.js";
 import type { Preflight } from "../audit/preflight.js";
 import { mappedRef } from "../run.js";
@@ -28,10 +28,10 @@ export async function addSteps(
   const { items } = run.source;
   const queue = new Map(selection.refs.map((ref) => [itemKey(ref), ref]));
   const selectedCount = queue.size;
-  const byTarget = new Map<string, Step>();
+  const moved = new Map<string, Step>();
   const referred = new Set<string>();
   const owned = lazy(() => ownedStateIn(items));
-  const isSelective = selection.objects.goesByLabels;
+  const isSelective = selection.objects.isSelective;
 
   // A Map's iterator also visits what is added on the way.
   for (const [key, ref] of queue) {
@@ -50,8 +50,8 @@ export async function addSteps(
     const isNamespace = ref.resource === "namespaces";
     step.onlyIfMissing = isNamespace
       ? cameAlong || step.target.name !== ref.name
-      : cameAlong && (!ref.namespace || referred.has(key));
-    if (!claimTarget(plan, byTarget, step)) continue;
+      : cameAlong && (!ref.namespace || referred.has(key) || run.rules.includedObjects !== undefined);
+    if (!claimTarget(plan, moved, step)) continue;
     preflight.note(step, shaped, json);
     if (plan.mentions.length < mostMentions) plan.mentions.push(...mentions);
 
@@ -83,7 +83,7 @@ export async function addSteps(
   }
 
   refuseWithoutCrd(preparation, plan);
-  if (selectedCount === 0)
+  if (selectedCount === 0 && !run.rules.includedObjects && !run.rollback?.inherited.length)
     problems.warn({ code: "restore-empty", message: "nothing is restored: no object matches the filters" });
   for (const number of preparation.modifiers.unused)
     problems.warn({ code: "modifier-unused", message: `modifier rule ${number} matches no object` });
@@ -98,7 +98,10 @@ export async function addSteps(
 /** What it refers to that belongs with it, as in a backup. */
 function ownReferences(items: ItemSet, ref: ItemRef, { references, saved }: Shaped): ItemRef[] {
   const parts = saved.aggregationRule ? aggregatedInto(saved, [...readable(items, clusterRoles)]) : [];
-  return [...references.map(({ to }) => to).filter((to) => belongsWith(ref, to)), ...parts];
+  const claims = (ref.resource === "statefulsets.apps" ? items.refs("persistentvolumeclaims") : []).filter(
+    ({ namespace, name }) => namespace === ref.namespace && makesClaim(saved, name),
+  );
+  return [...references.map(({ to }) => to).filter((to) => belongsWith(ref, to)), ...parts, ...claims];
 }
 
 function ownedStateIn(items: ItemSet): Map<string, ItemRef[]> {
@@ -122,9 +125,13 @@ async function prepareOrRefuse(preparation: Preparation, source: ItemRef): Promi
 }
 
 /** Two namespaces that are mapped to one may each have an object of the same name. */
-function claimTarget(plan: Plan, byTarget: Map<string, Step>, step: Step): boolean {
-  const rival = byTarget.get(itemKey(step.target));
-  if (!rival) return Boolean(byTarget.set(itemKey(step.target), step));
+function claimTarget(plan: Plan, moved: Map<string, Step>, step: Step): boolean {
+  const key = itemKey(step.target);
+  const resident = plan.steps.get(key);
+  const stays = resident && resident !== step && resident.slot && resident.target === resident.source;
+  const rival = moved.get(key) ?? (stays ? resident : undefined);
+  if (!rival && step.target !== step.source) moved.set(key, step);
+  if (!rival) return true;
   const harmless =
     step.source.resource === "namespaces" ||
     isDeepStrictEqual(wantedOf(plan, rival).object, wantedOf(plan, step).object);

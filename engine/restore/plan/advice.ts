@@ -1,13 +1,16 @@
 // What the user should know of a plan, beyond what happens to each object.
 import { unique } from "../../base/collections.js";
+import type { Journal } from "../../base/journal.js";
 import { crdResource, itemKey } from "../../base/object.js";
 import { listSome } from "../../base/problem.js";
-import { isCustomResource } from "../../kube/builtin-kinds.js";
+import { type Claim, isCustomResource } from "../../kube/builtin-kinds.js";
+import { overwritesData } from "../../spec/restore.js";
 import type { VolumeResult } from "../../spec/result.js";
 import type { Surroundings } from "../audit/surroundings.js";
 import type { RestoreRun } from "../run.js";
 import type { ClaimFate, Fates } from "./claim-fate.js";
 import type { Plan, Step } from "./plan.js";
+import { readIfSound } from "./readable.js";
 
 /** A name or a label that happens to equal the namespace's leads nowhere. */
 const harmlessPath =
@@ -70,16 +73,28 @@ function claimData(
   { problems }: Plan,
   step: Step,
   fate: ClaimFate,
-): Pick<VolumeResult, "verdict" | "reason"> & { moved?: boolean } {
+): Pick<VolumeResult, "verdict" | "reason"> & Partial<VolumeResult> {
   const object = step.target;
+  if (step.overwrite && fate.way === "fill") {
+    const { way: overwritten } = step.overwrite;
+    const reason =
+      overwritten === "replaced"
+        ? "its volume is replaced by one with the saved data"
+        : "its volume is overwritten with the saved data";
+    return { verdict: fate.saved.verdict, moved: fate.saved.moved, reason, overwritten };
+  }
+  const expectsData = step.uid !== undefined && step.action !== "refuse" && !step.onlyIfMissing;
   if (step.action !== "create") {
-    if (step.uid && fate.way === "fill")
+    if (expectsData && fate.way === "fill")
       problems.warn({
         code: "volume-kept",
         object,
         message: "it exists, so it keeps its data",
-        remedy: "For the backup's, delete the claim first.",
+        remedy: overwritesData(run.rules)
+          ? "For the backup's, delete its pod first."
+          : "For the backup's, set existingVolumeDataPolicy or rollback.",
       });
+    else if (expectsData && run.rollback && run.rules.restorePVs) adviseOnUnsaved(run, problems, step);
     return {
       verdict: "skipped",
       reason: step.uid ? "the claim exists, and keeps its data" : "the claim is not restored",
@@ -104,10 +119,24 @@ function claimData(
   return { verdict: lost ? "unprotected" : "skipped", reason };
 }
 
+/** The objects would go back, and the data would not. */
+function adviseOnUnsaved({ source }: RestoreRun, problems: Journal, step: Step): void {
+  if (!readIfSound<Claim>(source.items, step.source)?.spec.volumeName) return;
+  const saved = source.volumes.find(
+    ({ namespace, claim }) => namespace === step.source.namespace && claim === step.source.name,
+  );
+  problems[saved?.verdict === "unprotected" ? "error" : "warn"]({
+    code: "volume-kept",
+    object: step.target,
+    message: `its data is not rolled back, because the backup holds none (${saved?.reason ?? "it does not say why"})`,
+    remedy: "To roll back the objects alone, set restorePVs to false.",
+  });
+}
+
 function podVolumes(step: Step, { problems }: Plan, fates: Fates): VolumeResult[] {
   return fates.ofPod(step.source).map(({ claim, mount }) => {
     const names = { namespace: step.target.namespace ?? "", claim, moved: true };
-    if (step.action === "create" || step.awaitsFiles)
+    if (step.action === "create" || step.action === "recreate" || step.awaitsFiles)
       return { ...names, verdict: "files", reason: "filled before the pod starts" };
     const reason = `the files of its volume ${mount?.volume} do not come back, because the pod is not created`;
     problems.warn({ code: "volume-empty", object: step.target, message: reason });

@@ -57,13 +57,14 @@ export function decisionFor(
     wanted: wanted.object,
     live,
     actions,
-    rules: run.rules,
+    // A rollback recreates only what its plan found that it must.
+    rules: step.action === "recreate" ? { ...run.rules, existingResourcePolicy: "recreate" } : run.rules,
     mayChange: !run.copy || namespace?.action === "create",
   });
 }
 
-export function settle(step: Step, { action, reason, problem }: Decision, journal: Journal): void {
-  Object.assign(step, { action, reason });
+export function settle(step: Step, { action, reason, problem, patch }: Decision, journal: Journal): void {
+  Object.assign(step, { action, reason }, patch && { changes: Object.keys(patch) });
   if (problem) journal[action === "refuse" ? "error" : "warn"]({ ...problem, object: step.target });
 }
 

@@ -30,7 +30,7 @@ export interface Comparison {
   wanted: KubeObject;
   live: KubeObject;
   actions: RestoreItemAction[];
-  rules: Pick<RestoreRules, "existingResourcePolicy" | "namespaceMapping">;
+  rules: Pick<RestoreRules, "existingResourcePolicy" | "namespaceMapping" | "rollback">;
   /** False for a clone outside its own namespaces. */
   mayChange: boolean;
 }
@@ -105,7 +105,9 @@ export function decide(comparison: Comparison): Decision {
     problem: {
       code: "recreate-refused",
       message: reason,
-      remedy: "Use the policy update for it, or delete it yourself.",
+      remedy: rules.rollback
+        ? "Delete it yourself, or leave it out."
+        : "Use the policy update for it, or delete it yourself.",
     },
   };
 }

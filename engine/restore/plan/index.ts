@@ -4,6 +4,7 @@ import { Journal } from "../../base/journal.js";
 import { Spool } from "../../format/spool.js";
 import { cachedReader } from "../../kube/cached-reader.js";
 import { actionMatcher } from "../../plugins/action-match.js";
+import { overwritesData } from "../../spec/restore.js";
 import type { RestorePlan } from "../../spec/result.js";
 import { moverImage } from "../../volumes/movers/job.js";
 import { readMoverSettings } from "../../volumes/movers/settings.js";
@@ -14,6 +15,8 @@ import { validateOnServer } from "../audit/validate.js";
 import { namePattern } from "../mapping/mentions.js";
 import { patchSchemas } from "../modifiers/openapi.js";
 import { Modifiers } from "../modifiers/rules.js";
+import { planOverwrites } from "../rollback/overwrites.js";
+import { planChanges, spareShared } from "../rollback/plan.js";
 import type { RestoreRun } from "../run.js";
 import { awaitTermination } from "../terminating.js";
 import { addSteps } from "./add-steps.js";
@@ -26,7 +29,7 @@ import { inWaves } from "./order.js";
 import type { Plan } from "./plan.js";
 import type { Preparation } from "./prepare.js";
 import { adoptRetainedVolumes, liveVolumesFor } from "./retained-volumes.js";
-import { select } from "./select.js";
+import { select, selectedByAll } from "./select.js";
 import { statusChooser } from "./status.js";
 import { targetKinds } from "./target-kinds.js";
 import { findUnfinishedFills } from "./unfinished-fills.js";
@@ -36,12 +39,16 @@ export async function makePlan(given: RestoreRun): Promise<Plan> {
   const { cluster, source } = given;
   const [rules, target] = await Promise.all([
     withClusterSettings(cluster, given.rules, given.journal),
-    targetKinds(cluster, source.items, given.rules.existingResourcePolicy === "update"),
+    targetKinds(cluster, source.items, given.rules.existingResourcePolicy === "update" && !given.rollback),
   ]);
   const run = { ...given, rules };
   const { kinds } = target;
   const problems = new Journal();
   const selection = select(source.items, rules, kinds, problems);
+  if (run.rollback?.inherited.length) {
+    const undone = new Set(selectedByAll(source.items, run.rollback.inherited, kinds));
+    selection.refs = selection.refs.filter((ref) => undone.has(ref));
+  }
   const [surroundings, liveVolumes] = await Promise.all([surroundingsOf(run, kinds), liveVolumesFor(run)]);
   const fates = new Fates(run, (volume) => selection.mayComeAlong(volume), adoptRetainedVolumes(run, liveVolumes));
   const image = lazy(async () => moverImage(await readMoverSettings(cluster, rules)));
@@ -70,6 +77,8 @@ export async function makePlan(given: RestoreRun): Promise<Plan> {
     mentions: [],
     external: [],
     volumes: [],
+    additions: [],
+    stops: [],
     terminating: [],
     problems,
   };
@@ -78,10 +87,13 @@ export async function makePlan(given: RestoreRun): Promise<Plan> {
     await addSteps(preparation, selection, plan, preflight);
     await run.copy?.review?.(plan);
     leaveRecordsToControllers(run, plan);
+    if (run.rollback) spareShared(run, run.rollback, plan);
+    if (overwritesData(rules)) await planOverwrites(run, plan, { fates, served: target.served, liveVolumes });
     await decideOnExisting(run, plan, target.served);
     await leaveToControllers(run, plan, preparation.readers.cluster);
     await preflight.check();
     await findUnfinishedFills(run, plan, fates);
+    if (overwritesData(rules)) await planChanges(run, plan, fates);
   } catch (error) {
     plan.spool.close();
     throw error;
@@ -93,6 +105,7 @@ export async function makePlan(given: RestoreRun): Promise<Plan> {
     (step) => step.target.resource,
     rules.resourcePriorities && kinds.canonical(rules.resourcePriorities),
   );
+  if (plan.additions.length > 0) plan.waves.unshift(plan.additions);
   return plan;
 }
 
@@ -117,7 +130,8 @@ export async function dryRun(run: RestoreRun, amend?: (plan: Plan) => Promise<un
   const plan = await makePlan(run);
   try {
     await amend?.(plan);
-    await validateOnServer(run, plan);
+    // A rollback has done so as a part of its plan.
+    if (!run.rollback) await validateOnServer(run, plan);
     plan.problems.handTo(run.journal);
     return publicPlan(run, plan);
   } finally {
@@ -125,7 +139,7 @@ export async function dryRun(run: RestoreRun, amend?: (plan: Plan) => Promise<un
   }
 }
 
-function publicPlan({ source, journal }: RestoreRun, plan: Plan): RestorePlan {
+export function publicPlan({ source, journal }: RestoreRun, plan: Plan): RestorePlan {
   const items = plan.waves.flat().map(({ source: saved, target, action, reason }) => ({
     ...target,
     ...(saved.namespace !== target.namespace && { sourceNamespace: saved.namespace }),
@@ -135,6 +149,7 @@ function publicPlan({ source, journal }: RestoreRun, plan: Plan): RestorePlan {
   return {
     backupName: source.backupName,
     items,
+    ...(plan.stops.length > 0 && { stops: plan.stops.map(({ target, reason }) => ({ ...target, reason })) }),
     mentions: plan.mentions,
     external: plan.external,
     volumes: plan.volumes,

@@ -4,10 +4,12 @@ import type { ItemRef, KubeObject, ManagedFieldsEntry, OwnerReference } from "..
 import type { Problem } from "../../base/problem.js";
 import type { Slot, Spool } from "../../format/spool.js";
 import type { ApiKind } from "../../kube/api-kind.js";
+
 import type { KindIndex } from "../../kube/kind-index.js";
 import type { ActionMatcher } from "../../plugins/action-match.js";
 import type { RestoreItemAction } from "../../spec/plugin.js";
-import type { ExternalReference, Mention, Outcome, PlannedAction, VolumeResult } from "../../spec/result.js";
+import type { ExternalReference, Mention, PlannedAction, RestoredItem, VolumeResult } from "../../spec/result.js";
+import type { Overwrite } from "../../volumes/fill/request.js";
 
 /** One object of a plan, and later what became of it. */
 export interface Step {
@@ -40,9 +42,21 @@ export interface Step {
   unfinished?: Followup;
   /** A pod that an interrupted restore left waiting for the files of its own volumes. */
   awaitsFiles?: boolean;
+  /** The top-level fields that an update changes. */
+  changes?: string[];
+  /** For a claim that exists and gets the backup's data. */
+  overwrite?: Overwrite;
   /** Of the object in the target, once known. */
   uid?: string;
-  outcome?: Outcome;
+  outcome?: RestoredItem["outcome"];
+}
+
+/** A workload or bare pod of the target that stands still while things are overwritten. */
+export interface Stop {
+  target: ItemRef;
+  kind: ApiKind;
+  live: KubeObject;
+  reason: string;
 }
 
 /** What remains to do for an object once it exists. */
@@ -76,6 +90,10 @@ export interface Plan {
   mentions: Mention[];
   external: ExternalReference[];
   volumes: VolumeResult[];
+  /** For a rollback: the objects in its scope that the backup does not hold. They are the first wave. */
+  additions: Step[];
+  stops: Stop[];
+  undoBackup?: string;
   /** Objects in the way that are still being deleted. */
   terminating: Step[];
   /** They wait here, so that those with one cause can be reported as one. */

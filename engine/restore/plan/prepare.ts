@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import { valueAt } from "../../base/field-path.js";
 import type { Journal } from "../../base/journal.js";
 import { copyJson } from "../../base/json.js";
-import { itemRef, type ItemRef, type KubeObject, own, splitResource } from "../../base/object.js";
+import { isSameItem, itemRef, type ItemRef, type KubeObject, own, splitResource } from "../../base/object.js";
 import { LifeboatError, messageOf, type Problem } from "../../base/problem.js";
 import { type ApiKind, hasStatusIn, inVersion, versionOf } from "../../kube/api-kind.js";
 import { madeByCluster } from "../../kube/cluster-made.js";
@@ -87,7 +87,8 @@ export async function prepare(preparation: Preparation, source: ItemRef): Promis
   const unmapped = preparation.oldNames && mentionsIn(object, source.resource, preparation.oldNames);
   mapNamespaces(object, source.resource, run.rules.namespaceMapping);
   step.kind = servedKind(target, source, object);
-  step.target = itemRef(step.kind.resource, object.metadata);
+  const landed = itemRef(step.kind.resource, object.metadata);
+  step.target = isSameItem(landed, source) ? source : landed;
 
   const { caveat, ...status } = statusIsData || saved.status == null ? {} : preparation.statusOf(source, saved);
   const caveats = [...(caveat ? [caveat] : []), ...caveatsOf(run, source, saved, object, lostFields)];

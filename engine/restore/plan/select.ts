@@ -1,11 +1,12 @@
 import { includeExclude, includesEverything, isGlob } from "../../base/glob.js";
-import type { Journal } from "../../base/journal.js";
+import { Journal } from "../../base/journal.js";
 import { crdResource, type ItemRef, splitResource } from "../../base/object.js";
 import type { ItemSet } from "../../format/item-set.js";
+import { findNamed } from "../../format/named-objects.js";
 import { reportFilterPolicy } from "../../kube/filter-policy-slips.js";
 import type { KindIndex } from "../../kube/kind-index.js";
 import { ObjectFilter } from "../../spec/object-filter.js";
-import type { RestoreRules } from "../../spec/restore.js";
+import type { RestoreFilters } from "../../spec/restore.js";
 import { readIfSound } from "./readable.js";
 
 export interface Selection {
@@ -21,7 +22,7 @@ export interface Selection {
 // Nobody who names the resources to restore expects to have to name these too.
 const prerequisites = ["namespaces", crdResource, "persistentvolumes"];
 
-export function select(items: ItemSet, filters: RestoreRules, kinds: KindIndex, journal: Journal): Selection {
+export function select(items: ItemSet, filters: RestoreFilters, kinds: KindIndex, journal: Journal): Selection {
   // The target may not serve a kind that the backup holds.
   const named = (names: string[] = []): string[] =>
     kinds
@@ -68,10 +69,15 @@ export function select(items: ItemSet, filters: RestoreRules, kinds: KindIndex, 
   const selected = (refs: ItemRef[]): ItemRef[] =>
     refs.filter((ref) => objects.selects(ref, () => readIfSound(items, ref)?.metadata.labels));
   const isUnstated = filters.includeClusterResources === undefined && includesEverything(filters.includedNamespaces);
+  const passes = (ref: ItemRef): boolean =>
+    included(ref.resource) && placed(ref, filters.includeClusterResources !== false) && selected([ref]).length > 0;
+  const byName =
+    filters.includedObjects && findNamed(filters.includedObjects, { items, holder: "the source", kinds, passes });
+  for (const problem of byName?.problems ?? []) journal.error(problem);
   return {
-    refs: selected(candidates.filter((ref) => placed(ref, takesClusterScoped))),
+    refs: byName?.refs ?? selected(candidates.filter((ref) => placed(ref, takesClusterScoped))),
     passedOver:
-      isUnstated && !takesClusterScoped
+      isUnstated && !takesClusterScoped && !byName
         ? selected(candidates.filter((ref) => placed(ref, true) && !placed(ref, false)))
         : [],
     objects,
@@ -80,4 +86,10 @@ export function select(items: ItemSet, filters: RestoreRules, kinds: KindIndex, 
       placed(ref, filters.includeClusterResources !== false) &&
       (prerequisites.includes(ref.resource) ? notExcluded : included)(ref.resource),
   };
+}
+
+/** What each of several sets of filters chooses by itself. It complains of nothing. */
+export function selectedByAll(items: ItemSet, filterSets: RestoreFilters[], kinds: KindIndex): ItemRef[] {
+  const chosen = filterSets.map((filters) => new Set(select(items, filters, kinds, new Journal()).refs));
+  return items.refs().filter((ref) => chosen.every((refs) => refs.has(ref)));
 }

@@ -22,7 +22,7 @@ import {
   serverMarks,
 } from "../api/resources.js";
 import { type Context, controlFor } from "../context.js";
-import { findLocation, glanceAt, isReadOnly, runOptionsOf, useLocation } from "../locations.js";
+import { findLocation, glanceAt, isReadOnly, refuseReadOnly, runOptionsOf, useLocation } from "../locations.js";
 import { type Changes, subjectOf } from "../objects.js";
 import { requestedOptions, restoreOptionNames } from "../requested-options.js";
 import { type Runner, RunQueue } from "../run-queue.js";
@@ -70,8 +70,10 @@ async function prepare(context: Context, object: RestoreObject): ReturnType<Runn
     ...(await requestedOptions(context, object, restoreOptionNames)),
     ...(await runOptionsOf(context, location)),
     trustedSigners: context.settings.trustedSigners,
+    signingKey: context.settings.signingKey,
   } as RestoreOptions;
   const choice = parseOptions(restoreSchema, options);
+  if (choice.rollback && choice.undo !== false) refuseReadOnly(location);
   const backup = await useLocation(context, location, async (store) => {
     const earlier = (await findRestoreRecord(store, object.metadata.name))?.metadata.annotations;
     // Its object was deleted while no server ran.
@@ -105,7 +107,12 @@ function storedOutcome(
 ): Promise<Changes | undefined> {
   return glanceAt(context, location, async (store) => {
     const record = await findRestoreRecord(store, object.metadata.name);
-    return record && isRecordOf(record, object) ? { status: record.status } : undefined;
+    if (!record || !isRecordOf(record, object)) return undefined;
+    const undoBackup = record.metadata.annotations?.[marks.undoBackup];
+    return {
+      status: record.status,
+      ...(undoBackup && { metadata: { annotations: { [marks.undoBackup]: undoBackup } } }),
+    };
   });
 }
 

@@ -7,8 +7,10 @@ import { type NamespacedUndo, removal, type Undo } from "./undo.js";
 
 /** A temporary claim in the engine's namespace, through which a mover reads or fills a volume. */
 export interface StagingClaim extends NamespacedUndo {
-  /** Its volume was not made for it, and goes back to this claim. */
-  lentBy?: Name;
+  /** Its volume was not made for it, and goes back to this claim, which has a UID if it exists meanwhile. */
+  lentBy?: Name & { uid?: string };
+  /** The one that the lent volume gets back. */
+  reclaimPolicy?: string;
   /** The volume that is lent, which is kept for it before it exists. */
   volumeName?: string;
 }
@@ -39,7 +41,12 @@ async function discardStagingClaim(cluster: Cluster, name: StagingClaim): Promis
   const { claimRef } = volume?.spec ?? {};
   const held = volume && claimRef?.name === name.name && claimRef.namespace === name.namespace ? volume : undefined;
   if (held) {
-    const spec = lentBy ? { claimRef: reservedFor(lentBy) } : { persistentVolumeReclaimPolicy: "Delete" };
+    const spec = lentBy
+      ? {
+          claimRef: { ...reservedFor(lentBy), uid: lentBy.uid ?? null },
+          persistentVolumeReclaimPolicy: name.reclaimPolicy,
+        }
+      : { persistentVolumeReclaimPolicy: "Delete" };
     await cluster.patch(endpoints.volumes, held.metadata, { spec });
   }
   if (claim) await cluster.delete(endpoints.claims, claim.metadata);

@@ -14,8 +14,16 @@ import {
 } from "../movers/placement.js";
 import { bindsLate, bindStagingClaim } from "../staging.js";
 import type { NodeChoice, NodeChooser } from "./node-choice.js";
-import type { Filled, FillGroup, FillRequest, FillRun, Stage } from "./request.js";
-import { handOver, stageLent, stageNew } from "./stage.js";
+import {
+  claimAddress,
+  type Filled,
+  type FillGroup,
+  type FillRequest,
+  type FillRun,
+  type Stage,
+  volumeToOverwrite,
+} from "./request.js";
+import { handOver, stageBound, stageLent, stageNew } from "./stage.js";
 import { chooseTarget, type FillTarget, floats } from "./target.js";
 
 type Targets = Map<FillRequest, FillTarget>;
@@ -52,7 +60,11 @@ export async function fillGroup(
     const stages = await stageAll(run, chooser, targets, choice, made);
     const kept = await write(run, stages, await moverPlacement(run, group, stages, { placement, choice, classes }));
     for (const one of stages) filled.set(one.request, { ...(await handOver(run, one)), kept: kept.includes(one) });
-    warnOfPlacement(run, stages, choice);
+    warnOfPlacement(
+      run,
+      stages.filter(({ request }) => !volumeToOverwrite(request)),
+      choice,
+    );
   } finally {
     for (const undo of made) await run.ledger.settle(undo);
   }
@@ -80,7 +92,7 @@ async function stageAll(
   const stages: Stage[] = [];
   for (const [request, target] of targets) {
     if ("staticVolume" in target) {
-      stages.push(await stageLent(run, request, target.staticVolume, made));
+      stages.push(await (volumeToOverwrite(request) ? stageBound : stageLent)(run, request, target.staticVolume, made));
       continue;
     }
     const names = choice.nodes.map(({ metadata }) => metadata.name);
@@ -127,6 +139,7 @@ async function write(run: FillRun, stages: Stage[], placement: Placement): Promi
     const own = stages.filter(({ request }) => method.holds(request.saved));
     if (!method.fill.write || own.length === 0) continue;
     for (const { staging, volume } of own) await bindStagingClaim(run, staging, volume);
+    for (const { request } of own) if (volumeToOverwrite(request)) await run.beforeOverwriting?.(claimAddress(request));
     kept.push(...(await method.fill.write(run, own, placement)));
   }
   return kept;

@@ -1,5 +1,7 @@
 import type { SavedVolume } from "../../format/manifest.js";
 import type { Claim, PodSpec, Volume } from "../../kube/builtin-kinds.js";
+import type { Name } from "../../kube/cluster.js";
+import type { VolumeResult } from "../../spec/result.js";
 import type { StagingClaim } from "../cleanup/staging-disposal.js";
 import type { Repositories } from "../kopia/repositories.js";
 import type { Movers } from "../movers/movers.js";
@@ -14,6 +16,22 @@ export interface FillRequest {
   savedVolume?: Volume;
   /** This is the same claim coming back, not a copy, so it may have its old disk again. */
   inPlace: boolean;
+  /** The claim of its name that the target has: to be written into, or to stay until the new volume is filled. */
+  existing?: Overwrite;
+}
+
+export interface Overwrite {
+  way: NonNullable<VolumeResult["overwritten"]>;
+  /** As they are in the target. */
+  claim: Claim;
+  volume?: Volume;
+  /** A quota has no room for the new claim beside the old one, which therefore goes first. */
+  makesRoom?: boolean;
+}
+
+/** The volume that is written into while its claim stays. */
+export function volumeToOverwrite({ existing }: FillRequest): Volume | undefined {
+  return existing?.way === "in-place" ? existing.volume : undefined;
 }
 
 /** A pod that runs, or that the restore will bring. */
@@ -43,7 +61,9 @@ export interface Filled {
 export interface FillRun extends VolumeRun {
   movers: Movers;
   repositories?: Repositories;
-  download: { sparse: boolean; parallel?: number };
+  download: { sparse: boolean; parallel?: number; incremental?: boolean; deletesExtra?: boolean };
+  /** Awaited when nothing more stands between a claim's data and a mover that changes it. */
+  beforeOverwriting?: (claim: Name) => Promise<void>;
   /** The volumes are a clone's, and go with their claims whatever their class says. */
   disposable: boolean;
 }

@@ -1,16 +1,23 @@
 import { unique } from "../../base/collections.js";
 import { pollUntil } from "../../base/concurrency.js";
 import { itemRef, removeMarks } from "../../base/object.js";
-import { messageOf } from "../../base/problem.js";
+import { LifeboatError, messageOf } from "../../base/problem.js";
 import { endpoints } from "../../kube/api-kind.js";
-import { claimNamesOf, type Pod, type StorageClass, type Volume } from "../../kube/builtin-kinds.js";
+import {
+  type Claim,
+  claimNamesOf,
+  hasEnded,
+  type Pod,
+  type StorageClass,
+  type Volume,
+} from "../../kube/builtin-kinds.js";
 import { reservedFor, type StagingClaim } from "../cleanup/staging-disposal.js";
 import type { Undo } from "../cleanup/undo.js";
 import { methodHolding } from "../methods/index.js";
 import { provision } from "../provision.js";
 import { volumeFailure } from "../run.js";
 import { expectStagingClaim } from "../staging.js";
-import { claimAddress, type Filled, type FillRequest, type FillRun, type Stage } from "./request.js";
+import { claimAddress, type Filled, type FillRequest, type FillRun, type Stage, volumeToOverwrite } from "./request.js";
 import { sizeFor } from "./target.js";
 
 /** Takes a hand-made volume for the time of its fill. Both of these add what they make to `made`, for the caller to settle. */
@@ -18,6 +25,33 @@ export async function stageLent(run: FillRun, request: FillRequest, saved: Volum
   const staging = await expectStagingClaim(run, { lentBy: claimAddress(request), volumeName: saved.metadata.name });
   made.unshift(staging);
   return { request, staging, volume: await lend(run, saved, staging) };
+}
+
+/**
+ * Takes a volume from its claim for the time of its fill. The claim is Lost meanwhile, and no kubelet mounts it, so a
+ * pod that is not using it now cannot begin to.
+ */
+export async function stageBound(run: FillRun, request: FillRequest, volume: Volume, made: Undo[]): Promise<Stage> {
+  const { cluster } = run;
+  const owner = { ...claimAddress(request), uid: request.existing?.claim.metadata.uid };
+  const live = await cluster.get<Volume>(endpoints.volumes, volume.metadata);
+  if (!live || live.spec.claimRef?.uid !== owner.uid)
+    throw volumeFailure("it has lost its volume since the plan was made");
+  const checkUnused = async (): Promise<void> => {
+    const pods = await cluster.list<Pod>(endpoints.pods, { namespace: owner.namespace });
+    const pod = pods.find((each) => each.spec.nodeName && !hasEnded(each) && claimNamesOf(each).includes(owner.name));
+    const message = pod && `pod ${pod.metadata.name} has started on it meanwhile`;
+    if (message) throw new LifeboatError({ code: "volume-in-use", message, remedy: "Pause what starts that pod." });
+  };
+  await checkUnused();
+  const reclaimPolicy = live.spec.persistentVolumeReclaimPolicy;
+  const staging = await expectStagingClaim(run, { lentBy: owner, volumeName: live.metadata.name, reclaimPolicy });
+  made.unshift(staging);
+  // Retained, so that it outlives the temporary claim whoever deletes that.
+  const spec = { claimRef: reservedFor(staging), persistentVolumeReclaimPolicy: "Retain" };
+  await cluster.patch(endpoints.volumes, live.metadata, { metadata: { uid: live.metadata.uid }, spec });
+  await checkUnused();
+  return { request, staging, volume: live };
 }
 
 /** `nodes` steer the provisioner, and `pods` are those of the claim's namespace. */
@@ -63,7 +97,8 @@ export async function stageNew(
     dataSource: source?.dataSource,
     resources: { requests: { storage: sizeFor(request, run.download.sparse) } },
   };
-  const metadata = waiting ? { ...claim.metadata, name: staging.name } : claim.metadata;
+  const isNameTaken = waiting ?? (request.existing && !request.existing.makesRoom);
+  const metadata = isNameTaken ? { ...claim.metadata, name: staging.name } : claim.metadata;
   const { volume, node } = await provision(run, { metadata, spec }, nodes, staging);
   return { request, staging, volume, node };
 }
@@ -72,6 +107,8 @@ export async function stageNew(
 export async function handOver(run: FillRun, { request, staging, volume }: Stage): Promise<Filled> {
   const { name } = volume.metadata;
   const { savedVolume } = request;
+  const binding = { volumeName: name, storageClassName: volume.spec.storageClassName ?? "" };
+  if (volumeToOverwrite(request)) return binding;
   const keepsPolicy = staging.lentBy ?? savedVolume?.spec.storageClassName === volume.spec.storageClassName;
   const persistentVolumeReclaimPolicy = run.disposable
     ? "Delete"
@@ -84,12 +121,16 @@ export async function handOver(run: FillRun, { request, staging, volume }: Stage
   const accessModes = staging.lentBy ? undefined : request.claim.spec.accessModes;
   const spec = { claimRef: reservedFor(claimAddress(request)), persistentVolumeReclaimPolicy, accessModes };
   await run.cluster.patch(endpoints.volumes, { name }, { metadata: { labels: Object.fromEntries(labels) }, spec });
-  if (!staging.lentBy) await awaitAdmission(run, request);
-  return { volumeName: name, storageClassName: volume.spec.storageClassName ?? "" };
+  // The old claim of one that is replaced may still take its room.
+  if (!staging.lentBy && (!request.existing || request.existing.makesRoom)) await awaitAdmission(run, request.claim);
+  return binding;
 }
 
 /** A quota goes on counting the provisional claim for a moment. Any other refusal is for the real write to report. */
-async function awaitAdmission({ cluster, signal }: FillRun, { claim }: FillRequest): Promise<void> {
+export async function awaitAdmission(
+  { cluster, signal }: Pick<FillRun, "cluster" | "signal">,
+  claim: Claim,
+): Promise<void> {
   const isAdmitted = (): Promise<boolean> =>
     cluster.create(endpoints.claims, claim, { dryRun: true }).then(
       () => true,

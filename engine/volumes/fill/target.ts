@@ -1,7 +1,7 @@
 import { parseQuantity } from "../../base/quantity.js";
 import type { StorageClass, Volume } from "../../kube/builtin-kinds.js";
 import { volumeFailure } from "../run.js";
-import type { FillRequest } from "./request.js";
+import { type FillRequest, volumeToOverwrite } from "./request.js";
 
 /** Where a claim's data goes: into a new volume of a class, or back into its hand-made one. */
 export type FillTarget = { storageClass: StorageClass; substituted: boolean } | { staticVolume: Volume };
@@ -15,7 +15,10 @@ function defaultOf(classes: StorageClass[]): StorageClass | undefined {
     .sort((a, b) => (b.metadata.creationTimestamp ?? "").localeCompare(a.metadata.creationTimestamp ?? ""))[0];
 }
 
-export function chooseTarget({ claim, saved, savedVolume, inPlace }: FillRequest, classes: StorageClass[]): FillTarget {
+export function chooseTarget(request: FillRequest, classes: StorageClass[]): FillTarget {
+  const { claim, saved, savedVolume, inPlace } = request;
+  const overwritten = volumeToOverwrite(request);
+  if (overwritten) return { staticVolume: overwritten };
   const wanted = claim.spec.storageClassName;
   const provisioning = classes.filter(({ provisioner }) => provisioner !== "kubernetes.io/no-provisioner");
   const named = provisioning.find(({ metadata }) => metadata.name === wanted);

@@ -11,6 +11,7 @@ import { describeBackup, deleteBackup, listRestores } from "../../../engine/inde
 import { customResourceDefinitions } from "../../../engine/server/api/crds.js";
 import { labelValue } from "../../../engine/spec/names.js";
 import { useStore } from "../../../engine/store/open.js";
+import { serverMarks } from "../../../engine/server/api/resources.js";
 import { encodeLedger, ledgerLabel } from "../../../engine/volumes/cleanup/ledger.js";
 import { connect, eventually } from "../../support/kube.js";
 import { boundClaim, configMap, secret } from "../../support/objects.js";
@@ -109,6 +110,20 @@ describe("on our CRDs", () => {
 
   test("the stock velero command backs up, inspects, restores and deletes", servesTheStockCommand);
   test("the stock velero command makes a schedule, and a backup from it", servesTheStockSchedule);
+
+  test("a Restore can ask for a rollback, and then names the backup that undoes it", async () => {
+    const sandbox = new ServerSandbox(kube);
+    const namespace = await kube.namespace("shop");
+    await sandbox.serve();
+    await sandbox.velero(`backup create before --wait --include-namespaces ${namespace}`);
+    await kube.create(namespace, configMap("added"));
+    const annotations = { [serverMarks.extraOptions]: "rollback: true" };
+    await sandbox.create("Restore", "back", { backupName: "before" }, { annotations });
+    await sandbox.reaches("restores", "back", "Completed");
+    expect(await kube.get("cm", namespace, "added")).toBeUndefined();
+    const { metadata } = await sandbox.get("restores", "back");
+    await sandbox.reaches("backups", metadata.annotations["pulumi-lifeboat/undo-backup"], "Completed");
+  });
 
   test("a schedule with a 64-character name makes backups, drills one and keeps the last", async () => {
     const { sandbox } = await runSchedule("n".repeat(64));

@@ -1,6 +1,6 @@
 // Small applications with data, and ways to look at that data.
 import { kubectl } from "../../../lab/kubectl.js";
-import { claim, image, pod } from "../../support/objects.js";
+import { claim, image, pod, workload } from "../../support/objects.js";
 import { until } from "./wait.js";
 
 // A folder's time is not compared: Velero's backups do not keep it.
@@ -74,3 +74,17 @@ export const claimWhenBound = (kube, namespace, name = "data") =>
     const found = await kube.get("pvc", namespace, name);
     return found.status.phase === "Bound" && found;
   }, `claim ${namespace}/${name} is bound`);
+
+/** A workload whose pods are `app`s. */
+export function workloadOf(kind, name, volumes, spec = {}) {
+  const template = { metadata: { labels: { app: name } }, spec: app(name, volumes).spec };
+  return workload(kind, name, { template, ...spec });
+}
+
+/** The names of the pods with this label that run, once there are so many and no others. */
+export const runningPods = (kube, namespace, label, count) =>
+  until(async () => {
+    const pods = await kube.list("pods", namespace, `app=${label}`);
+    const run = pods.every(({ metadata, status }) => status.phase === "Running" && !metadata.deletionTimestamp);
+    return run && pods.length === count && pods.map(({ metadata }) => metadata.name);
+  }, `${count} pods of ${namespace}/${label} run`);

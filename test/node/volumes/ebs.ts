@@ -106,6 +106,16 @@ describe.concurrent("an EBS snapshot", () => {
 
   afterAll(() => Promise.all(stops.map((stop) => stop())));
 
+  test("takes the place of a claim's disk in a rollback, whose undo backup is of the old disk", async ({ sandbox }) => {
+    const { namespace, VolumeId } = await withDisk(sandbox);
+    const backup = expectCompleted(await sandbox.backUp(namespace));
+    const [{ SnapshotId }] = await snapshotsOf(namespace);
+    const result = expectCompleted(await backup.restore({ rollback: true }));
+    expect(result).toMatchObject({ warnings: [], volumes: [{ verdict: "ebs-snapshot", overwritten: "replaced" }] });
+    expect((await diskOf(home, namespace)).disk).toMatchObject({ SnapshotId, AvailabilityZone: "us-east-1c" });
+    expect((await snapshotsOf(namespace)).map((snapshot) => snapshot.VolumeId)).toEqual([VolumeId, VolumeId]);
+  });
+
   test.for(Object.keys(sources))(
     "of a volume of %s restores as it was, and goes with its backup",
     async (name, { sandbox }) => {

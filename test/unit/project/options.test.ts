@@ -14,7 +14,7 @@ const ofTheServer = "kubeconfig context store encryption engineNamespace reposit
 // Otherwise a Schedule would accept a new option, and drop it without a word.
 test.each([
   ["backup", backupSchema, [...veleroBackupOptions, ...extraBackupOptions, "signingKey"]],
-  ["restore", restoreSchema, [...veleroRestoreOptions, ...extraRestoreOptions, "trustedSigners"]],
+  ["restore", restoreSchema, [...veleroRestoreOptions, ...extraRestoreOptions, "trustedSigners", "signingKey"]],
 ])("a custom resource carries every option of a %s that is not the server's own", (_noun, schema, carried) => {
   expect([...carried, ...ofTheObject, ...ofTheServer].sort()).toEqual(Object.keys(schema.shape).sort());
 });

@@ -110,7 +110,8 @@ export class FileCopier {
       options.excludePaths?.length ? `without ${options.excludePaths.join(", ")}` : [],
       hasXattrs || options.device ? [] : "without extended attributes and ACLs, which take Perl in the mover's image",
     ].flat();
-    return { files: { repository: namespace, ...data }, notes, ...(task.live && { changed: discreet(changed) }) };
+    const files = { repository: namespace, ...data, excludePaths: options.excludePaths };
+    return { files, notes, ...(task.live && { changed: discreet(changed) }) };
   }
 
   private async prepare(namespace: string, placement: Placement): Promise<Repository> {

@@ -1,7 +1,7 @@
 import { posix } from "node:path";
 import { factsIn } from "../../kopia/output.js";
 import { type Address, copying, kopia, quote, script } from "../../kopia/script.js";
-import { listingFunctions } from "./listing.js";
+import { anchored, exclusionPattern, listingFunctions } from "./listing.js";
 import { xattrFunctions } from "./xattrs.js";
 
 export interface Download {
@@ -10,14 +10,21 @@ export interface Download {
   path: string;
   /**
    * `new`: made for this fill, and thrown away if it fails. `scratch`: nobody's yet, but an earlier fill may have begun.
-   * `lasting`: outlives the run, and may hold files that are newer than the backup's. `device`: a new block device.
+   * `lasting`: outlives the run, and may hold files that are newer than the backup's. `occupied`: is meant to
+   * be overwritten. `device`: a block device.
    */
-  target: "new" | "scratch" | "lasting" | "device";
+  target: "new" | "scratch" | "lasting" | "occupied" | "device";
+  /** Were left out of the copy, and so are not touched in an occupied volume. */
+  excludePaths?: string[];
 }
 
 export interface DownloadOptions {
   sparse: boolean;
   parallel?: number;
+  /** In an occupied volume, leave the files that have their saved size and time. */
+  incremental?: boolean;
+  /** In an occupied volume, delete what the copy does not hold. */
+  deletesExtra?: boolean;
   /** A file to create once all is there. */
   signal?: string;
 }
@@ -31,6 +38,16 @@ export interface DownloadReport {
 
 /** At the top of a lasting volume for as long as it is being filled. Its time is when the mover last lived. */
 export const unfinishedMark = ".lifeboat-unfinished";
+
+// Reads what `kopia ls -r` printed and then a listing, and says what must go: `f` with all that it holds, `d` if empty.
+// A link goes in any case, since kopia would write through it.
+const toClear = String.raw`
+BEGIN { CLEARS = ENVIRON["CLEARS"] }
+FILENAME == ARGV[1] { sub(/^[^\/]*/, "."); gsub(/\\/, "&&"); type = sub(/\/$/, "") ? "4" : "8"; saved[$0] = type; next }
+{ type = $1; path = substr($0, index($0, " .") + 1) }
+path == "." || path == "./${unfinishedMark}" || path ~ /^\.\/lost\+found(\/|$)/ { next }
+!(path in saved) { if (CLEARS ~ /extra/) print (type == "4" ? "d" : "f"), path; next }
+type != saved[path] || (type == "8" && CLEARS ~ /files/) { print "f", path }`;
 
 const functions = String.raw`is_occupied() { ls -A "$1" | grep -aqvx -e lost+found -e .velero; }
 wipe() { find "$1" -mindepth 1 -maxdepth 1 ! -name lost+found ! -name ${unfinishedMark} -exec rm -rf {} +; }
@@ -49,6 +66,13 @@ end_fill() {
   sync -f "$1"
   touch -r "$1" "$WORK/top"; rm "$1/${unfinishedMark}"; touch -r "$WORK/top" "$1" || true
   sync "$1"
+}
+names_of() { while IFS= read -r line; do decode "${"${line#* }"}"; printf '%s\0' "$name"; done; }
+clear_way() {
+  kopia ls -r "$2" >"$WORK/saved" && list "$1" "$WORK/found" && cd "$1" &&
+    awk ${quote(toClear)} "$WORK/saved" "$WORK/found" >"$WORK/doomed" || return 1
+  grep -a '^f' "$WORK/doomed" | names_of | xargs -0 -r rm -rf || return 1
+  grep -a '^d' "$WORK/doomed" | sort -r | names_of | xargs -0 -r rmdir 2>/dev/null || true
 }
 relink() {
   last=
@@ -105,6 +129,14 @@ function stepsOf(download: Download, options: DownloadOptions): string[] {
       return fill;
     case "scratch":
       return [`watched wipe ${path}`, ...fill];
+    case "occupied": {
+      const clears = [options.deletesExtra && "extra", !options.incremental && "files"].filter(Boolean).join();
+      return [
+        `export CLEARS=${quote(clears)} EXCLUDED=${quote(exclusionPattern((download.excludePaths ?? []).map(anchored)))}`,
+        `begin_fill ${path}; watched clear_way ${path} ${quote(download.snapshotId)}; EXCLUDED=`,
+        ...[...fill, 'kill "$pulse" || true'],
+      ];
+    }
     case "lasting":
       return [
         `if [ ! -e ${path}/${unfinishedMark} ] && is_occupied ${path}; then fact kept ${path}; else`,
@@ -116,10 +148,14 @@ function stepsOf(download: Download, options: DownloadOptions): string[] {
   }
 }
 
-function fillSteps({ snapshotId, attributesId, path }: Download, { sparse, parallel }: DownloadOptions): string[] {
+function fillSteps(
+  { snapshotId, attributesId, path, target }: Download,
+  { sparse, parallel, incremental }: DownloadOptions,
+): string[] {
   const files = kopia(
     ...["snapshot", "restore", snapshotId, path, ...copying, "--mode=local", "--no-ignore-permission-errors"],
     Boolean(parallel) && `--parallel=${parallel}`,
+    target === "occupied" && incremental && "--skip-existing",
   );
   const attributes = [
     `watched ${kopia("snapshot", "restore", attributesId, "--mode=local", "--skip-owners", ...copying)} "$WORK/attributes"`,

@@ -2,7 +2,7 @@ import { groupBy } from "../../../base/collections.js";
 import type { Journal } from "../../../base/journal.js";
 import { type ItemRef, itemRef, qualifiedName } from "../../../base/object.js";
 import type { FileData } from "../../../format/manifest.js";
-import type { FillRun, Stage } from "../../fill/request.js";
+import { type FillRun, type Stage, volumeToOverwrite } from "../../fill/request.js";
 import type { Repository } from "../../kopia/repositories.js";
 import type { Placement } from "../../movers/placement.js";
 import { volumeFailure } from "../../run.js";
@@ -75,6 +75,7 @@ function filesOf({ request }: Stage): FileData {
 }
 
 function targetOf({ request, staging }: Stage): Download["target"] {
+  if (volumeToOverwrite(request)) return request.claim.spec.volumeMode === "Block" ? "device" : "occupied";
   if (request.claim.spec.volumeMode !== "Block") return staging.lentBy ? "lasting" : "new";
   if (!staging.lentBy) return "device";
   throw volumeFailure(
