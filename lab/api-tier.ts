@@ -1,14 +1,18 @@
 import { mkdirSync } from "node:fs";
 import { pathToFileURL } from "node:url";
 import { type Listener, startCluster } from "./cluster.js";
-import { startS3 } from "./s3.js";
+import { type LabStore, storeStarters } from "./stores.js";
 import type { Workspace } from "./workspace.js";
 
-/** Starts a cluster without nodes and an S3 server, and points this process's environment at them. */
-export async function startApiTier(workspace: Workspace, listener: Listener = {}): Promise<void> {
+/** Starts a cluster without nodes and a store, and points this process's environment at them. */
+export async function startApiTier(
+  workspace: Workspace,
+  listener: Listener = {},
+  store: LabStore = "s3",
+): Promise<void> {
   const [cluster, storeVariables] = await Promise.all([
     startCluster(workspace, listener),
-    startS3(workspace, listener.host),
+    storeStarters[store](workspace, listener.host),
   ]);
   mkdirSync(workspace.path("pulumi-state"));
   mkdirSync(workspace.path("tmp"));

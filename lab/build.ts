@@ -23,18 +23,19 @@ export function isAtHand(name: ProgramName): boolean {
 
 /**
  * Fetches the programs that `packages` has, builds whichever others are missing, and returns one folder that holds them
- * all. It first says what that will take.
+ * all, and those at the paths in `others`. It first says what that will take.
  */
-export function ensurePrograms(names: ProgramName[], packages: Packages = {}): string {
+export function ensurePrograms(names: ProgramName[], packages: Packages = {}, others: string[] = []): string {
   const toFetch = names.filter((name) => packages[name] && !hasCondaPackage(packages[name]));
   const toBuild = names.filter((name) => !packages[name] && !isAtHand(name));
   if (toBuild.length > 0) requireGo();
   announce(toFetch, toBuild);
-  const paths = names.map((name) => {
+  const paths: { name: string; path: string }[] = names.map((name) => {
     const spec = packages[name];
     return { name, path: spec ? join(ensureCondaPackage(spec), name) : ownPath(name) };
   });
   for (const name of toBuild) build(name, cachedPath(name));
+  paths.push(...others.map((path) => ({ name: basename(path), path })));
 
   return cached("bin", JSON.stringify([paths, scripts]), (draft) => {
     mkdirSync(draft);

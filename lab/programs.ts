@@ -39,6 +39,11 @@ const peers = {
     180,
   ),
   "sealed-secrets": operator("sealed-secrets", "github.com/bitnami/sealed-secrets/cmd/controller", 90),
+  "velero-plugin-for-gcp": {
+    module: "velero-gcp",
+    goPackage: "github.com/vmware-tanzu/velero-plugin-for-gcp/velero-plugin-for-gcp",
+    seconds: 120,
+  },
 };
 
 export const programs = {
@@ -65,6 +70,12 @@ export const programs = {
     seconds: 60,
   },
   kopia: { module: "kopia", goPackage: "github.com/kopia/kopia", seconds: 75, tags: "nohtmlui" },
+  "fake-gcs-server": {
+    module: "fake-gcs-server",
+    goPackage: "github.com/fsouza/fake-gcs-server",
+    seconds: 90,
+    unoptimised: true,
+  },
   age: { module: "age", goPackage: "filippo.io/age/cmd/age", seconds: 5 },
   "age-keygen": { module: "age", goPackage: "filippo.io/age/cmd/age-keygen", seconds: 2 },
   "kube-scheduler": kubernetes("kube-scheduler", 10),
@@ -96,6 +107,7 @@ export const apiPrograms: ProgramName[] = [
   "velero",
   "velero-plugin-for-aws",
   "kopia",
+  "fake-gcs-server",
   "age",
   "age-keygen",
 ];

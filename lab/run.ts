@@ -3,12 +3,14 @@ import { once } from "node:events";
 import { constants } from "node:os";
 import { projectRoot } from "./paths.js";
 import { copyOutput, outputMode } from "./report.js";
+import type { LabStore } from "./stores.js";
 import { startVelero } from "./velero.js";
 import type { Workspace } from "./workspace.js";
 
 export interface LabRun {
   command: string[];
   velero: boolean;
+  store: LabStore;
 }
 
 export const stopSignals = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
@@ -17,10 +19,10 @@ export const stopSignals = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
 export async function runCommand(
   run: LabRun,
   workspace: Workspace,
-  startTier: (workspace: Workspace) => Promise<void>,
+  startTier: (workspace: Workspace, store: LabStore) => Promise<void>,
 ): Promise<number> {
   const start = async (): Promise<void> => {
-    await startTier(workspace);
+    await startTier(workspace, run.store);
     if (run.velero) await startVelero(workspace, process.env.KUBECONFIG ?? "", process.env.LIFEBOAT_STORE ?? "");
   };
   const interrupted = new Promise<NodeJS.Signals>((resolve) => {

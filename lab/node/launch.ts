@@ -1,5 +1,6 @@
 import { spawn } from "node:child_process";
 import { fileURLToPath } from "node:url";
+import { ensureAzurite } from "../azurite.js";
 import { ensurePrograms } from "../build.js";
 import { findConda } from "../conda.js";
 import { ensureProtocols } from "../csi/protocol.js";
@@ -52,7 +53,7 @@ function prepare(): void {
     );
   }
   installPackages(missing);
-  const binFolder = ensurePrograms(allPrograms);
+  const binFolder = ensurePrograms(allPrograms, {}, [ensureAzurite()]);
   ensureProtocols();
   ensureSnapshotCrds();
   ensureMoto();

@@ -1,5 +1,6 @@
 import { startApiTier } from "../api-tier.js";
 import { startStorage } from "../csi/storage.js";
+import type { LabStore } from "../stores.js";
 import type { Workspace } from "../workspace.js";
 import { containerdSocket, startContainerd } from "./containerd.js";
 import { labNode } from "./identity.js";
@@ -9,9 +10,9 @@ import { furnishMachine } from "./machine.js";
 import { startNetwork } from "./network.js";
 
 /** Starts the api tier plus a node with storage, and points this process's environment at them. */
-export async function startNodeTier(workspace: Workspace): Promise<void> {
+export async function startNodeTier(workspace: Workspace, store?: LabStore): Promise<void> {
   furnishMachine(workspace);
-  await Promise.all([startApiTier(workspace, { host: labNode.address, port: 443 }), startContainerd(workspace)]);
+  await Promise.all([startApiTier(workspace, { host: labNode.address, port: 443 }, store), startContainerd(workspace)]);
   const kubeconfig = process.env.KUBECONFIG ?? "";
   workspace.start("kube-scheduler", [`--kubeconfig=${kubeconfig}`, "--secure-port=0", "--leader-elect=false"]);
   const [csiFolder] = await Promise.all([
