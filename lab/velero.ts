@@ -1,8 +1,11 @@
 import { execFile } from "node:child_process";
 import { copyFileSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { promisify } from "node:util";
-import { findInstalled } from "./paths.js";
+import { locationSpecOf } from "../engine/server/api/location-spec.js";
+import { ensurePrograms } from "./build.js";
 import { allowsPrivateNetwork, startInPrivateNetwork } from "./private-network/start.js";
+import type { ProgramName } from "./programs.js";
 import { freePorts, type Workspace } from "./workspace.js";
 
 const run = promisify(execFile);
@@ -10,7 +13,7 @@ const run = promisify(execFile);
 let lastTurn: Promise<void> = Promise.resolve();
 
 /**
- * Runs the stock Velero server beside the cluster of `kubeconfig`, on the lab's S3 store at `storeUrl`. Velero always
+ * Runs the stock Velero server beside the cluster of `kubeconfig`, on the lab's S3 or Google store at `storeUrl`. Velero always
  * takes port 8080, so it gets a network of its own where it can, unless `direct` forbids the relay that this needs.
  * Otherwise it waits until the workspace of the one before has stopped.
  */
@@ -29,16 +32,22 @@ export async function startVelero(
     lastTurn = earlier.then(() => workspace.ended);
     await earlier;
   }
-  const plugin = findInstalled("velero-plugin-for-aws");
-  if (!plugin) throw new Error("velero-plugin-for-aws is not on PATH: run this under `npm run lab -- run api`");
+  const location = locationSpecOf({ url: storeUrl });
+  const pluginName = `velero-plugin-for-${location.provider}` as ProgramName;
   // Velero launches every executable in its plugin folder.
   mkdirSync(workspace.path("velero-plugins"));
-  copyFileSync(plugin, workspace.path("velero-plugins/aws"));
+  copyFileSync(join(ensurePrograms([pluginName]), pluginName), workspace.path("velero-plugins", pluginName));
 
-  const variables = { KUBECONFIG: kubeconfig, HOME: workspace.folder, TMPDIR: workspace.folder };
+  const variables = {
+    KUBECONFIG: kubeconfig,
+    HOME: workspace.folder,
+    TMPDIR: workspace.folder,
+    // With this, Google's client asks nobody for a token.
+    ...(location.provider === "gcp" && { STORAGE_EMULATOR_HOST: servers.at(-1)?.origin }),
+  };
   const env = { ...process.env, ...variables };
   await run("velero", ["install", "--crds-only"], { env });
-  writeFileSync(workspace.path("velero.json"), JSON.stringify(installation(new URL(storeUrl))));
+  writeFileSync(workspace.path("velero.json"), JSON.stringify(installation(location)));
   await run("kubectl", ["apply", "-f", workspace.path("velero.json")], { env });
 
   const [metricsPort] = await freePorts(1);
@@ -68,7 +77,7 @@ function serversOf(kubeconfig: string, storeUrl: string): URL[] {
   return [...clusters.map(({ cluster }) => cluster.server), store].map((url) => new URL(url));
 }
 
-function installation(store: URL): object {
+function installation(location: object): object {
   const labels = { app: "velero" };
   const items = [
     { apiVersion: "v1", kind: "Namespace", metadata: { name: "velero" } },
@@ -87,16 +96,7 @@ function installation(store: URL): object {
       apiVersion: "velero.io/v1",
       kind: "BackupStorageLocation",
       metadata: { name: "default", namespace: "velero" },
-      spec: {
-        default: true,
-        provider: "aws",
-        objectStorage: { bucket: store.hostname, prefix: store.pathname.slice(1) },
-        config: {
-          region: store.searchParams.get("region"),
-          s3Url: store.searchParams.get("endpoint"),
-          s3ForcePathStyle: "true",
-        },
-      },
+      spec: location,
     },
   ];
   return { apiVersion: "v1", kind: "List", items };

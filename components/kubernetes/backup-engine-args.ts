@@ -16,8 +16,8 @@ type Quantities = Record<string, string>;
 
 export interface BackupEngineArgs extends DeepInputs<z.input<z.ZodObject<typeof settingsFields>>> {
   /**
-   * Where backups are kept: an `s3://` URL, or an object with `url` and credentials. Without credentials the pods use
-   * their service accounts' cloud identity.
+   * Where backups are kept: an `s3://`, `azblob://` or `gs://` URL, or an object with `url` and credentials. Without
+   * credentials the pods use their service accounts' cloud identity.
    * @example "s3://acme-backups/prod?region=eu-west-1"
    */
   store: DeepInput<StoreOptions>;
@@ -95,7 +95,8 @@ export interface BackupEngineArgs extends DeepInputs<z.input<z.ZodObject<typeof 
    */
   serviceAccountAnnotations?: Annotations;
   /**
-   * Annotations of the movers' ServiceAccount, `lifeboat-mover`. With one that ends in `role-arn`, or with
+   * Annotations of the movers' ServiceAccount, `lifeboat-mover`. With that of the store's cloud (one that ends in
+   * `role-arn`, `azure.workload.identity/client-id` or `iam.gke.io/gcp-service-account`), or with
    * `pulumi-lifeboat/identity`, movers use their own cloud identity and are not handed the server's credentials.
    * @example { "eks.amazonaws.com/role-arn": moverRole.arn }
    */
@@ -179,7 +180,13 @@ const childNames: (keyof BackupEngineChildren)[] = [
 ];
 
 const podStoreSchema = storeSchema
-  .refine(({ url }) => /^s3:/i.test(url), { error: "must be an s3:// URL, since a pod cannot reach a directory" })
+  .refine(({ url }) => /^(s3|azblob|gs):/i.test(url), {
+    error: "must be an s3:// URL, or azblob:// or gs://, since a pod cannot reach a directory",
+  })
+  .refine(({ url, insecureSkipTlsVerify }) => !insecureSkipTlsVerify || /^s3:/i.test(url), {
+    path: ["insecureSkipTlsVerify"],
+    error: "is only for S3 in a server; give caCert",
+  })
   .refine(({ profile }) => !profile, {
     path: ["profile"],
     error: "does not exist in a pod; give credentials or a role",

@@ -23,10 +23,13 @@ export function splitBundle(bundle: Buffer): BundlePart[] {
   }));
 }
 
-/** For `node -e SCRIPT FOLDER FILE`: joins the parts in a folder into the bundle again. */
+/** For `node -e SCRIPT FOLDER FILE [FOLDER FILE…]`: joins the parts in each folder into their file again. */
 export const unpackScript = [
-  'const fs = require("node:fs"), [folder, file] = process.argv.slice(1);',
-  'const names = fs.readdirSync(folder).filter((name) => name.startsWith("part-")).sort();',
-  'const packed = Buffer.concat(names.map((name) => fs.readFileSync(folder + "/" + name)));',
-  'fs.writeFileSync(file, require("node:zlib").gunzipSync(packed));',
+  'const fs = require("node:fs");',
+  "for (const words = process.argv.slice(1); words.length > 0; ) {",
+  "  const [folder, file] = words.splice(0, 2);",
+  '  const names = fs.readdirSync(folder).filter((name) => name.startsWith("part-")).sort();',
+  '  const packed = Buffer.concat(names.map((name) => fs.readFileSync(folder + "/" + name)));',
+  '  fs.writeFileSync(file, require("node:zlib").gunzipSync(packed));',
+  "}",
 ].join("\n");

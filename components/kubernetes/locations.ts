@@ -1,6 +1,5 @@
 import * as pulumi from "@pulumi/pulumi";
-import { formatCredentialsFile } from "../../engine/server/api/credentials-file.js";
-import { defaultLocationName, locationSpecOf } from "../../engine/server/api/location-spec.js";
+import { credentialsFileOf, defaultLocationName, locationSpecOf } from "../../engine/server/api/location-spec.js";
 import { apiVersion, kinds } from "../../engine/server/api/resources.js";
 import { metadataOf, type EngineContext, unsavedLabels } from "./engine-context.js";
 import { kubernetes } from "./sdk.js";
@@ -19,7 +18,7 @@ export function createLocations(context: EngineContext, crds: pulumi.Resource[])
       core.v1.Secret,
       {
         metadata: metadataOf(context, credential.name, unsavedLabels),
-        stringData: { [credential.key]: pulumi.secret(given.apply(formatCredentialsFile)) },
+        stringData: { [credential.key]: pulumi.secret(given.apply(credentialsFileOf)) },
       },
       named("store-credentials"),
     );

@@ -1,5 +1,6 @@
 import * as pulumi from "@pulumi/pulumi";
 import { settingsFields } from "../../engine/server/api/settings.js";
+import { workloadIdentity } from "../../engine/store/azure/workload-identity.js";
 import { serverServiceAccount } from "./access.js";
 import { metadataOf, serverSelector, type EngineContext, unsavedLabels } from "./engine-context.js";
 import { kubernetes } from "./sdk.js";
@@ -26,10 +27,17 @@ export function createDeployment(context: EngineContext, dependsOn: pulumi.Resou
     "prometheus.io/scrape": "true",
     "prometheus.io/port": String(metricsPort.number),
   };
+  const podLabels = context.spec.serviceAccountAnnotations.apply((given) => ({
+    ...labels,
+    ...(Object.keys(given).some((key) => workloadIdentity.annotation.test(key)) && workloadIdentity.podLabels),
+  }));
   const spec = {
     replicas: context.spec.replicas,
     selector: { matchLabels: serverSelector },
-    template: { metadata: { labels, annotations }, spec: podSpec(context, provideProgram(context), settings) },
+    template: {
+      metadata: { labels: podLabels, annotations },
+      spec: podSpec(context, provideProgram(context), settings),
+    },
   };
   const args = { metadata: metadataOf(context, "lifeboat", labels), spec };
   return context.children.add("deployment", kubernetes().apps.v1.Deployment, args, { dependsOn });

@@ -5,7 +5,7 @@ import { formatProblem, LifeboatError } from "../../engine/base/problem.js";
 import { doctorAdvice } from "../../engine/catalog/doctor/advice.js";
 import type { Connection } from "../../engine/spec/connection.js";
 import type { RunResult } from "../../engine/spec/result.js";
-import { parseStoreUrl } from "../../engine/spec/store.js";
+import { type BucketLocation, parseStoreUrl } from "../../engine/spec/store-url.js";
 
 /** A resource's arguments, with what its class adds to them. */
 export interface Inputs extends Fields, Connection {
@@ -59,14 +59,20 @@ function storeIdentity(store: unknown): unknown {
   const location = parseStoreUrl(url);
   // A relative path must not look new because the checkout has moved.
   const where =
-    location.type === "s3"
-      ? [location.bucket, location.prefix, location.endpoint ?? ""]
+    location.type !== "directory"
+      ? [location.bucket, location.prefix, location.endpoint ?? "", ...cloudOf(location)]
       : [url.replace(/^file:\/\//, "").replace(/\/+$/, "")];
   return [
     ...where,
     isFields(store) ? (store.kmsKeyId ?? "") : "",
     ...(isFields(store) && store.asOf ? [store.asOf] : []),
   ];
+}
+
+/** Nothing for S3, whose identity is in the state of older stacks without it. */
+function cloudOf(location: BucketLocation): string[] {
+  if (location.type === "s3") return [];
+  return [location.type, location.type === "azure" ? location.account : (location.universeDomain ?? "")];
 }
 
 /** The inputs whose change calls for a new run. They are taken as given, so that a new default changes nothing. */

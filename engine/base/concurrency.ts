@@ -37,3 +37,14 @@ export async function pollUntil<T>(
     await sleep(Math.min(pause, deadline - Date.now()), undefined, { signal });
   }
 }
+
+/** Stops waiting for work that takes no signal itself. */
+export function unlessAborted<T>(work: Promise<T>, signal?: AbortSignal): Promise<T> {
+  if (!signal) return work;
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal.reason as Error);
+    if (signal.aborted) abort();
+    signal.addEventListener("abort", abort);
+    void work.then(resolve, reject).finally(() => signal.removeEventListener("abort", abort));
+  });
+}

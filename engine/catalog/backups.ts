@@ -23,6 +23,7 @@ import {
 import type { Need, VolumeResult } from "../spec/result.js";
 import { retentionMark } from "../spec/retention.js";
 import { useStore } from "../store/open.js";
+import { withoutVersions } from "../store/past.js";
 import type { Store } from "../store/store.js";
 import { type DrillRecord, lastDrill } from "./drill-record.js";
 
@@ -111,7 +112,7 @@ export function listBackups(query: BackupQuery, { signal }: RunControl = {}): Pr
 
 async function deletedBackups(store: Store): Promise<StoredBackup[]> {
   if (store.asOf) throw new OptionsError("deleted: cannot be combined with asOf; it says which time to give");
-  if (!store.history) throw new OptionsError(`deleted: needs a bucket with versioning, which ${store.url} is not`);
+  if (!store.history) throw withoutVersions(store, "deleted");
   return hiddenBackups(store);
 }
 

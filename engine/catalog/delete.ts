@@ -66,7 +66,7 @@ export async function deleteFromStore(
     } catch (error) {
       if (!hasCode(error, "store-denied")) throw error;
       const remedy =
-        "If the store has an object lock or is write-once, wait until its retention ends; otherwise grant s3:DeleteObject.";
+        "If the store has an object lock or is write-once, wait until its retention ends; otherwise grant the right to delete, which in S3 is s3:DeleteObject.";
       throw new LifeboatError({
         code: "store-locked",
         message: `backup ${name} is locked against deletion and stays whole: ${error.problem.message}`,
@@ -81,7 +81,7 @@ export async function deleteFromStore(
 
 /** A bucket with versions accepts the deletion of a locked key, and only hides it. Its volume data would be destroyed. */
 async function refuseIfLocked(store: Store, name: string, keys: BackupKeys, hasRecord: boolean): Promise<void> {
-  const lock = await (hasRecord ? store.history?.lockOf(keys.record) : hiddenLockOf(store, keys));
+  const lock = await (hasRecord ? store.lockOf?.(keys.record) : hiddenLockOf(store, keys));
   if (!lock) return;
   throw new LifeboatError({
     code: "backup-locked",

@@ -23,7 +23,7 @@ export function examinerOf(
   return {
     distrustOf: trustedSigners && ((name) => distrustOf(named(name), trustedSigners)),
     async lockOf(name): Promise<string | undefined> {
-      const lock = await session.store.history?.lockOf(named(name).keys.record);
+      const lock = await session.store.lockOf?.(named(name).keys.record);
       return lock && describeLock(lock);
     },
     flawOf: (name) =>

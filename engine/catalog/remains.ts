@@ -64,7 +64,7 @@ async function removeOf(session: StoreSession, name: string, hasDied: boolean): 
   const isOurs = hasDied || files.some(({ key }) => key === keys.manifest);
   if (!isOurs && !(await areAbandoned(store, files))) return;
   // Deleting a locked key would hide it, and free nothing.
-  if (await store.history?.lockOf(files[0]?.key ?? "")) return;
+  if (await store.lockOf?.(files[0]?.key ?? "")) return;
   await deleteRemains(session, name, keys);
   journal.note(`removed what an interrupted run left of backup ${name}`);
 }

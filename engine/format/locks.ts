@@ -34,7 +34,14 @@ export async function lockVolumeData(
 ): Promise<void> {
   const repositories = unique(volumes.flatMap(({ files }) => files?.repository ?? []));
   const { history } = store;
-  const { until, mode } = (repositories.length > 0 && (await history?.lockOf(archiveKey))) || {};
+  const { until, mode } = (repositories.length > 0 && (await store.lockOf?.(archiveKey))) || {};
+  if (until && !history) {
+    return journal.warn({
+      code: "lock-not-extended",
+      message: "the backup is locked for longer than the volume data that it shares with older backups",
+      remedy: "Locks are extended only in S3. Keep a copy there with `lifeboat backup copy`.",
+    });
+  }
   if (!history || !until || !mode) return;
   const periodMs = until.getTime() - Date.now() + ((await store.info(archiveKey))?.ageMs ?? 0);
   for (const namespace of repositories) {

@@ -18,6 +18,8 @@ export interface Image {
 /** What goes into an image. Without `nodeExe`, the base has Node. */
 export interface Payload {
   bundle: Buffer;
+  /** By file name. A layer of their own seldom changes. */
+  sdks: Record<string, Buffer>;
   nodeExe?: Buffer;
 }
 
@@ -25,11 +27,16 @@ const epoch = "1970-01-01T00:00:00Z";
 // A number, since the kubelet cannot tell that a named user satisfies `runAsNonRoot`.
 const users = { linux: "65532:65532", windows: "ContainerUser" };
 
-export async function assembleImage(platform: Platform, base: Base, { bundle, nodeExe }: Payload): Promise<Image> {
+export async function assembleImage(
+  platform: Platform,
+  base: Base,
+  { bundle, sdks, nodeExe }: Payload,
+): Promise<Image> {
   const folder = installFolder[platform.os];
   const layers = [
-    ...(nodeExe ? [await fileLayer(platform.os, "node.exe", nodeExe)] : []),
-    await fileLayer(platform.os, bundleName, bundle),
+    ...(nodeExe ? [await fileLayer(platform.os, { "node.exe": nodeExe })] : []),
+    await fileLayer(platform.os, { [bundleName]: bundle }),
+    await fileLayer(platform.os, sdks),
   ];
   const entrypoint = [nodeExe ? `${folder}node.exe` : "node", folder + bundleName];
   const config = jsonBlob(mediaTypes.config, extendConfig(base.config, layers, entrypoint, users[platform.os]));

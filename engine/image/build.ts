@@ -1,8 +1,10 @@
 import { type RunControl, withDeadline } from "../base/journal.js";
 import { parseOptions } from "../base/validation.js";
+import { sdkNames } from "../store/optional-sdks.js";
 import { assembleImage, type Image, manifestList } from "./assemble.js";
 import { resolveBase } from "./base.js";
 import { readBundle } from "./bundle.js";
+import { readBundleFile, sdkFileName } from "./bundle-files.js";
 import type { RegistryAccess } from "./connection.js";
 import { type ImageOptions, imageSchema, type ImageSpec } from "./options.js";
 import { archivePath, type Delivery, outputs } from "./outputs.js";
@@ -51,6 +53,7 @@ export async function buildImage(options: ImageOptions, control: RunControl = {}
 
 async function assembleAll(spec: ImageSpec, access: RegistryAccess, note: Delivery["note"]): Promise<Image[]> {
   const bundle = readBundle();
+  const sdks = Object.fromEntries(sdkNames.map(sdkFileName).map((name) => [name, readBundleFile(name)]));
   const nanoServer = { registry: "mcr.microsoft.com", repository: "windows/nanoserver", tag: spec.windowsVersion };
   const sources = { linux: new Source(spec.base, access), windows: new Source(spec.windowsBase ?? nanoServer, access) };
   const windowsNode = spec.windowsNode ?? (spec.windowsBase ? undefined : defaultWindowsNode);
@@ -60,7 +63,7 @@ async function assembleAll(spec: ImageSpec, access: RegistryAccess, note: Delive
     const base = await resolveBase(sources[platform.os], platform);
     const nodeExe =
       platform.os === "windows" && windowsNode ? await readWindowsNode(windowsNode, access.signal) : undefined;
-    images.push(await assembleImage(platform, base, { bundle, nodeExe }));
+    images.push(await assembleImage(platform, base, { bundle, sdks, nodeExe }));
   }
   return images;
 }

@@ -21,8 +21,8 @@ const usersSid = "0102" + "000000000005" + "20000000" + "21020000";
 const descriptorHeader = "0100" + "0080" + "14000000" + "24000000" + "00000000" + "00000000";
 const ownedByUsers = Buffer.from(descriptorHeader + usersSid + usersSid, "hex").toString("base64");
 
-/** A layer that puts one file in the install folder. Nothing in it depends on the time or the machine. */
-export async function fileLayer(os: Platform["os"], name: string, content: Buffer): Promise<Layer> {
+/** A layer that puts files in the install folder. Nothing in it depends on the time or the machine. */
+export async function fileLayer(os: Platform["os"], files: Record<string, Buffer>): Promise<Layer> {
   const tar = pack();
   const common = {
     mode: 0o755,
@@ -30,7 +30,8 @@ export async function fileLayer(os: Platform["os"], name: string, content: Buffe
     ...(os === "windows" && { pax: { "MSWINDOWS.rawsd": ownedByUsers } }),
   };
   for (const folder of folders[os]) tar.entry({ ...common, name: `${folder}/`, type: "directory" });
-  tar.entry({ ...common, name: `${folders[os].at(-1)}/${name}` }, content);
+  for (const [name, content] of Object.entries(files))
+    tar.entry({ ...common, name: `${folders[os].at(-1)}/${name}` }, content);
   tar.finalize();
   const plain = await buffer(tar);
   // Node's own zlib gives different bytes on different releases and processors.

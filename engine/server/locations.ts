@@ -2,11 +2,11 @@ import { type Fields, own } from "../base/object.js";
 import { LifeboatError, OptionsError } from "../base/problem.js";
 import { endpoints } from "../kube/api-kind.js";
 import type { MaintenanceOptions } from "../spec/catalog.js";
-import type { AwsAccess, StoreSpec } from "../spec/store.js";
+import type { StoreSpec } from "../spec/store.js";
 import { useStore } from "../store/open.js";
 import type { Store } from "../store/store.js";
-import { parseCredentialsFile } from "./api/credentials-file.js";
 import { defaultLocationName, storeSpecOf } from "./api/location-spec.js";
+import { awsAccessOf } from "./api/providers/aws.js";
 import { kinds, type LocationObject, type LocationSpec, type SecretKey } from "./api/resources.js";
 import type { Context } from "./context.js";
 
@@ -32,8 +32,7 @@ export function refuseReadOnly(location: LocationObject): void {
 export async function storeOf(context: Context, { spec = {} }: LocationObject): Promise<StoreSpec> {
   const caCertRef = spec.objectStorage?.caCertRef;
   return {
-    ...storeSpecOf(spec),
-    ...(await accessOf(context, spec)),
+    ...storeSpecOf(spec, await credentialsFileOf(context, spec)),
     ...(caCertRef && { caCert: await readSecret(context, caCertRef) }),
   };
 }
@@ -82,13 +81,16 @@ async function ebsOptionsOf(context: Context, name?: string): Promise<Fields> {
   const ofAws = locations.filter(({ spec }) => /^(velero\.io\/)?aws$/.test(spec?.provider ?? ""));
   const { spec } = ofAws.find(({ metadata }) => metadata.name === name) ?? ofAws[0] ?? {};
   return spec
-    ? { region: spec.config?.region, kmsKeyId: spec.config?.ebsKmsKeyId, ...(await accessOf(context, spec)) }
+    ? {
+        region: spec.config?.region,
+        kmsKeyId: spec.config?.ebsKmsKeyId,
+        ...awsAccessOf(spec.config ?? {}, await credentialsFileOf(context, spec)),
+      }
     : {};
 }
 
-async function accessOf(context: Context, { credential, config }: LocationSpec): Promise<AwsAccess> {
-  const profile = config?.profile || undefined;
-  return credential ? parseCredentialsFile(await readSecret(context, credential), profile) : { profile };
+async function credentialsFileOf(context: Context, { credential }: LocationSpec): Promise<string | undefined> {
+  return credential && readSecret(context, credential);
 }
 
 async function readSecret({ cluster, settings: { namespace } }: Context, { name, key }: SecretKey): Promise<string> {

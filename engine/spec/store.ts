@@ -1,66 +1,10 @@
-import { resolve } from "node:path";
-import { fileURLToPath } from "node:url";
 import * as z from "zod";
 import { messageOf } from "../base/problem.js";
 import { orText } from "../base/validation.js";
+import { awsCredentialsSchema, serviceOfCredentials, storeCredentialsSchema } from "./store-credentials.js";
+import { parseStoreUrl, type StoreLocation } from "./store-url.js";
 
-export interface S3Location {
-  type: "s3";
-  bucket: string;
-  /** Empty, or ending in `/`. */
-  prefix: string;
-  region?: string;
-  endpoint?: string;
-  forcePathStyle: boolean;
-}
-
-export type StoreLocation = S3Location | { type: "directory"; path: string };
-
-const urlParameters = ["region", "endpoint", "forcePathStyle", "s3Url", "s3ForcePathStyle"];
-
-export function parseStoreUrl(url: string): StoreLocation {
-  const scheme = /^([a-z][a-z0-9+.-]+):\//i.exec(url)?.[1]?.toLowerCase();
-  if (url.trim() === "") throw new Error("is empty; give s3://bucket/prefix or a directory");
-  if (!scheme) return { type: "directory", path: resolve(url) };
-  if (scheme === "s3") return parseS3Url(new URL(url));
-  if (scheme !== "file") throw new Error(`${scheme}:// is not a kind of store; use s3://, file:// or a path`);
-  // People write file://./backups and file://backups, as Pulumi's own backends allow.
-  const relative = /^file:\/\/(?!\/|localhost\/)(.+)/i.exec(url)?.[1];
-  return { type: "directory", path: resolve(relative ? decodeURIComponent(relative) : fileURLToPath(url)) };
-}
-
-function parseS3Url(url: URL): S3Location {
-  const query = url.searchParams;
-  const unknown = [...query.keys()].find((key) => !urlParameters.includes(key));
-  if (unknown) throw new Error(`"${unknown}" is not a URL parameter; use region, endpoint or forcePathStyle`);
-  if (url.username) throw new Error("the URL holds credentials; give them in `credentials` or the environment");
-  if (!url.hostname || url.port) throw new Error("write s3://bucket/prefix, with ?endpoint=https://host for a server");
-  const endpoint = (query.get("endpoint") ?? query.get("s3Url"))?.replace(/\/+$/, "");
-  if (endpoint !== undefined && !/^https?:\/\/./.test(endpoint))
-    throw new Error("endpoint must start with https:// or http://");
-  const pathStyle = query.get("forcePathStyle") ?? query.get("s3ForcePathStyle");
-  const folders = decodeURIComponent(url.pathname).split("/").filter(Boolean);
-  return {
-    type: "s3",
-    bucket: url.hostname,
-    prefix: folders.map((folder) => `${folder}/`).join(""),
-    region: query.get("region") ?? undefined,
-    endpoint,
-    forcePathStyle: pathStyle === null ? endpoint !== undefined : pathStyle !== "false",
-  };
-}
-
-const credentialsSchema = z.strictObject({
-  /** The id of the access key. */
-  accessKeyId: z.string(),
-  /** Its secret. */
-  secretAccessKey: z.string(),
-  /** The token that comes with temporary credentials. */
-  sessionToken: z.string().optional(),
-});
-
-/** An AWS access key. */
-export type AwsCredentials = z.input<typeof credentialsSchema>;
+export { parseStoreUrl };
 
 const roleSessionFields = {
   /** The external id that the role's trust policy asks for. */
@@ -79,7 +23,7 @@ export const awsAccessFields = {
    * Static AWS credentials.
    * @default the AWS SDK's own: environment, profile, web identity or instance role
    */
-  credentials: credentialsSchema.optional(),
+  credentials: awsCredentialsSchema.optional(),
   /** A profile of the shared AWS configuration. */
   profile: z.string().optional(),
   /** A role to assume with those credentials. */
@@ -107,6 +51,7 @@ export type AwsAccess = z.output<z.ZodObject<typeof awsAccessFields>>;
 const typedStoreSchema = z.strictObject({
   /**
    * `s3://bucket/prefix`, with optional `region`, `endpoint` and `forcePathStyle` parameters; or `file://…`; or a path.
+   * In Azure, `azblob://container/prefix?account=NAME`, and in Google Cloud, `gs://bucket/prefix`. Both take `endpoint`.
    * @example "s3://acme-backups/prod?region=eu-west-1"
    */
   url: z.string().superRefine((url, context) => {
@@ -117,6 +62,11 @@ const typedStoreSchema = z.strictObject({
     }
   }),
   ...awsAccessFields,
+  /**
+   * Credentials of the store's cloud.
+   * @default its SDK's own: environment, profile or login, and the pod's or the machine's identity
+   */
+  credentials: storeCredentialsSchema.optional(),
   /** PEM text of the authority that signed the endpoint's certificate. */
   caCert: z.string().optional(),
   /** Accept any certificate from the endpoint. */
@@ -136,9 +86,41 @@ const typedStoreSchema = z.strictObject({
     .optional(),
 });
 
-export const storeSchema = orText(typedStoreSchema, (url) => ({ url }));
+const schemes = { s3: "s3://", azure: "azblob://", google: "gs://" };
+const foreignOptions = {
+  s3: [],
+  azure: ["profile", "roleArn", "assumeRole", "kmsKeyId"],
+  google: ["profile", "roleArn", "assumeRole"],
+} as const;
+
+/** To ignore an option of another cloud would use another identity, or another key, than was asked for. */
+function refuseForeignOptions(store: z.output<typeof typedStoreSchema>, context: z.RefinementCtx): void {
+  const service = serviceOfUrl(store.url);
+  if (!service || service === "directory") return;
+  const refuse = (option: string, message: string): void =>
+    context.addIssue({ code: "custom", path: [option], message });
+  for (const option of foreignOptions[service])
+    if (store[option]) refuse(option, `is not for ${schemes[service]} stores`);
+  const issuer = store.credentials && serviceOfCredentials(store.credentials);
+  if (issuer && issuer !== service)
+    refuse("credentials", `are for ${schemes[issuer]} stores, and the URL is ${schemes[service]}`);
+}
+
+function serviceOfUrl(url: string): StoreLocation["type"] | undefined {
+  try {
+    return parseStoreUrl(url).type;
+  } catch {
+    // The URL's own check has said why.
+    return undefined;
+  }
+}
+
+export const storeSchema = orText(typedStoreSchema.superRefine(refuseForeignOptions), (url) => ({ url }));
 /** A store, with its own way in. */
 export type StoreAccess = z.input<typeof typedStoreSchema>;
 /** Where backups are kept: a URL or path, or an object with `url` and credentials. */
 export type StoreOptions = string | StoreAccess;
 export type StoreSpec = z.output<typeof storeSchema>;
+
+/** A store whose credentials are known to be one cloud's, as its schema has seen to. */
+export type StoreSpecWith<Credentials> = Omit<StoreSpec, "credentials"> & { credentials?: Credentials };

@@ -46,3 +46,9 @@ export function versionsAt(versions: KeyVersion[], time: Date): KeyVersion[] {
 export function describeLock({ until }: Lock): string {
   return until ? `locked until ${until.toISOString().replace(/\.\d+Z/, "Z")}` : "under a legal hold";
 }
+
+/** The lock that is in force on an object with this retention and hold. */
+export function lockInForce(until: Date | undefined, mode: string | undefined, isHeld: boolean): Lock | undefined {
+  if (until && until > new Date()) return { until, mode };
+  return isHeld ? {} : undefined;
+}

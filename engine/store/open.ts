@@ -1,4 +1,5 @@
-import { parseStoreUrl, type StoreSpec } from "../spec/store.js";
+import type { StoreSpec, StoreSpecWith } from "../spec/store.js";
+import { parseStoreUrl } from "../spec/store-url.js";
 import { DirectoryStore } from "./directory.js";
 import { PastStore } from "./past.js";
 import type { Store } from "./store.js";
@@ -10,9 +11,18 @@ export async function openStore(spec: StoreSpec, signal?: AbortSignal): Promise<
 
 async function openPresent(spec: StoreSpec, signal?: AbortSignal): Promise<Store> {
   const location = parseStoreUrl(spec.url);
-  if (location.type === "directory") return new DirectoryStore(location.path);
-  const [{ S3Store }, { createS3Client }] = await Promise.all([import("./s3/store.js"), import("./s3/client.js")]);
-  return new S3Store(await createS3Client(spec, location), location, spec, signal);
+  // The schema has refused the credentials of another cloud.
+  const access = spec as StoreSpecWith<never>;
+  switch (location.type) {
+    case "directory":
+      return new DirectoryStore(location.path);
+    case "s3":
+      return (await import("./s3/store.js")).openS3Store(access, location, signal);
+    case "azure":
+      return (await import("./azure/store.js")).openAzureStore(access, location, signal);
+    case "google":
+      return (await import("./google/store.js")).openGoogleStore(access, location, signal);
+  }
 }
 
 /** Opens and checks a store, runs `work`, and closes the store. */

@@ -16,7 +16,7 @@ export class PastStore implements Store {
     /** The past does not change, so what one list showed spares each read a list of its own. */
     private readonly known = new Map<string, KeyVersion>(),
   ) {
-    if (!present.history) throw withoutVersions(present);
+    if (!present.history) throw withoutVersions(present, "store.asOf");
     this.source = present.history;
     this.url = present.url;
   }
@@ -30,7 +30,7 @@ export class PastStore implements Store {
   async check(forWriting: boolean): Promise<void> {
     if (forWriting) refuseWritingToPast(this);
     await this.present.check(false);
-    if ((await this.source.protection()).versioned === false) throw withoutVersions(this);
+    if ((await this.source.protection()).versioned === false) throw withoutVersions(this, "store.asOf");
   }
 
   create(): Promise<void> {
@@ -93,6 +93,9 @@ export function refuseWritingToPast({ asOf }: Store): void {
   if (asOf) throw new OptionsError("store.asOf: is only for reading, and this would change the store");
 }
 
-function withoutVersions({ url }: Store): OptionsError {
-  return new OptionsError(`store.asOf: needs a bucket with versioning, which ${url} is not`);
+export function withoutVersions({ url }: Store, option: string): OptionsError {
+  if (!/^(azblob|gs):/.test(url))
+    return new OptionsError(`${option}: needs a bucket with versioning, which ${url} is not`);
+  const remedy = "Bring the earlier versions back with the cloud's own tools, and then read the present.";
+  return new OptionsError(`${option}: reads earlier versions only in S3, and not in ${url}`, remedy);
 }

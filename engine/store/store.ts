@@ -1,7 +1,7 @@
 import type { Readable } from "node:stream";
 import { LifeboatError } from "../base/problem.js";
 import { formatBytes } from "../base/quantity.js";
-import type { History } from "./history.js";
+import type { History, Lock } from "./history.js";
 import type { StoredKey } from "./stored-key.js";
 
 /** The most that is read into memory. Only tarballs are larger, and they stream. */
@@ -29,6 +29,12 @@ export interface KopiaAccess {
   unreachableFromPods?: string;
   /** What follows `kopia repository connect`, for a repository in `folder`. It holds no secret. */
   storageArguments(folder: string): string[];
+  /** A further flag, for a file that the shell command `print` makes from the environment. An empty file gets none. */
+  secretFile?: { flag: string; print(folder: string): string };
+  /** Shell lines for settings that kopia keeps with no connection, but reads each time it starts. They hold no secret. */
+  processSetUp?: string[];
+  /** The annotation with which a ServiceAccount gets an identity for this service, and the labels that its pod needs. */
+  identity?: { annotation: RegExp; podLabels?: Record<string, string> };
   /** Its credentials. With `hasIdentity`, kopia's pod finds its own way in, unless the user gave one. */
   environment(hasIdentity: boolean): Promise<Record<string, string>>;
   /** Absent where kopia can take no new credentials once it runs. */
@@ -42,12 +48,20 @@ export interface KopiaAccess {
   encryptionGap?(probeKey: string): Promise<string | undefined>;
 }
 
+export interface Signing {
+  lifetimeSeconds: number;
+  /** The store's address for those outside the cluster. */
+  publicUrl?: string;
+  /** The Google service account that signs, where the credentials have no key of their own. */
+  serviceAccount?: string;
+}
+
 /** A flat space of keys, with `/` between folders. A write appears whole or not at all. */
 export interface Store {
   /** For messages: it holds no credential. */
   readonly url: string;
   readonly kopia: KopiaAccess;
-  /** Absent where the service keeps no versions. */
+  /** Absent where the service keeps no versions, or we cannot read them. */
   readonly history?: History;
   /** Set if this is the store as it was then, which cannot be written. */
   readonly asOf?: Date;
@@ -58,6 +72,10 @@ export interface Store {
   overwrite(key: string, content: Buffer): Promise<void>;
   read(key: string): Promise<Readable | undefined>;
   info(key: string): Promise<KeyInfo | undefined>;
+  /** The lock that is in force on a key. Absent where the service has none. */
+  lockOf?(key: string): Promise<Lock | undefined>;
+  /** A URL that reads one key without credentials. */
+  signedUrl?(key: string, signing: Signing): Promise<string>;
   /** The keys below a folder, at any depth, sorted. `folder` is empty or ends in `/`. */
   keys(folder: string): Promise<string[]>;
   /** The same keys, with what tells whether they have changed. */

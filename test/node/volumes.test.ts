@@ -9,6 +9,7 @@ import "./volumes/snapshots.js";
 import "./volumes/files.js";
 import "./volumes/database.js";
 import "./volumes/store-access.js";
+import "./volumes/stores.js";
 import "./volumes/postgres.js";
 import "./volumes/fills.js";
 import "./volumes/consistency.js";

@@ -15,7 +15,7 @@ import { backUp, newS3Store, scratchFile, scratchFolder } from "../support/runs.
 import { newSigner } from "../support/signing.js";
 import { installCrds, ServerSandbox, soon } from "../support/server-sandbox.js";
 import { storedBackup } from "../support/stored.js";
-import { filesOf, newVolume, repositoryPassword, snapshotCount } from "./support/volume-backups.js";
+import { filesOf, newVolume, repositoryPassword, snapshotCount } from "../support/volume-backups.js";
 
 const { signingKey, publicKey } = newSigner(scratchFolder());
 const trustedSigners = [publicKey];

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { proxyStore, s3Refusal } from "../support/proxy.js";
 import { newS3Store } from "../support/runs.js";
-import { filesOf, newVolume } from "./support/volume-backups.js";
+import { filesOf, newVolume } from "../support/volume-backups.js";
 
 test.concurrent.for([
   ["answers 503", () => s3Refusal(503, "ServiceUnavailable", "Service Unavailable")],

@@ -5,7 +5,7 @@ import { connect, uniqueName } from "../support/kube.js";
 import { startMinio } from "../support/minio.js";
 import { configMap } from "../support/objects.js";
 import { backUp, lifeboat } from "../support/runs.js";
-import { filesOf, newVolume, repositoryPassword, snapshotCount } from "./support/volume-backups.js";
+import { filesOf, newVolume, repositoryPassword, snapshotCount } from "../support/volume-backups.js";
 
 let kube, minio;
 beforeAll(async () => ([kube, minio] = await Promise.all([connect(), startMinio()])));

@@ -5,6 +5,7 @@ import type { Journal } from "../../base/journal.js";
 import { hasCode, LifeboatError, messageOf } from "../../base/problem.js";
 import { ownFolder } from "../../format/layout.js";
 import { parseStoreUrl, type StoreSpec } from "../../spec/store.js";
+import { describeLock } from "../../store/history.js";
 import { useStore } from "../../store/open.js";
 import type { Store } from "../../store/store.js";
 
@@ -40,8 +41,12 @@ export async function checkStore(spec: StoreSpec, journal: Journal, signal: Abor
 }
 
 /** What someone who holds the store's credentials could not destroy. `probe` is a key that was just written. */
-async function describeProtection({ history }: Store, probe: string, journal: Journal): Promise<string | undefined> {
-  if (!history) return undefined;
+async function describeProtection(store: Store, probe: string, journal: Journal): Promise<string | undefined> {
+  const { history } = store;
+  if (!history) {
+    const lock = await store.lockOf?.(probe);
+    return lock && `what is written now is ${describeLock(lock)}`;
+  }
   const [{ versioned, locks }, lock] = [await history.protection(), await history.lockOf(probe)];
   if (locks && !lock) {
     journal.warn({

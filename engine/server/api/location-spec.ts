@@ -1,66 +1,64 @@
-// Translates between our stores and the BackupStorageLocations of Velero's AWS plugin.
+// Translates between our stores and Velero's BackupStorageLocations.
 import { OptionsError } from "../../base/problem.js";
-import { parseStoreUrl, type StoreSpec } from "../../spec/store.js";
+import type { StoreSpec } from "../../spec/store.js";
+import type { StoreCredentials } from "../../spec/store-credentials.js";
+import { type BucketLocation, parseStoreUrl } from "../../spec/store-url.js";
+import { aws } from "./providers/aws.js";
+import { azure } from "./providers/azure.js";
+import { gcp } from "./providers/gcp.js";
+import { type Provider, withoutEmpty } from "./providers/provider.js";
 import type { LocationSpec } from "./resources.js";
 
 export const defaultLocationName = "default";
 
+const providers: Record<BucketLocation["type"], Provider<BucketLocation, StoreCredentials>> = {
+  s3: aws,
+  azure,
+  google: gcp,
+};
+
+function bucketOf({ url }: StoreSpec): BucketLocation {
+  const location = parseStoreUrl(url);
+  if (location.type !== "directory") return location;
+  throw new OptionsError("store: must be an s3:// URL, or azblob:// or gs://, since the server has no lasting disk");
+}
+
 /** Without the store's credentials, which belong in a Secret. */
 export function locationSpecOf(store: StoreSpec): LocationSpec {
-  const location = parseStoreUrl(store.url);
-  if (location.type !== "s3")
-    throw new OptionsError("store: must be an s3:// URL, since the server has no lasting disk");
+  const location = bucketOf(store);
   if (store.asOf)
     throw new OptionsError("store.asOf: a server works on the present", "Give it to a Restore or a Clone.");
-  const config = Object.entries({
-    region: location.region,
-    s3Url: location.endpoint,
-    s3ForcePathStyle: location.forcePathStyle ? "true" : undefined,
-    kmsKeyId: store.kmsKeyId,
-    insecureSkipTLSVerify: store.insecureSkipTlsVerify ? "true" : undefined,
-  });
+  if (store.insecureSkipTlsVerify && location.type !== "s3")
+    throw new OptionsError("store.insecureSkipTlsVerify: a location has it only for S3", "Give caCert.");
+  const provider = providers[location.type];
   return {
-    provider: "aws",
+    provider: provider.name,
     default: true,
     objectStorage: {
       bucket: location.bucket,
       ...(location.prefix && { prefix: location.prefix.replace(/\/$/, "") }),
       ...(store.caCert && { caCert: Buffer.from(store.caCert).toString("base64") }),
     },
-    config: Object.fromEntries(config.filter((entry): entry is [string, string] => entry[1] !== undefined)),
+    config: withoutEmpty(provider.configOf(location, store)),
   };
 }
 
-// To ignore these would store backups with less protection than was asked for.
-const unsupportedConfig = ["customerKeyEncryptionFile", "customerKeyEncryptionSecret"];
+/** What the location's Secret holds. */
+export function credentialsFileOf(store: StoreSpec): string {
+  return providers[bucketOf(store).type].credentialsFileOf(store);
+}
 
-/** Without whatever the location keeps in Secrets. */
-export function storeSpecOf({ provider, objectStorage = {}, config = {} }: LocationSpec): StoreSpec {
-  if (provider !== "aws" && provider !== "velero.io/aws") {
-    throw new OptionsError(
-      `spec.provider: "${provider}" is not supported`,
-      'Use "aws", with config.s3Url for other S3 servers.',
-    );
+export function storeSpecOf(spec: LocationSpec, credentialsFile?: string): StoreSpec {
+  const { objectStorage: { bucket, prefix = "", caCert } = {}, config = {} } = spec;
+  const provider = Object.values(providers).find(({ name }) => name === spec.provider?.replace(/^velero\.io\//, ""));
+  if (!provider) {
+    const remedy = 'Use "aws", "azure" or "gcp"; other S3 servers are "aws" with config.s3Url.';
+    throw new OptionsError(`spec.provider: "${spec.provider}" is not supported`, remedy);
   }
-  const { bucket, prefix = "", caCert } = objectStorage;
   if (!bucket) throw new OptionsError("spec.objectStorage.bucket: is required");
-  const unsupported = unsupportedConfig.find((key) => config[key]);
-  if (unsupported)
-    throw new OptionsError(`spec.config.${unsupported}: is not supported`, "Use kmsKeyId, or the server's encryption.");
   const path = prefix.split("/").filter(Boolean).map(encodeURIComponent).join("/");
   return {
-    url: `s3://${bucket}/${path}?${queryOf(config)}`,
+    ...provider.storeOf(`${bucket}/${path}`, config, credentialsFile),
     caCert: caCert && Buffer.from(caCert, "base64").toString(),
-    kmsKeyId: config.kmsKeyId || undefined,
-    insecureSkipTlsVerify: config.insecureSkipTLSVerify === "true",
   };
-}
-
-function queryOf({ region, s3Url, s3ForcePathStyle }: Record<string, string>): string {
-  const forcePathStyle = String(s3ForcePathStyle === "true");
-  return new URLSearchParams({
-    ...(region && { region }),
-    ...(s3Url && { endpoint: s3Url }),
-    forcePathStyle,
-  }).toString();
 }

@@ -2,6 +2,7 @@ import { kubeTime } from "../../base/kube-time.js";
 import { own } from "../../base/object.js";
 import { OptionsError } from "../../base/problem.js";
 import { backupKeys, restoreKeys } from "../../format/layout.js";
+import { openStore } from "../../store/open.js";
 import {
   type BackupObject,
   kinds,
@@ -13,10 +14,11 @@ import {
 import type { Context } from "../context.js";
 import { findLocation, storeOf, useLocation } from "../locations.js";
 import { type Controller, forEachObject } from "../runtime/controller.js";
-import { signedUrl, urlLifetimeSeconds } from "../signed-url.js";
 import { locationOfRestore } from "./restores.js";
 
 type DownloadRequest = VeleroObject<{ target?: { kind?: string; name?: string } }>;
+
+const urlLifetimeSeconds = 600;
 
 const keysByTarget: Record<string, (name: string) => string> = {
   BackupContents: (name) => backupKeys(name).archive,
@@ -63,7 +65,15 @@ async function urlFor(context: Context, { spec }: DownloadRequest): Promise<stri
     const { encryptedArchive } = backupKeys(name);
     if (await useLocation(context, location, (store) => store.info(encryptedArchive))) key = encryptedArchive;
   }
-  return signedUrl(await storeOf(context, location), key, location.spec?.config?.publicUrl);
+  const { publicUrl, serviceAccount } = location.spec?.config ?? {};
+  // Unchecked, since the server itself need not reach the store to sign for it.
+  const store = await openStore(await storeOf(context, location), context.signal);
+  try {
+    if (!store.signedUrl) throw new OptionsError(`${store.url} has no URLs`);
+    return await store.signedUrl(key, { lifetimeSeconds: urlLifetimeSeconds, publicUrl, serviceAccount });
+  } finally {
+    store.close();
+  }
 }
 
 async function locationOf(context: Context, isRestore: boolean, name: string): Promise<LocationObject> {

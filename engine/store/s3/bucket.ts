@@ -1,7 +1,21 @@
-import type { S3Client } from "@aws-sdk/client-s3";
-import type { S3Location } from "../../spec/store.js";
+import {
+  GetObjectCommand,
+  type GetObjectCommandInput,
+  type HeadObjectCommandOutput,
+  type S3Client,
+} from "@aws-sdk/client-s3";
+import type { Readable } from "node:stream";
+import type { StoreSpecWith } from "../../spec/store.js";
+import type { AwsCredentials } from "../../spec/store-credentials.js";
+import type { S3Location } from "../../spec/store-url.js";
+import { bucketUrl } from "../bucket-store.js";
+import type { Body, Rest } from "../download.js";
+import { explainFailure } from "../explanation.js";
+import { type Lock, lockInForce } from "../history.js";
 import type { StoredKey } from "../stored-key.js";
-import { explainS3Error } from "./error.js";
+import { s3Failures } from "./error.js";
+
+export type S3Spec = StoreSpecWith<AwsCredentials>;
 
 /** What the parts of an S3 store share: the way to its keys, and how a failure is told. */
 export class Bucket {
@@ -12,7 +26,7 @@ export class Bucket {
     readonly location: S3Location,
     readonly signal?: AbortSignal,
   ) {
-    this.url = `s3://${location.bucket}/${location.prefix}`.replace(/\/$/, "");
+    this.url = bucketUrl("s3", location);
   }
 
   get sending(): { abortSignal?: AbortSignal } {
@@ -27,10 +41,24 @@ export class Bucket {
     return { Bucket: this.location.bucket, Prefix: this.location.prefix + prefix };
   }
 
-  storedKeyOf(entry: { Key?: string; Size?: number; ETag?: string; LastModified?: Date }): StoredKey {
-    const { Key = "", Size: size = 0, ETag = "", LastModified: writtenAt = new Date(0) } = entry;
-    const stamp = `${ETag.replaceAll('"', "")} ${size} ${writtenAt.getTime()}`;
-    return { key: Key.slice(this.location.prefix.length), size, writtenAt, stamp };
+  async get(object: GetObjectCommandInput, { offset, version }: Rest): Promise<Body | undefined> {
+    const command = new GetObjectCommand({
+      ...object,
+      Range: offset > 0 ? `bytes=${offset}-` : undefined,
+      IfMatch: version,
+    });
+    try {
+      const answer = await this.client.send(command, this.sending);
+      return {
+        stream: answer.Body as Readable,
+        size: answer.ContentLength,
+        version: answer.ETag,
+        range: answer.ContentRange,
+      };
+    } catch (error) {
+      if (["NoSuchKey", "NoSuchVersion"].includes((error as Error).name)) return undefined;
+      throw error;
+    }
   }
 
   async guard<T>(doing: string, work: () => Promise<T>): Promise<T> {
@@ -42,6 +70,16 @@ export class Bucket {
   }
 
   explain(error: unknown, doing: string): unknown {
-    return this.signal?.aborted ? this.signal.reason : explainS3Error(error, doing, this.url);
+    return this.signal?.aborted ? this.signal.reason : explainFailure(s3Failures, error, `${doing} ${this.url}`);
   }
+}
+
+/** Under its whole name. */
+export function storedKeyOf(entry: { Key?: string; Size?: number; ETag?: string; LastModified?: Date }): StoredKey {
+  const { Key: key = "", Size: size = 0, ETag = "", LastModified: writtenAt = new Date(0) } = entry;
+  return { key, size, writtenAt, stamp: `${ETag.replaceAll('"', "")} ${size} ${writtenAt.getTime()}` };
+}
+
+export function lockIn(head: HeadObjectCommandOutput): Lock | undefined {
+  return lockInForce(head.ObjectLockRetainUntilDate, head.ObjectLockMode, head.ObjectLockLegalHoldStatus === "ON");
 }

@@ -1,11 +1,12 @@
 import { S3Client } from "@aws-sdk/client-s3";
-import type { S3Location, StoreSpec } from "../../spec/store.js";
+import type { S3Location } from "../../spec/store-url.js";
 import { awsCredentials } from "../aws-credentials.js";
 import { awsTransport } from "../aws-transport.js";
+import { Patience } from "../patience.js";
+import type { S3Spec } from "./bucket.js";
 import { statusOf } from "./error.js";
-import { patient } from "./patience.js";
 
-export async function createS3Client(spec: StoreSpec, location: S3Location): Promise<S3Client> {
+export async function createS3Client(spec: S3Spec, location: S3Location): Promise<S3Client> {
   const { endpoint, forcePathStyle } = location;
   const { AWS_ENDPOINT_URL_S3, AWS_ENDPOINT_URL, AWS_REGION, AWS_DEFAULT_REGION } = process.env;
   const compatible = Boolean(endpoint || AWS_ENDPOINT_URL_S3 || AWS_ENDPOINT_URL);
@@ -23,7 +24,7 @@ export async function createS3Client(spec: StoreSpec, location: S3Location): Pro
     responseChecksumValidation: "WHEN_REQUIRED",
     // The SDK would send each large body over a new connection, which knows nothing of the TLS settings below.
     expectContinueHeader: false,
-    requestHandler: awsTransport({ ca: spec.caCert, ...(spec.insecureSkipTlsVerify && { rejectUnauthorized: false }) }),
+    requestHandler: awsTransport(spec),
   });
   followBucket(client, region);
   return patient(client);
@@ -54,4 +55,14 @@ function followBucket(client: S3Client, region: { current: string }): void {
     },
     { step: "initialize" },
   );
+}
+
+type Send = (command: unknown, options?: { abortSignal?: AbortSignal }) => Promise<unknown>;
+
+/** The SDK's own attempts are spent within seconds. */
+function patient(client: S3Client): S3Client {
+  const send = client.send.bind(client) as Send;
+  const patience = new Patience(statusOf);
+  const sendPatiently: Send = (command, options) => patience.send(() => send(command, options), options?.abortSignal);
+  return Object.assign(client, { send: sendPatiently });
 }

@@ -1,24 +1,10 @@
-import { LifeboatError, messageOf } from "../../base/problem.js";
+import { messageOf } from "../../base/problem.js";
+import type { Explanation, Failures } from "../explanation.js";
 
 export function statusOf(error: unknown): number | undefined {
   return (error as { $metadata?: { httpStatusCode?: number } } | undefined)?.$metadata?.httpStatusCode;
 }
 
-interface Failure {
-  /** S3's error code. An answer to HEAD has no body, and so none. */
-  name: string;
-  message: string;
-  status?: number;
-}
-
-interface Explanation {
-  fits: (failure: Failure) => boolean;
-  code: string;
-  cause: (failure: Failure) => string;
-  remedy: string;
-}
-
-/** The first that fits is given. */
 const explanations: Explanation[] = [
   {
     fits: ({ name }) => name === "NoSuchBucket",
@@ -46,18 +32,6 @@ const explanations: Explanation[] = [
     remedy: "Check the role's ARN and its trust policy.",
   },
   {
-    fits: ({ status, message }) => status === undefined && /certificate/i.test(message),
-    code: "store-unreachable",
-    cause: ({ message }) => message,
-    remedy: "Give the authority that signed the endpoint's certificate as `caCert`.",
-  },
-  {
-    fits: ({ status }) => status === undefined,
-    code: "store-unreachable",
-    cause: ({ message }) => message,
-    remedy: "Check the endpoint, the region and the network.",
-  },
-  {
     fits: ({ name }) => name === "RequestTimeTooSkewed",
     code: "store-failed",
     cause: () => "its clock and this machine's are too far apart",
@@ -76,14 +50,16 @@ const explanations: Explanation[] = [
     remedy: "The key must be enabled, be in the bucket's region, and allow kms:GenerateDataKey and kms:Decrypt.",
   },
   {
-    fits: ({ status, name }) => status === 507 || /Quota|StorageFull|InsufficientStorage/.test(name),
+    fits: ({ status, name }) => status !== undefined && /Quota|StorageFull|InsufficientStorage/.test(name),
     code: "store-full",
     cause: ({ message }) => `it is full (${message})`,
     remedy: "Free some space, or raise its quota.",
   },
   {
     fits: ({ status, name, message }) =>
-      status === 403 || status === 405 || /object.?lock|\blocked|\bWORM\b|retention/i.test(`${name} ${message}`),
+      status === 403 ||
+      status === 405 ||
+      (status !== undefined && /object.?lock|\blocked|\bWORM\b|retention/i.test(`${name} ${message}`)),
     code: "store-denied",
     cause: ({ message }) => `it refused (${message})`,
     remedy: "Check the credentials' rights, the bucket's policy, and any object lock.",
@@ -96,16 +72,7 @@ const explanations: Explanation[] = [
   },
 ];
 
-const otherwise: Omit<Explanation, "fits"> = {
-  code: "store-failed",
-  cause: ({ status, message }) => `it answered ${status} (${message})`,
-  remedy: "Check the store's URL and health, then try again.",
+export const s3Failures: Failures = {
+  of: (error) => ({ name: (error as Error).name, message: messageOf(error), status: statusOf(error) }),
+  explanations,
 };
-
-/** Turns what the SDK throws into a cause and a remedy. */
-export function explainS3Error(error: unknown, doing: string, url: string): LifeboatError {
-  if (error instanceof LifeboatError) return error;
-  const failure = { name: (error as Error).name, message: messageOf(error), status: statusOf(error) };
-  const { code, cause, remedy } = explanations.find(({ fits }) => fits(failure)) ?? otherwise;
-  return new LifeboatError({ code, message: `cannot ${doing} ${url}: ${cause(failure)}`, remedy }, { cause: error });
-}

@@ -8,9 +8,9 @@ import {
   PutObjectRetentionCommand,
 } from "@aws-sdk/client-s3";
 import type { Readable } from "node:stream";
+import { download } from "../download.js";
 import type { History, KeyVersion, Lock, Protection } from "../history.js";
-import type { Bucket } from "./bucket.js";
-import { download } from "./download.js";
+import { type Bucket, lockIn, storedKeyOf } from "./bucket.js";
 import { statusOf } from "./error.js";
 
 /** S3's versioning and Object Lock. */
@@ -45,7 +45,12 @@ export class S3History implements History {
         for (const entries of [page.Versions ?? [], page.DeleteMarkers ?? []]) {
           const isDeletion = entries === page.DeleteMarkers;
           for (const { VersionId: id = "null", IsLatest: isLatest = false, ...entry } of entries)
-            found.push({ ...bucket.storedKeyOf(entry), id, isDeletion, isLatest });
+            found.push({
+              ...storedKeyOf({ ...entry, Key: entry.Key?.slice(bucket.location.prefix.length) }),
+              id,
+              isDeletion,
+              isLatest,
+            });
         }
       } while (page.IsTruncated);
       // The SDK parts versions from deletions, and times are to the second. In a tie, content is the safer guess.
@@ -56,8 +61,7 @@ export class S3History implements History {
   readVersion({ key, id }: KeyVersion): Promise<Readable | undefined> {
     const { bucket } = this;
     return download({
-      client: bucket.client,
-      object: { ...bucket.address(key), VersionId: id },
+      request: (rest) => bucket.get({ ...bucket.address(key), VersionId: id }, rest),
       signal: bucket.signal,
       explain: (error) => bucket.explain(error, `read an earlier ${key} from`),
     });
@@ -69,9 +73,7 @@ export class S3History implements History {
       const head = await bucket.client
         .send(new HeadObjectCommand({ ...bucket.address(key), VersionId }), bucket.sending)
         .catch((error: Error) => (statusOf(error) === 404 ? undefined : Promise.reject(error)));
-      const until = head?.ObjectLockRetainUntilDate;
-      if (until && until > new Date()) return { until, mode: head.ObjectLockMode };
-      return head?.ObjectLockLegalHoldStatus === "ON" ? {} : undefined;
+      return head && lockIn(head);
     });
   }
 

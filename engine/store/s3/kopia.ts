@@ -1,16 +1,17 @@
-import { isLoopback, proxyVariablesForPods } from "../../base/proxy.js";
-import type { S3Location, StoreSpec } from "../../spec/store.js";
+import { proxyVariablesForPods } from "../../base/proxy.js";
+import type { S3Location } from "../../spec/store-url.js";
 import { ambientCredentials, awsCredentials } from "../aws-credentials.js";
+import { loopbackObstacle } from "../kopia-endpoint.js";
 import type { KopiaAccess } from "../store.js";
+import type { S3Spec } from "./bucket.js";
 import { expiryVariable, s3Renewal } from "./kopia-renewal.js";
 
-export function s3KopiaAccess(spec: StoreSpec, location: S3Location): KopiaAccess {
+export function s3KopiaAccess(spec: S3Spec, location: S3Location): KopiaAccess {
   const endpoint = endpointOf(location);
-  const { hostname } = endpoint;
+
   return {
-    unreachableFromPods: isLoopback(endpoint)
-      ? `the store is on ${hostname}, which movers in the cluster cannot reach`
-      : undefined,
+    unreachableFromPods: loopbackObstacle(endpoint),
+    identity: { annotation: /role-arn$/ },
     renewal: s3Renewal,
     storageArguments: (folder) =>
       [
@@ -43,7 +44,7 @@ function endpointOf(location: S3Location): URL {
 }
 
 async function credentialsOf(
-  spec: StoreSpec,
+  spec: S3Spec,
   location: S3Location,
   hasIdentity: boolean,
 ): Promise<Record<string, string>> {

@@ -15,8 +15,8 @@ export function openUploads(bucket: Bucket, prefix: string): Promise<OpenUpload[
       const position = { KeyMarker: page?.NextKeyMarker, UploadIdMarker: page?.NextUploadIdMarker };
       const command = new ListMultipartUploadsCommand({ ...bucket.below(prefix), ...position });
       page = await bucket.client.send(command, bucket.sending);
-      for (const { Key, UploadId = "", Initiated: startedAt = new Date() } of page.Uploads ?? []) {
-        const { key } = bucket.storedKeyOf({ Key });
+      for (const { Key = "", UploadId = "", Initiated: startedAt = new Date() } of page.Uploads ?? []) {
+        const key = Key.slice(bucket.location.prefix.length);
         found.push({ key, id: UploadId, startedAt, abort: () => abort(bucket, key, UploadId) });
       }
     } while (page.IsTruncated && page.NextKeyMarker);

@@ -6,7 +6,7 @@ import { readWhole, type Store } from "../../store/store.js";
 import { volumeFailure } from "../run.js";
 import { resultsIn } from "./output.js";
 import { keeperKey, type Repository } from "./repositories.js";
-import { kopia, quote, script } from "./script.js";
+import { connecting, kopia, quote, script } from "./script.js";
 
 /** Runs a script on this machine or in a mover, and gives what it printed. */
 export type KopiaRunner = (repository: Repository, script: string) => Promise<string>;
@@ -124,8 +124,11 @@ function migration(from: Repository, target: Repository, snapshots: Snapshot[], 
     latestOnly && "--latest-only",
   );
   return [
+    ...(from.store.kopia.processSetUp ?? []),
     // Two repositories with one id must not share a cache, which the variable would have them do.
-    `watched env ${variables.join(" ")} ${own} KOPIA_CACHE_DIRECTORY="$WORK/source-cache" ${connect}`,
+    `(export ${variables.join(" ")} ${own} KOPIA_CACHE_DIRECTORY="$WORK/source-cache"`,
+    ...connecting(from, connect, "source"),
+    ")",
     `watched env -u KOPIA_CACHE_DIRECTORY ${migrate} --source-config="$WORK/source"`,
     // Kopia exits with 0 whatever became of a volume.
     `! grep ${quote("unable to migrate")} "$WORK/err" || exit 1`,

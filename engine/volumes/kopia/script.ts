@@ -1,4 +1,5 @@
 // The shell scripts that drive stock kopia. They run in a mover or on this machine, in an empty folder `$WORK`.
+import { quote } from "../../base/shell.js";
 import { repositoryFolder } from "../../format/layout.js";
 import type { Store } from "../../store/store.js";
 
@@ -13,26 +14,29 @@ export interface Address {
   namespace: string;
 }
 
-export function quote(word: string): string {
-  return `'${word.replaceAll("'", `'\\''`)}'`;
-}
+export { quote };
 
 export function kopia(...words: (string | false | undefined)[]): string {
   return ["kopia", ...words.filter((word): word is string => Boolean(word)).map(quote)].join(" ");
 }
 
 // Kopia waits some 40 s for a store that is away, and `watched` for 80 more, unless it has never connected.
-const storeOutage = '(Get|Put|Head|Delete) "http|service unavailable|bad gateway|gateway time|reduce your request rate';
+const storeOutage =
+  '(Get|Put|Post|Head|Delete) "http|service unavailable|bad gateway|gateway time|reduce your request rate|ServerBusy|googleapi: (Error|got HTTP response code) (429|5)';
 
-// Kopia redraws its progress in place, which a container's log would hold back until the end.
+// Its progress, and the body of Azure's refusal, which would push the cause out of the last lines.
+const noise = " hashing, |^-{20}|^(RequestId|Time):|^.{0,3}<[?/A-Z]";
+
+// A failed request's URL may hold a signature of Azure. Kopia redraws its progress in place, which a container's log would hold back until the end.
 const preamble = `set -eu
 export HOME="$WORK" KOPIA_CONFIG_PATH="$WORK/config" KOPIA_CACHE_DIRECTORY="$WORK/cache" KOPIA_LOG_DIR="$WORK/logs"
 export KOPIA_CHECK_FOR_UPDATES=false KOPIA_USE_KEYRING=false KOPIA_PERSIST_CREDENTIALS_ON_CONNECT=false
 export KOPIA_DISABLE_REPOSITORY_LOG=true LC_ALL=C TMPDIR="$WORK"
 trap 'exit 143' TERM
+unsigned() { awk '{ gsub(/sig=[^&" ]*/, "sig=hidden"); print }'; }
 watched() {
   : >"$WORK/err"
-  ( while sleep 1; do echo "${progressMark} $(tail -c 400 "$WORK/err" | tr '\\r' '\\n' | grep . | tail -n 1)"; done ) 2>/dev/null &
+  ( while sleep 1; do echo "${progressMark} $(tail -c 400 "$WORK/err" | tr '\\r' '\\n' | grep . | tail -n 1 | unsigned)"; done ) 2>/dev/null &
   ticker=$!
   failed=
   while :; do
@@ -44,7 +48,7 @@ watched() {
     sleep 2
   done
   kill "$ticker" 2>/dev/null || true
-  [ "$code" = 0 ] || { tr '\\r' '\\n' <"$WORK/err" | grep -v ' hashing, ' | grep . | tail -n 8; exit "$code"; }
+  [ "$code" = 0 ] || { tr '\\r' '\\n' <"$WORK/err" | grep -Ev ${quote(noise)} | grep . | tail -n 8 | unsigned; exit "$code"; }
 }
 result() { echo "${resultMark} $(tr -d '\\n' <"$WORK/out")"; }
 fact() { printf '%s %s %s\\n' ${factMark} "$1" "$2" >>"$WORK/facts"; }
@@ -72,7 +76,20 @@ export function script(address: Address, mode: "create" | "write" | "read", ...l
     mode === "read" && "--readonly",
   );
   // Facts come last, since only the end of a mover's log is read.
-  return [preamble, `watched ${open}`, ...lines, 'cat "$WORK/facts"'].join("\n");
+  const { processSetUp = [] } = address.store.kopia;
+  return [preamble, ...processSetUp, ...connecting(address, open, "store"), ...lines, 'cat "$WORK/facts"'].join("\n");
+}
+
+/** Runs the command that opens a repository, with the file of secrets that its store may ask for. */
+export function connecting({ store, namespace }: Address, command: string, name: string): string[] {
+  const { secretFile } = store.kopia;
+  if (!secretFile) return [`watched ${command}`];
+  const file = `$WORK/${name}-secret`;
+  return [
+    `(umask 077; ${secretFile.print(repositoryFolder(namespace))} >"${file}")`,
+    `secret=; [ ! -s "${file}" ] || secret="${secretFile.flag}=${file}"`,
+    `watched ${command} \${secret:+"$secret"}`,
+  ];
 }
 
 export function createScript(address: Address): string {

@@ -41,6 +41,8 @@ export interface JobPlan {
   slot: number;
   deadlineSeconds: number;
   serviceAccount?: string;
+  /** What its pod needs to get the account's cloud identity. */
+  podLabels?: Record<string, string>;
   /** Reads a volume that the kubelet mounted for another pod. */
   live?: boolean;
   /** Runs as SELinux's `spc_t`, so that a read-only volume needs no relabelling. */
@@ -80,7 +82,7 @@ export function moverJob(plan: JobPlan, settings: MoverSettings): KubeObject {
       activeDeadlineSeconds: plan.deadlineSeconds,
       template: {
         metadata: {
-          labels: { ...undisturbed.labels, ...settings.podLabels, ...plan.labels, ...slot },
+          labels: { ...undisturbed.labels, ...plan.podLabels, ...settings.podLabels, ...plan.labels, ...slot },
           annotations: { ...undisturbed.annotations, ...settings.podAnnotations, ...annotations },
         },
         spec: {

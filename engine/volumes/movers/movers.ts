@@ -71,10 +71,10 @@ export class Movers {
       const undo = await ledger.expect({ type: "job", ...name });
       try {
         const account = await this.serviceAccount();
-        const hasIdentity = Object.keys(account?.metadata.annotations ?? {}).some((key) =>
-          /role-arn$|^pulumi-lifeboat\/identity$/.test(key),
+        const { renewal, identity } = task.repository?.store.kopia ?? {};
+        const hasIdentity = Object.keys(account?.metadata.annotations ?? {}).some(
+          (key) => key === "pulumi-lifeboat/identity" || identity?.annotation.test(key),
         );
-        const renewal = task.repository?.store.kopia.renewal;
         const fetch = async (): Promise<{ stringData: Record<string, string>; expiry?: Date }> => {
           const environment = task.repository ? await kopiaEnvironment(task.repository, hasIdentity) : {};
           return { stringData: environment, expiry: renewal?.expiryOf(environment) };
@@ -99,6 +99,7 @@ export class Movers {
           placement: both(await this.placed(task.placement), avoiding(full)),
           slot: slot.number,
           serviceAccount: account?.metadata.name,
+          podLabels: hasIdentity ? identity?.podLabels : undefined,
           deadlineSeconds:
             Math.ceil((milliseconds(access.csiSnapshotTimeout) + milliseconds(access.itemOperationTimeout)) / 1000) +
             10,

@@ -235,8 +235,8 @@ describe.concurrent("bad input gets one message with its remedy, and leaves noth
     [
       "an unknown kind of store",
       2,
-      /--store: gs:\/\/ is not a kind of store; use s3/,
-      () => [...create, "--store", "gs://bucket"],
+      /--store: ftp:\/\/ is not a kind of store; use s3/,
+      () => [...create, "--store", "ftp://bucket"],
     ],
     [
       "a missing bucket",

@@ -77,6 +77,14 @@ describe.concurrent("the packed package", () => {
     expect([code, sdkIn(stderr)]).toEqual([0, "node_modules/@aws-sdk"]);
   });
 
+  test.each([
+    ["azblob://box?account=acme", "npm install @azure/storage-blob @azure/identity"],
+    ["gs://box", "npm install @google-cloud/storage"],
+  ])("says what to install for %s, which nothing else has needed", async (store, remedy) => {
+    const { code, stderr } = await node(join(installed, manifest.bin.lifeboat), "backup", "get", "--store", store);
+    expect([code, stderr]).toEqual([1, expect.stringContaining(remedy)]);
+  });
+
   test("types the examples and the README's program in Pulumi's default project, where a wrong value is an error", async () => {
     const examples = ["local", "preview-environment", "disaster-recovery"];
     for (const name of examples) cpSync(join(projectRoot, "examples", name, "index.ts"), join(project, `${name}.ts`));

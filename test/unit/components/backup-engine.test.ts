@@ -41,6 +41,23 @@ test("every object is marked as the engine's, and no Secret is backed up", async
   ]);
 });
 
+test("the server gets only the SDKs of its stores, and on AKS the label that gives it its identity", async () => {
+  const podOf = async (args: Partial<BackupEngineArgs>) => {
+    const { metadata, spec } = (await install(args)).get("e-deployment").inputs.spec.template;
+    const files = spec.initContainers[0].command.flatMap(
+      (word) => /^\/opt\/lifeboat\/(.*)\.mjs$/.exec(word)?.[1] ?? [],
+    );
+    return [files, metadata.labels["azure.workload.identity/use"]];
+  };
+  const serviceAccountAnnotations = { "azure.workload.identity/client-id": "client" };
+  expect(await podOf({})).toEqual([["lifeboat"], undefined]);
+  expect(await podOf({ copyStores: { vault: "gs://acme" } })).toEqual([["lifeboat", "google-storage"], undefined]);
+  expect(await podOf({ store: "azblob://box?account=acme", serviceAccountAnnotations })).toEqual([
+    ["lifeboat", "azure-blob", "azure-identity"],
+    "true",
+  ]);
+});
+
 test("a baked image needs no bundle, and existing CRDs and namespaces are left alone", async () => {
   const stack = await install({ image: "example.com/lifeboat:1", crds: "existing", createNamespace: false });
   expect(stack.all("ConfigMap").map(({ name }) => name)).toEqual(["e-movers"]);

@@ -61,7 +61,10 @@ test("a Linux image runs the bundle as a numbered user, and keeps its base's set
     ...platforms.arm64,
     config: { Entrypoint: ["node", "/opt/lifeboat/lifeboat.mjs"], User: "65532:65532", Env: ["NODE_VERSION=24"] },
   });
-  expect(config.history).toHaveLength(2);
+  expect(config.history).toHaveLength(3);
+  expect(Object.keys(layers[2] ?? {}).slice(2)).toEqual(
+    ["azure-blob", "azure-identity", "google-storage"].map((name) => `opt/lifeboat/${name}.mjs`),
+  );
   expect(String(layers[1]?.["opt/lifeboat/lifeboat.mjs"])).toBe("bundle");
 });
 
@@ -81,7 +84,7 @@ test("Windows ignores the architectures, takes its own release's base, and has W
     config: { Entrypoint: ["node", "C:\\lifeboat\\lifeboat.mjs"] },
   });
   expect(Object.keys(layers[1] ?? {})).toEqual(["Files/", "Hives/", "Files/lifeboat/", "Files/lifeboat/lifeboat.mjs"]);
-  expect(top.toString("latin1").match(/MSWINDOWS\.rawsd=AQAAgBQAAAAk/g)).toHaveLength(4);
+  expect(top.toString("latin1").match(/MSWINDOWS\.rawsd=AQAAgBQAAAAk/g)).toHaveLength(6);
 });
 
 test("Windows gets node.exe from a file, or from a release whose checksum matches", async () => {

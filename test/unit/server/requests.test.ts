@@ -45,7 +45,7 @@ test.each([
 
 test("a location that asks for what we cannot give is refused", () => {
   const objectStorage = { bucket: "acme" };
-  expect(() => storeSpecOf({ provider: "gcp", objectStorage })).toThrow('"gcp" is not supported');
+  expect(() => storeSpecOf({ provider: "oci", objectStorage })).toThrow('"oci" is not supported');
   expect(() => storeSpecOf({ provider: "aws", objectStorage, config: { customerKeyEncryptionFile: "/key" } })).toThrow(
     "customerKeyEncryptionFile",
   );

@@ -1,8 +1,7 @@
 // Answers that S3 and compatible servers give and that the lab's server cannot be made to.
-import { execFileSync } from "node:child_process";
 import { createHash, randomBytes } from "node:crypto";
 import { once } from "node:events";
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import http from "node:http";
 import https from "node:https";
 import { tmpdir } from "node:os";
@@ -14,6 +13,7 @@ import { openStore } from "../../../engine/store/open.js";
 import { createS3Client } from "../../../engine/store/s3/client.js";
 import { readWhole } from "../../../engine/store/store.js";
 import { s3Refusal } from "../../support/proxy.js";
+import { loopbackCertificate } from "../../support/tls.js";
 
 const credentials = { accessKeyId: "id", secretAccessKey: "secret" };
 const folder = mkdtempSync(join(tmpdir(), "s3-answers-"));
@@ -87,11 +87,7 @@ describe("writing", () => {
   });
 
   test("a large body goes to a server with a private authority, as a small one does", async () => {
-    const [key, cert] = [join(folder, "key"), join(folder, "cert")];
-    const request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=s3".split(" ");
-    const files = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", cert];
-    execFileSync("openssl", [...request, ...files], { stdio: "ignore" });
-    const tls = { key: readFileSync(key), cert: readFileSync(cert, "utf8") };
+    const tls = loopbackCertificate(folder);
     const { store, requests } = await storeAnswering(acceptWrite, { tls, caCert: tls.cert });
     await store.create("key", Buffer.alloc(3 * mebibyte));
     expect(requests.map(({ body }) => body.length)).toEqual([3 * mebibyte]);

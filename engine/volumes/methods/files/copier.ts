@@ -65,7 +65,7 @@ export class FileCopier {
     if (unreachable)
       throw volumeFailure(
         unreachable,
-        "Use an S3 store that pods can reach, or add a VolumeSnapshotClass for its driver.",
+        "Use a bucket that pods can reach, or add a VolumeSnapshotClass for its driver.",
       );
     return this.movers.candidates(placement);
   }

@@ -12,7 +12,7 @@ import { type Download, downloadReportIn, downloadScript } from "./download-scri
 export async function openRepository(run: FillRun, namespace: string): Promise<Repository> {
   const unreachable = run.repositories ? run.repositories.store.kopia.unreachableFromPods : "there is no store";
   if (unreachable || !run.repositories)
-    throw volumeFailure(unreachable ?? "", "Copy the store to an S3 server that pods can reach.");
+    throw volumeFailure(unreachable ?? "", "Copy the store to a bucket that pods can reach.");
   return run.repositories.open(namespace);
 }
 

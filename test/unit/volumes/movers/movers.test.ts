@@ -1,6 +1,7 @@
 import { setImmediate as turn } from "node:timers/promises";
 import { describe, expect, test } from "vitest";
 import { moverSettingsSchema } from "../../../../engine/spec/movers.js";
+import { workloadIdentity } from "../../../../engine/store/azure/workload-identity.js";
 import { chooseTarget } from "../../../../engine/volumes/fill/target.js";
 import { progressIn } from "../../../../engine/volumes/kopia/output.js";
 import { keeperConflict } from "../../../../engine/volumes/kopia/repositories.js";
@@ -182,4 +183,28 @@ test("of several default classes a volume gets the newest, as from Kubernetes", 
   });
   const classes = [marked("gp2", "2020-01-01T00:00:00Z"), marked("gp3", "2024-01-01T00:00:00Z", "beta.")];
   expect(chooseTarget({ claim: { spec: {} }, saved: {} }, classes).storageClass.metadata.name).toBe("gp3");
+});
+
+test.for([
+  ["azure.workload.identity/client-id", "true", "true"],
+  ["pulumi-lifeboat/identity", "true", "true"],
+  ["eks.amazonaws.com/role-arn", "false", undefined],
+])("a mover for Azure goes by its account's annotation %s", async ([annotation, hasIdentity, label]) => {
+  const made = [];
+  const cluster = {
+    list: async () => [node("only")],
+    get: async () => ({ metadata: { name: "lifeboat-mover", annotations: { [annotation]: "x" } } }),
+    ensure: async (_endpoint, object) => (made.push(object) === 2 ? Promise.reject(new Error("far enough")) : object),
+  };
+  const ledger = { nextName: () => "mover", expect: async () => undefined, settle: async () => undefined };
+  const access = { movers: {}, csiSnapshotTimeout: "1m", itemOperationTimeout: "1m" };
+  const movers = new Movers({ cluster, ledger, access, signal: new AbortController().signal });
+  const kopia = { identity: workloadIdentity, environment: async (has) => ({ hasIdentity: String(has) }) };
+  const task = { script: "", mounts: [], placement: anywhere, repository: { store: { kopia } } };
+  await expect(movers.execute(task)).rejects.toThrow("far enough");
+  const [secret, job] = made;
+  expect([secret.stringData.hasIdentity, job.spec.template.metadata.labels["azure.workload.identity/use"]]).toEqual([
+    hasIdentity,
+    label,
+  ]);
 });

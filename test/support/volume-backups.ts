@@ -2,19 +2,19 @@
 import { randomBytes, randomUUID } from "node:crypto";
 import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { Journal } from "../../../engine/base/journal.js";
-import { requireBackup } from "../../../engine/format/backup-finder.js";
-import { lockVolumeData } from "../../../engine/format/locks.js";
-import { storeSchema } from "../../../engine/spec/store.js";
-import { useStore } from "../../../engine/store/open.js";
-import { runLocalKopia } from "../../../engine/volumes/kopia/local-kopia.js";
-import { resultsIn } from "../../../engine/volumes/kopia/output.js";
-import { createScript, listScript } from "../../../engine/volumes/kopia/script.js";
-import { downloadScript } from "../../../engine/volumes/methods/files/download-script.js";
-import { uploadReportIn, uploadScript } from "../../../engine/volumes/methods/files/upload-script.js";
-import { configMap } from "../../support/objects.js";
-import { scratchFolder } from "../../support/runs.js";
-import { storedBackup } from "../../support/stored.js";
+import { Journal } from "../../engine/base/journal.js";
+import { requireBackup } from "../../engine/format/backup-finder.js";
+import { lockVolumeData } from "../../engine/format/locks.js";
+import { storeSchema } from "../../engine/spec/store.js";
+import { useStore } from "../../engine/store/open.js";
+import { runLocalKopia } from "../../engine/volumes/kopia/local-kopia.js";
+import { resultsIn } from "../../engine/volumes/kopia/output.js";
+import { createScript, listScript } from "../../engine/volumes/kopia/script.js";
+import { downloadScript } from "../../engine/volumes/methods/files/download-script.js";
+import { uploadReportIn, uploadScript } from "../../engine/volumes/methods/files/upload-script.js";
+import { configMap } from "./objects.js";
+import { scratchFolder } from "./runs.js";
+import { storedBackup } from "./stored.js";
 
 export const repositoryPassword = "secret";
 
