@@ -19,6 +19,8 @@ let madeCrds;
 // Not before the end of the file: other tests' backups are listing these kinds.
 afterAll(async () => {
   await workspace.stop();
+  // Its tests were not chosen, so whatever Velero is here belongs to someone else.
+  if (madeCrds === undefined) return;
   await kubectl(["delete", "--ignore-not-found", "clusterrolebinding/velero-node-agent", "namespace/velero"]);
   if (madeCrds) await kubectl(["delete", "crd", "--selector=component=velero"]);
 });
