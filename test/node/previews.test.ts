@@ -1,0 +1,4 @@
+// One file, because files take turns on the lab and these tests must overlap: they mostly wait. The longest go first.
+import "./previews/shop.js";
+import "./previews/fence.js";
+import "./previews/steps.js";
