@@ -201,3 +201,25 @@ describe("a copy", () => {
     expect(readdirSync(await restored(await upload(source), "partial-whole"))).toContain("cache");
   });
 });
+
+describe("a download into an occupied volume", () => {
+  const saved = String.raw`mkdir folder cache; echo a >folder/a; echo b >file; echo same >same; echo c >'back\slash'; echo old >cache/old`;
+  const changes = String.raw`rm -r folder file; ln -s .. folder; mkdir -p file/in new/in lost+found; : >new/in/x; : >"$(printf 'new\nline')"
+    echo changed >'back\slash'; touch -r same time; echo SAME >same; touch -r time same; rm time`;
+  const extra = ["new", "new\nline"];
+  test.each([
+    ["full", {}, "same", extra],
+    ["full-deleting", { deletesExtra: true }, "same", []],
+    ["incremental-deleting", { incremental: true, deletesExtra: true }, "SAME", []],
+  ])("%s", async (name, options, same, kept) => {
+    const [path, excludePaths] = [folder(name, saved), ["/cache"]];
+    const copy = await upload(path, { excludePaths });
+    shell(path, changes);
+    await run(
+      downloadScript(repository, [{ ...copy, excludePaths, path, target: "occupied" }], { sparse: true, ...options }),
+    );
+    expect(readdirSync(path).sort()).toEqual(["back\\slash", "cache", "file", "folder", "lost+found", ...kept, "same"]);
+    expect(shell(path, "cat folder/a file back* same cache/old")).toBe(`a\nb\nc\n${same}\nold\n`);
+    expect(existsSync(join(root, "a")), "written through the link").toBe(false);
+  });
+});
