@@ -12,7 +12,7 @@ const privateKey = lazy(() => generateKeyPairSync("rsa", { modulusLength: 2048 }
 export async function startFakeGcs(workspace: Workspace, host = "127.0.0.1"): Promise<Record<string, string>> {
   const [port] = await freePorts(1);
   const endpoint = `http://${host}:${port}`;
-  const address = [`-host=${host}`, `-port=${port}`, `-public-host=${host}:${port}`, `-external-url=${endpoint}`];
+  const address = [`-host=${host}`, `-port=${port}`, `-public-host=${host}`, `-external-url=${endpoint}`];
   const program = join(ensurePrograms(["fake-gcs-server"]), "fake-gcs-server");
   const server = workspace.start(program, [...address, "-scheme=http", "-backend=memory", "-log-level=error"]);
   const creation = {

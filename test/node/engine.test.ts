@@ -1,10 +1,12 @@
 import { readFileSync } from "node:fs";
 import * as k8s from "@pulumi/kubernetes";
-import { afterAll, expect, onTestFailed, test } from "vitest";
+import { afterAll, expect, onTestFailed, onTestFinished, test } from "vitest";
 import { BackupEngine, Schedule } from "../../components/index.js";
 import { listBackups } from "../../engine/index.js";
 import { kubectl } from "../../lab/kubectl.js";
+import { labNode } from "../../lab/node/identity.js";
 import { createStack } from "../../lab/pulumi.js";
+import { startEmulators } from "../support/emulators.js";
 import { connect, eventually, uniqueName } from "../support/kube.js";
 import { claim, configMap, image, pod } from "../support/objects.js";
 import { newS3Store, run } from "../support/runs.js";
@@ -18,12 +20,12 @@ const store = newS3Store();
 // Another test may have left Velero's in this cluster.
 const crds = (await kube.get("crd", undefined, "backups.velero.io")) ? "existing" : "install";
 
-function installation(scheduled: string): () => Promise<object> {
+function installation(scheduled: string, copyStores): () => Promise<object> {
   return () => {
     const provider = new k8s.Provider("lab", { kubeconfig: readFileSync(process.env.KUBECONFIG ?? "", "utf8") });
     const { AWS_ACCESS_KEY_ID: accessKeyId = "", AWS_SECRET_ACCESS_KEY: secretAccessKey = "" } = process.env;
     const args = { namespace, store: { url: store, credentials: { accessKeyId, secretAccessKey } } };
-    const engine = new BackupEngine("backups", { ...args, crds }, { provider });
+    const engine = new BackupEngine("backups", { ...args, copyStores, crds }, { provider });
     new Schedule("often", { engine, schedule: "@every 10s", includedNamespaces: [scheduled], retention: { last: 2 } });
     return Promise.resolve({ namespace: engine.namespace });
   };
@@ -55,9 +57,17 @@ test("pulumi up installs an engine that keeps a schedule, and brings a pod's fil
   // As a run without a server would have left it.
   await kubectl(["create", "namespace", namespace]);
   const shop = await kube.namespace("shop", [claim("data"), writer()] as never);
-  const stack = await createStack(installation(await kube.namespace("menu", [configMap("menu")])));
+  const emulators = await startEmulators(labNode.address);
+  onTestFinished(emulators.stop);
+  const copyStores = { azure: emulators.azure(), google: emulators.google() };
+  const stack = await createStack(installation(await kube.namespace("menu", [configMap("menu")]), copyStores));
   expect((await stack.up()).outputs.namespace?.value).toBe(namespace);
-  expect(JSON.stringify(await stack.exportStack())).not.toContain(process.env.AWS_SECRET_ACCESS_KEY);
+  const state = JSON.stringify(await stack.exportStack());
+  for (const secret of [process.env.AWS_SECRET_ACCESS_KEY, copyStores.azure.credentials.accountKey, "PRIVATE KEY"])
+    expect(state).not.toContain(secret);
+  // The server has got the SDKs that these need.
+  for (const name of Object.keys(copyStores))
+    await eventually(async () => (await kube.get("bsl", namespace, name)).status?.phase === "Available");
   expect(
     await kubectl(["exec", "-n", namespace, "deploy/lifeboat", "-c", "server", "--", "node", "-p", "process.getuid()"]),
   ).toBe("65532\n");

@@ -27,7 +27,8 @@ const storeOutage =
 // Its progress, and the body of Azure's refusal, which would push the cause out of the last lines.
 const noise = " hashing, |^-{20}|^(RequestId|Time):|^.{0,3}<[?/A-Z]";
 
-// A failed request's URL may hold a signature of Azure. Kopia redraws its progress in place, which a container's log would hold back until the end.
+// Kopia redraws its progress in place, which a container's log would hold back until the end. The URL of a request
+// that failed may hold a signature of Azure, which `unsigned` hides.
 const preamble = `set -eu
 export HOME="$WORK" KOPIA_CONFIG_PATH="$WORK/config" KOPIA_CACHE_DIRECTORY="$WORK/cache" KOPIA_LOG_DIR="$WORK/logs"
 export KOPIA_CHECK_FOR_UPDATES=false KOPIA_USE_KEYRING=false KOPIA_PERSIST_CREDENTIALS_ON_CONNECT=false

@@ -1,16 +1,27 @@
-// A workload identity against Azurite, which checks a token's claims and the signatures that are delegated with it.
-import { BlobServiceClient, StorageSharedKeyCredential } from "@azure/storage-blob";
+// Identities, signatures and private authorities. Azurite checks a token's claims, and the signatures delegated with it.
+import {
+  BlobServiceClient,
+  ContainerSASPermissions,
+  generateBlobSASQueryParameters,
+  StorageSharedKeyCredential,
+} from "@azure/storage-blob";
 import { once } from "node:events";
 import https from "node:https";
+import { createConnection } from "node:net";
+import { pipeline } from "node:stream";
+import { createServer } from "node:tls";
 import { Agent, request } from "undici";
 import { expect, onTestFinished, test, vi } from "vitest";
-import { useStore } from "../../engine/store/open.js";
+import { openStore, useStore } from "../../engine/store/open.js";
+import { runLocalKopia } from "../../engine/volumes/kopia/local-kopia.js";
+import { listScript } from "../../engine/volumes/kopia/script.js";
 import { ensureAzurite } from "../../lab/azurite.js";
 import { freePorts, Workspace } from "../../lab/workspace.js";
+import { startEmulators } from "../support/emulators.js";
 import { entraAnswer } from "../support/entra.js";
-import { scratchFile } from "../support/runs.js";
+import { scratchFile, scratchFolder } from "../support/runs.js";
 import { loopbackCertificate } from "../support/tls.js";
-import { filesOf, newVolume } from "../support/volume-backups.js";
+import { filesOf, newVolume, repositoryPassword } from "../support/volume-backups.js";
 
 function madeUpToken() {
   const now = Math.floor(Date.now() / 1000);
@@ -62,4 +73,44 @@ test("an identity without the account's key keeps volume data, and signs URLs", 
   const dispatcher = new Agent({ connect: { ca: tls.cert } });
   const statusOf = async (address) => (await request(address, { dispatcher })).statusCode;
   expect([await statusOf(url), await statusOf(url.replace("velero-backup.json", "shop.tar.gz"))]).toEqual([200, 403]);
+});
+
+test("kopia reaches both over TLS, under a private authority, and Azure with a signature", async () => {
+  const emulators = await startEmulators();
+  onTestFinished(emulators.stop);
+  const tls = loopbackCertificate(scratchFolder());
+  const overTls = async (store) => {
+    const url = new URL(store.url);
+    const endpoint = new URL(url.searchParams.get("endpoint"));
+    const server = createServer(tls, (socket) =>
+      pipeline(socket, createConnection(endpoint.port, endpoint.hostname), socket, () => undefined),
+    );
+    await once(server.listen(0, "127.0.0.1"), "listening");
+    onTestFinished(() => void server.close());
+    url.searchParams.set("endpoint", `https://127.0.0.1:${server.address().port}${endpoint.pathname}`);
+    return { ...store, url: url.href, caCert: tls.cert };
+  };
+  const azure = await overTls(emulators.azure());
+  const signature = (rights) => {
+    const grant = {
+      containerName: "lifeboat",
+      permissions: ContainerSASPermissions.parse(rights),
+      expiresOn: new Date(Date.now() + 3_600_000),
+    };
+    return String(
+      generateBlobSASQueryParameters(grant, new StorageSharedKeyCredential("lab", azure.credentials.accountKey)),
+    );
+  };
+  const stores = [{ ...azure, credentials: { sasToken: signature("rcwdl") } }, await overTls(emulators.google())];
+  await Promise.all(
+    stores.map(async (store) => {
+      const { files } = await newVolume(store)("secure");
+      expect(await filesOf(store, "secure")).toEqual(files);
+    }),
+  );
+  const store = await openStore({ ...azure, credentials: { sasToken: signature("r") } });
+  const repository = { store, namespace: "shop", password: repositoryPassword };
+  await expect(runLocalKopia(repository, listScript(repository), new AbortController().signal)).rejects.toThrow(
+    /unable to list.*AuthorizationPermissionMismatch/,
+  );
 });
