@@ -141,12 +141,40 @@ describe("a copy", () => {
     expect((await upload(source, {}, withoutPerl)).hasXattrs).toBe(false);
   });
 
-  test("names the files whose names kopia cannot keep, and only those", async () => {
+  test("brings back names that are not UTF-8, even those that kopia makes alike", async () => {
     const source = folder(
       "latin",
-      String.raw`for name in 'M\374ller' 'M\366ller' 'M\303\274ller' '\360\237\232\244'; do : >"$(printf "$name")"; done`,
+      String.raw`for name in 'M\374ller' 'M\366ller' 'M\357\277\275ller' 'M\303\274ller' '\360\237\232\244' '\360\237\232' 'a\\\n\351 b'; do
+        printf "$name" >"$(printf "$name")"; done
+      chmod 640 "$(printf 'M\366ller')"; ln "$(printf 'M\374ller')" linked; ln -s nowhere "$(printf 'l\344nk')"
+      in=$(printf '\344/plain/\366'); mkdir -p "$in"; echo 1 >"$in/$(printf '\374')"; echo 2 >"$in/$(printf '\375')"; chmod 700 "$in"`,
     );
-    expect((await upload(source)).misnamed).toEqual({ count: 2, some: ["M\ufffdller", "M\ufffdller"] });
+    const describeAll = String.raw`find . ! -type l -printf '%p %y %m %n %T@\n' | sort; find . -type l; find . -type f -exec sha256sum {} + | sort`;
+    const copy = await upload(source);
+    expect(copy).toMatchObject({ hasRenames: true, misnamed: { count: 0 } });
+    expect(shell(await restored(copy, "latin-back"), describeAll)).toBe(shell(source, describeAll));
+    expect((await upload(source, {}, "command() { false; }")).misnamed.count).toBe(10);
+  });
+
+  test.each([
+    ["folders", String.raw`mkdir "$(printf 'M\374ller')" "$(printf 'M\366ller')"`, 2],
+    ["large files", String.raw`truncate -s 129M "$(printf 'M\374ller')" "$(printf 'M\366ller')"`, 2],
+    ["long names", String.raw`: >"$(printf '\374%.0s' $(seq 86))"`, 1],
+  ])("names the %s whose names cannot be kept, and only those", async (what, script, count) => {
+    const source = folder(what.replace(" ", "-"), String.raw`${script}; : >"$(printf 'B\344r')"`);
+    expect((await upload(source)).misnamed.count).toBe(count);
+  });
+
+  test("reads a file whose change left no trace in its times only with `readAll`", async () => {
+    const source = folder("traceless", "echo one >file; touch -d 2020-01-01 file");
+    // As on a file system that keeps no change times.
+    const noChangeTimes = `find() { command find . -exec stat -c "$(echo "$5" | sed 's/%Z|%z/%Y|%y/')" {} +; }`;
+    const content = async (options, name) =>
+      shell(await restored(await upload(source, options, noChangeTimes), name), "cat file");
+    await upload(source, {}, noChangeTimes);
+    shell(source, "echo two >file; touch -d 2020-01-01 file");
+    expect(await content({}, "traceless-stale")).toBe("one\n");
+    expect(await content({ readAll: true }, "traceless-read")).toBe("two\n");
   });
 
   test("reads again what was replaced under the same size and time, and otherwise only what changed", async () => {

@@ -4,6 +4,7 @@ import { once } from "node:events";
 import { describe, expect } from "vitest";
 import { deleteBackup, doctor, backup as runBackup } from "../../../engine/index.js";
 import { claim, workload } from "../../support/objects.js";
+import { proxyCluster } from "../../support/proxy.js";
 import { codesOf } from "../../support/runs.js";
 import { app, appWithClaim, filesAtFirstStart, hook, onClaim, podWhen, shell, writeFiles } from "../support/apps.js";
 import { gatedStore, isFileData } from "../support/gate.js";
@@ -94,31 +95,36 @@ describe.concurrent("a live copy", () => {
     };
     python(`[os.setxattr("random", n, bytes.fromhex(v)) for n, v in ${JSON.stringify(attributes)}.items()]`, source);
     const resourcePolicy = { volumePolicies: [{ action: { type: "fs-backup", excludePaths: ["/cache"] } }] };
-    const first = expectCompleted(await sandbox.backUp(namespace, { resourcePolicy }));
+    const proxy = await proxyCluster();
+    const backUp = async (more) => {
+      const made = await sandbox.backUp(namespace, { resourcePolicy, kubeconfig: proxy.kubeconfig, ...more });
+      const trustsLastCopy = proxy.requests.splice(0).some(({ body }) => body.includes("fact reread"));
+      return { ...expectCompleted(made), trustsLastCopy };
+    };
+    const first = await backUp({ readAllFiles: true });
     expect(first).toMatchObject({
       warnings: [],
       volumes: [{ reason: "by volume policy 1, without /cache", consistency: "unchanged" }],
     });
 
+    const latin = (byte) => `"$(printf 'M\\${byte}ller')"`;
     await shell(
       namespace,
       "app",
-      `cd /data/data; echo two >same; ${old} same; : >"$(printf 'M\\374ller')"; : >"$(printf 'M\\366ller')"; : >Müller`,
+      `cd /data/data; echo two >same; ${old} same; echo u >${latin("374")}; echo o >${latin("366")}; chown 7 ${latin("366")}`,
     );
-    const second = await sandbox.backUp(namespace, { resourcePolicy });
-    expect([second.phase, saidBy(second.errors)]).toEqual([
-      "PartiallyFailed",
-      expect.stringMatching(/^2 of its files.*not UTF-8/),
-    ]);
+    const second = await backUp().finally(proxy.stop);
+    expect([first.trustsLastCopy, second.trustsLastCopy]).toEqual([false, true]);
+    expect(second.volumes[0].reason).toContain("names that are not UTF-8");
     const copy = expectCompleted(await second.copy());
-    expect(codesOf(copy.warnings)).toEqual(["backup-partial"]);
+    expect(copy.warnings).toEqual([]);
     await podWhen(sandbox.kube, copy.namespace, "app");
     const found = await shell(
       copy.namespace,
       "app",
-      "cd /data/data; cat same; stat -c '%h' random; stat -c %Y sub; [ ! -e cache ]",
+      `cd /data/data; cat same; stat -c '%h' random; stat -c %Y sub; cat ${latin("374")} M*; stat -c %u ${latin("366")}; [ ! -e cache ]`,
     );
-    expect(found).toBe("two\n2\n981173106\n");
+    expect(found).toBe("two\n2\n981173106\nu\no\nu\n7\n");
     const target = driverFolders("volumes", namespace).find((folder) => folder !== source);
     const read = `import json; print(json.dumps({n: os.getxattr("random", n).hex() for n in os.listxattr("random")}))`;
     expect(JSON.parse(python(read, target))).toEqual(attributes);

@@ -93,7 +93,7 @@ export class FileCopier {
       script: uploadScript(repository, upload),
       repository,
     });
-    const { changed, misnamed, hasXattrs, ...data } = uploadReportIn(output);
+    const { changed, misnamed, hasRenames, hasXattrs, ...data } = uploadReportIn(output);
     this.run.journal.progress(`copying ${subject}`, data.bytes, data.bytes, "bytes");
 
     // A backup's problems are stored in the clear.
@@ -102,12 +102,13 @@ export class FileCopier {
       this.run.journal.error({
         code: "volume-names-lost",
         object: objectOf(source),
-        message: `${filesOf(source, discreet(misnamed))} have names that are not UTF-8, so they would come back under other names, or not at all`,
+        message: `${filesOf(source, discreet(misnamed))} have names that are not UTF-8 and cannot be kept, so they would come back under other names, or not at all`,
         remedy: "Rename them, as `convmv` does, or save the volume as a snapshot that is not moved.",
       });
     }
     const notes = [
       options.excludePaths?.length ? `without ${options.excludePaths.join(", ")}` : [],
+      hasRenames ? "with names that are not UTF-8, which only Lifeboat brings back" : [],
       hasXattrs || options.device ? [] : "without extended attributes and ACLs, which take Perl in the mover's image",
     ].flat();
     const files = { repository: namespace, ...data, excludePaths: options.excludePaths };

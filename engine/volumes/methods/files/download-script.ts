@@ -2,6 +2,7 @@ import { posix } from "node:path";
 import { factsIn } from "../../kopia/output.js";
 import { type Address, copying, kopia, quote, script } from "../../kopia/script.js";
 import { anchored, exclusionPattern, listingFunctions } from "./listing.js";
+import { giveNamesFunction } from "./names.js";
 import { xattrFunctions } from "./xattrs.js";
 
 export interface Download {
@@ -94,6 +95,7 @@ retime() {
 }
 give_attributes() {
   cd "$1"
+  give_names "$2"
   relink "$2/listing"
   if [ -s "$2/xattrs" ]; then
     if has_xattrs; then write_xattrs <"$2/xattrs"; else cut -d ' ' -f 3- "$2/xattrs"; fi
@@ -111,7 +113,7 @@ export function downloadScript(address: Address, downloads: Download[], options:
   return script(
     address,
     "read",
-    ...[listingFunctions, xattrFunctions, functions],
+    ...[listingFunctions, xattrFunctions, giveNamesFunction, functions],
     // An earlier mover got to the end, and the pod may be running by now.
     ...(options.signal ? [`[ ! -e ${quote(options.signal)} ] || exit 0`] : []),
     ...downloads.flatMap((download) => stepsOf(download, options)),
@@ -158,7 +160,7 @@ function fillSteps(
     target === "occupied" && incremental && "--skip-existing",
   );
   const attributes = [
-    `watched ${kopia("snapshot", "restore", attributesId, "--mode=local", "--skip-owners", ...copying)} "$WORK/attributes"`,
+    `watched ${kopia("snapshot", "restore", attributesId, "--mode=local", ...copying)} "$WORK/attributes"`,
     `watched give_attributes ${quote(path)} "$WORK/attributes"`,
     `fact ${quote(`lost:${path}`)} "$(sort -u "$WORK/out" | wc -l)"; rm -r "$WORK/attributes"`,
   ];

@@ -41,14 +41,3 @@ export function anchored(pattern: string): string {
   const bare = pattern.replace(/^\.\//, "/").replace(/\/+$/, "");
   return bare.includes("/") && !bare.startsWith("/") ? `/${bare}` : bare;
 }
-
-const continued = String.raw`[\200-\277]`;
-const character = [
-  String.raw`[\001-\011\013-\177]`,
-  String.raw`[\302-\337]${continued}`,
-  String.raw`(\340[\240-\277]|\355[\200-\237]|[\341-\354\356\357]${continued})${continued}`,
-  String.raw`(\360[\220-\277]|\364[\200-\217]|[\361-\363]${continued})${continued}${continued}`,
-].join("|");
-
-/** Passes the lines that are not UTF-8. The first `grep` spares the slow one nearly all lines. */
-export const notUtf8 = `grep -a "$(printf '[\\200-\\377]')" | grep -avE "$(printf '^(${character})*$')"`;

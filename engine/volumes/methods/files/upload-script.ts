@@ -4,7 +4,8 @@ import type { Paths } from "../../consistency.js";
 import { factsIn, resultsIn } from "../../kopia/output.js";
 import { type Address, backupTag, copying, kopia, quote, script } from "../../kopia/script.js";
 import { volumeFailure } from "../../run.js";
-import { anchored, exclusionPattern, listingFunctions, notUtf8 } from "./listing.js";
+import { anchored, exclusionPattern, listingFunctions } from "./listing.js";
+import { planNamesFunction } from "./names.js";
 import { xattrFunctions } from "./xattrs.js";
 
 export interface Upload {
@@ -28,8 +29,10 @@ export interface UploadReport {
   diskBytes?: number;
   /** Written, added or removed between the start of the copy and its end. */
   changed: Paths;
-  /** Kopia stores these under other names. */
+  /** Kopia stores these under other names, and that cannot be undone. */
   misnamed: Paths;
+  /** Others have their true names in the attributes. */
+  hasRenames: boolean;
   hasXattrs: boolean;
 }
 
@@ -52,7 +55,8 @@ survey() {
   list "$1" "$before"
   if has_xattrs; then (cd "$1" && read_xattrs) <"$before" >"$WORK/attributes/xattrs"; fact xattrs yes; fi
   fact disk-bytes "$(awk '{ n = $5 * 512; if (n >= $4) n = int(($4 + 4095) / 4096) * 4096; sum += n } END { printf "%.0f", sum }' "$before")"
-  cut -d ' ' -f 8- "$before" | ${notUtf8} >"$WORK/misnamed" || true
+  plan_names "$1" "$WORK/attributes" >"$WORK/misnamed"
+  [ ! -s "$WORK/attributes/names" ] || fact renames yes
   paths misnamed "$WORK/misnamed"
 }
 # A write to a mapped page changes no time unless the page is clean.
@@ -91,7 +95,7 @@ function fileSteps(upload: Upload): string[] {
   );
   return [
     `export EXCLUDED=${quote(exclusionPattern(excluded))}`,
-    ...[listingFunctions, xattrFunctions, functions],
+    ...[listingFunctions, xattrFunctions, planNamesFunction, functions],
     `watched ${policy}`,
     `watched survey ${path}`,
     ...(upload.live ? [`watched clean_pages ${path}`] : []),
@@ -151,6 +155,7 @@ export function uploadReportIn(output: string): UploadReport {
     diskBytes: Number(fact("disk-bytes")) || undefined,
     changed,
     misnamed: paths("misnamed"),
+    hasRenames: fact("renames") !== undefined,
     hasXattrs: fact("xattrs") !== undefined,
   };
 }

@@ -2,7 +2,8 @@
 // which can make the system calls. They are stored a line each: `name value ./path`, the first two in hexadecimal.
 import { quote } from "../../kopia/script.js";
 
-const unescape = String.raw`($file = $path) =~ s/\\(.)/$1 eq "n" ? "\n" : $1/ge;`;
+/** Sets `$file` from `$path`, which is as a listing has it. */
+export const unescape = String.raw`($file = $path) =~ s/\\(.)/$1 eq "n" ? "\n" : $1/ge;`;
 
 // The other names under `security.` are labels that the node gives to files, and would be wrong on another.
 const read = String.raw`($list, $get) = map { $_ + 0 } @ARGV; $buffer = "\0" x 65536;
