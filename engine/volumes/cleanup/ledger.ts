@@ -1,5 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { gunzipSync, gzipSync } from "node:zlib";
+import * as z from "zod";
 import { lazy } from "../../base/collections.js";
 import { valueAt } from "../../base/field-path.js";
 import type { Journal } from "../../base/journal.js";
@@ -165,8 +166,20 @@ export function encodeLedger(state: LedgerState): string {
   return gzipSync(JSON.stringify(state)).toString("base64");
 }
 
-export function readLedger(secret: KubeObject): LedgerState {
-  return JSON.parse(
-    gunzipSync(Buffer.from(valueAt<string>(secret, "data.state") ?? "", "base64")).toString(),
-  ) as LedgerState;
+// Other releases may add fields, which must survive.
+const ledgerSchema = z.looseObject({
+  process: z.looseObject({ space: z.string().optional(), pid: z.number() }),
+  pending: z.array(z.looseObject({ type: z.string(), name: z.string() })),
+  owner: z.looseObject({ store: z.string(), name: z.string(), uid: z.string() }).optional(),
+  abandoned: z.boolean().optional(),
+});
+
+/** Undefined if it is damaged. */
+export function readLedger(secret: KubeObject): LedgerState | undefined {
+  try {
+    const packed = Buffer.from(valueAt<string>(secret, "data.state") ?? "", "base64");
+    return ledgerSchema.parse(JSON.parse(gunzipSync(packed, { maxOutputLength: 64 << 20 }).toString()));
+  } catch {
+    return undefined;
+  }
 }

@@ -1,14 +1,15 @@
 import { pollUntil } from "../../base/concurrency.js";
-import type { KubeObject } from "../../base/object.js";
-import { messageOf } from "../../base/problem.js";
+import { type KubeObject, qualifiedName } from "../../base/object.js";
+import { hasCode, messageOf } from "../../base/problem.js";
 import { isKnownDead } from "../../base/process-mark.js";
+import { marks } from "../../format/marks.js";
 import { StoredBackup } from "../../format/stored-backup.js";
 import { unless } from "../../kube/api-error.js";
 import { endpoints } from "../../kube/api-kind.js";
 import { CommandError } from "../../kube/exec.js";
 import { encodeLedger, ledgerLabel, type LedgerScope, type LedgerState, readLedger } from "./ledger.js";
 import type { Undo } from "./undo.js";
-import { describeUndo, inUndoOrder, performUndo } from "./undo-kinds.js";
+import { canUndo, describeUndo, inUndoOrder, performUndo } from "./undo-kinds.js";
 
 const silenceMs = 20_000;
 
@@ -16,14 +17,22 @@ const silenceMs = 20_000;
 export async function recoverDeadRuns(scope: LedgerScope): Promise<void> {
   const options = { namespace: scope.access.engineNamespace, labelSelector: ledgerLabel };
   const secrets = (await unless([403], scope.cluster.list(endpoints.secrets, options))) ?? [];
-  await Promise.all(
-    secrets.map(async (secret) => ((await isDead(scope, secret)) ? recover(scope, secret) : undefined)),
-  );
+  await Promise.all(secrets.map((secret) => recoverIfDead(scope, secret)));
+}
+
+async function recoverIfDead(scope: LedgerScope, secret: KubeObject): Promise<void> {
+  const state = readLedger(secret);
+  if (state) return (await isDead(scope, secret, state)) ? recover(scope, secret, state) : undefined;
+  const runId = secret.metadata.labels?.[marks.run];
+  scope.journal.warn({
+    code: "cleanup-failed",
+    message: `the Secret ${qualifiedName(secret.metadata)}, which says what a run must undo, is damaged`,
+    remedy: `Check that no pod is frozen, and remove it${runId ? ` with all else that has the label ${marks.run}=${runId}` : ""}.`,
+  });
 }
 
 /** Watches for a heartbeat, which no difference between clocks can upset. */
-async function isDead({ cluster }: LedgerScope, secret: KubeObject): Promise<boolean> {
-  const state = readLedger(secret);
+async function isDead({ cluster }: LedgerScope, secret: KubeObject, state: LedgerState): Promise<boolean> {
   if (state.abandoned || isKnownDead(state.process)) return true;
   const { resourceVersion } = secret.metadata;
   const beats = async (): Promise<boolean> =>
@@ -31,11 +40,11 @@ async function isDead({ cluster }: LedgerScope, secret: KubeObject): Promise<boo
   return !(await pollUntil(beats, silenceMs, cluster.api.signal));
 }
 
-async function recover(scope: LedgerScope, secret: KubeObject): Promise<void> {
+async function recover(scope: LedgerScope, secret: KubeObject, state: LedgerState): Promise<void> {
   const { cluster, journal } = scope;
-  const state = readLedger(secret);
   const keepSnapshots = await ownerExists(scope, state.owner);
-  const pending: Undo[] = [];
+  // What only a newer release can undo waits for that release.
+  const pending: Undo[] = state.pending.filter((undo) => !canUndo(undo));
   for (const undo of inUndoOrder(state.pending).flat()) {
     try {
       await performUndo(undo, { ...scope, keepSnapshots });
@@ -63,5 +72,10 @@ async function ownerExists({ store }: LedgerScope, owner: LedgerState["owner"]):
   if (!owner) return false;
   // Another store's backup may well exist, and so may one that is younger than the time that is being read.
   if (store?.url !== owner.store || store.asOf) return true;
-  return (await StoredBackup.find(store, owner.name))?.record.metadata.uid === owner.uid;
+  try {
+    return (await StoredBackup.find(store, owner.name))?.record.metadata.uid === owner.uid;
+  } catch (error) {
+    if (hasCode(error, "backup-damaged")) return true;
+    throw error;
+  }
 }

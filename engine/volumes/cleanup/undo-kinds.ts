@@ -21,6 +21,10 @@ export function inUndoOrder(pending: Undo[]): Undo[][] {
   return undoKinds.map(({ type }) => pending.filter((undo) => undo.type === type));
 }
 
+export function canUndo(undo: Undo): boolean {
+  return undoKinds.some(({ type }) => type === undo.type);
+}
+
 export function performUndo(undo: Undo, scope: UndoScope): Promise<void> {
   return kindOf(undo).perform(undo, scope);
 }
