@@ -8,6 +8,7 @@ export const serverServiceAccount = "lifeboat";
 const apiGroup = "rbac.authorization.k8s.io";
 // A backup reads every kind, and a restore writes every kind, roles and their bindings included.
 const everything = { apiGroups: ["*"], resources: ["*"], verbs: ["*"] };
+const groupSnapshots = "groupsnapshot.storage.k8s.io";
 const reading = ["get", "list"];
 const managing = [...reading, "create", "patch", "delete"];
 
@@ -26,6 +27,9 @@ export const confinedClusterRules: {
   { apiGroups: ["snapshot.storage.k8s.io"], resources: ["volumesnapshotclasses"], verbs: reading },
   { apiGroups: [""], resources: ["persistentvolumes"], verbs: managing },
   { apiGroups: ["snapshot.storage.k8s.io"], resources: ["volumesnapshotcontents"], verbs: managing },
+  { apiGroups: [groupSnapshots], resources: ["volumegroupsnapshotclasses"], verbs: reading },
+  { apiGroups: [groupSnapshots], resources: ["volumegroupsnapshotcontents"], verbs: managing },
+  { apiGroups: [groupSnapshots], resources: ["volumegroupsnapshotcontents/status"], verbs: ["patch"] },
 ];
 
 /** Creates both service accounts, and the server's rights. Movers get none. */
