@@ -1,14 +1,13 @@
-import { Journal, type RunControl } from "../base/journal.js";
+import type { RunControl } from "../base/journal.js";
 import { hasCode, LifeboatError, messageOf } from "../base/problem.js";
 import { parseOptions } from "../base/validation.js";
 import { requireBackup } from "../format/backup-finder.js";
-import { withItemSet } from "../format/item-set.js";
 import { type BackupKeys, backupKeys, restoreKeys } from "../format/layout.js";
 import { Lease } from "../format/lease.js";
 import { hiddenLockOf } from "../format/locks.js";
 import { whileDeleting } from "../format/reading-lease.js";
-import { savedVolumes } from "../format/saved-volumes.js";
 import { StoredBackup } from "../format/stored-backup.js";
+import { savedVolumesOf } from "../format/volumes-of-backup.js";
 import { type DeleteOptions, deleteSchema } from "../spec/catalog.js";
 import type { RunResult } from "../spec/result.js";
 import { describeLock } from "../store/history.js";
@@ -115,10 +114,7 @@ async function listVolumeData(
   const backupUid = backup.record.metadata.uid ?? "";
   let volumes;
   try {
-    volumes = await withItemSet(async (items) => {
-      if (!(await backup.manifest())) await backup.readItems(items, new Journal());
-      return (await savedVolumes(backup, items)).filter((saved) => hasData(saved) || saved.strayFiles);
-    });
+    volumes = (await savedVolumesOf(backup)).filter((saved) => hasData(saved) || saved.strayFiles);
   } catch (error) {
     signal.throwIfAborted();
     if (!hasCode(error, "backup-damaged")) throw error;

@@ -1,7 +1,7 @@
 import { lazy } from "../base/collections.js";
 import { milliseconds } from "../base/duration.js";
 import { Journal, type RunControl, withDeadline } from "../base/journal.js";
-import { hasCode } from "../base/problem.js";
+import { hasCode, LifeboatError, listSome } from "../base/problem.js";
 import { backupKeys } from "../format/layout.js";
 import { hiddenLockOf } from "../format/locks.js";
 import { StoredBackup } from "../format/stored-backup.js";
@@ -16,12 +16,14 @@ import { PasswordSecret } from "../volumes/kopia/password-secret.js";
 import { Repositories } from "../volumes/kopia/repositories.js";
 import type { VolumeRun } from "../volumes/run.js";
 import { StoredVolumeData } from "../volumes/stored-data.js";
+import { NeededData } from "./needed-data.js";
 
 /** An open store, and a way to its volume data that connects to the cluster only if it has to. */
 export interface StoreSession {
   store: Store;
   journal: Journal;
   signal: AbortSignal;
+  neededData: NeededData;
   /** In the store of `backup`, which is also the first place to look for repository passwords. */
   volumeData(backup?: StoredBackup): StoredVolumeData;
 }
@@ -59,7 +61,7 @@ export function withStoreSession<T>(
         });
       };
       try {
-        return await work({ store, journal, signal, volumeData });
+        return await work({ store, journal, signal, neededData: new NeededData(store), volumeData });
       } finally {
         await run?.ledger.close();
         run?.cluster.api.transport.close();
@@ -70,20 +72,48 @@ export function withStoreSession<T>(
 
 /** Deletes the listed volume data that `wanted` chooses. What has to wait stays listed, with a warning. */
 export async function collectGarbage(
-  { store, journal }: StoreSession,
+  session: StoreSession,
   volumeData: StoredVolumeData,
   wanted: (backupName?: string) => boolean,
 ): Promise<void> {
+  const { store, journal } = session;
   for (const [id, garbage] of await listGarbage(store)) {
     if (!wanted(garbage.backupName)) continue;
     if (await isStillNeeded(store, garbage)) continue;
-    const { rest, reasons } = await volumeData.collect(garbage);
+    const { rest, reasons } = await collectUnneeded(session, volumeData, garbage);
     await (reasons.length === 0 ? dropGarbage(store, id) : recordGarbage(store, id, rest));
     for (const reason of reasons) {
-      const message = `volume data of ${garbage.backupName ? `backup ${garbage.backupName}` : "a failed run"} waits for the next maintenance: ${reason}`;
+      const message = `${describe(garbage)} waits for the next maintenance: ${reason}`;
       journal.warn({ code: "volume-data-waits", message, remedy: "`lifeboat prune` and the server try again." });
     }
   }
+}
+
+async function collectUnneeded(
+  { neededData, journal, signal }: StoreSession,
+  volumeData: StoredVolumeData,
+  garbage: Garbage,
+): ReturnType<StoredVolumeData["collect"]> {
+  let spared;
+  try {
+    spared = await neededData.spare(garbage);
+  } catch (error) {
+    signal.throwIfAborted();
+    if (!(error instanceof LifeboatError)) throw error;
+    return { rest: garbage, reasons: [`another backup may need it, and ${error.problem.message}`] };
+  }
+  if (spared.users.length > 0) {
+    journal.warn({
+      code: "volume-data-needed",
+      message: `${describe(garbage)} stays, since backup ${listSome(spared.users)} needs it`,
+      remedy: "Unless a backup was copied within the store, find out who has written there.",
+    });
+  }
+  return volumeData.collect(spared.unneeded);
+}
+
+function describe({ backupName }: Garbage): string {
+  return `volume data of ${backupName ? `backup ${backupName}` : "a failed run"}`;
 }
 
 /** While its backup exists, or may, the deletion that listed it has not happened. */

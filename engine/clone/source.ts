@@ -172,8 +172,10 @@ async function forgetFiles(
 ): Promise<void> {
   await ledger.settleAll("files");
   for (const [id, garbage] of await listGarbage(store)) {
-    if (garbage.backupUid === uid && (await volumeData.collect(garbage)).reasons.length === 0)
-      await dropGarbage(store, id);
+    if (garbage.backupUid !== uid) continue;
+    // Only by this run's tag: whatever else the list names is not for a clone to judge.
+    const { reasons } = await volumeData.collect({ ...garbage, volumes: [] });
+    if (reasons.length === 0) await dropGarbage(store, id);
   }
 }
 

@@ -1,11 +1,14 @@
+import { readFileSync } from "node:fs";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { backupKeys } from "../../engine/format/layout.js";
 import { deleteBackup, doctor, listBackups, maintainStore, prune, restore, verifyBackup } from "../../engine/index.js";
 import { connect, uniqueName } from "../support/kube.js";
 import { startMinio } from "../support/minio.js";
 import { configMap } from "../support/objects.js";
-import { backUp, lifeboat } from "../support/runs.js";
 import { filesOf, newVolume, repositoryPassword, snapshotCount } from "../support/volume-backups.js";
+import { backUp, codesOf, lifeboat, scratchFolder } from "../support/runs.js";
+import { newSigner } from "../support/signing.js";
+import { newStack } from "../support/stacks.js";
 
 let kube, minio;
 beforeAll(async () => ([kube, minio] = await Promise.all([connect(), startMinio()])));
@@ -92,6 +95,58 @@ test("a locked backup keeps its volume data, which is locked as long and can be 
     (options) => backUp("default", options),
   ])
     expect(await failure(change({ store: past }))).toContain("only for reading");
+});
+
+test("a planted list of garbage takes nothing from a locked backup, even one that is hidden", async () => {
+  const { store, call } = await minio.newBucket("lock");
+  const backUpVolume = newVolume(store);
+  for (const name of ["shown", "hidden"]) await backUpVolume(name);
+  for (const { name, uid } of await listBackups({ store })) {
+    const Body = JSON.stringify({ backupUid: uid, repositories: ["shop"], volumes: [] });
+    await call("PutObject", { Key: `prod/metadata/lifeboat/garbage/${name}.json`, Body });
+  }
+  await call("DeleteObject", { Key: keyOf("hidden", "record") });
+  const { warnings } = await maintainStore({ store, repositoryPassword });
+  expect([
+    codesOf(warnings).filter((code) => code === "volume-data-needed").length,
+    await snapshotCount(store),
+  ]).toEqual([2, 2]);
+});
+
+test("under pulumi, a Backup is signed, and a Restore refuses a forgery but takes the bucket as it was", async () => {
+  const bucket = await minio.newBucket("lock");
+  const [{ store }, { signingKey, publicKey }] = [bucket, newSigner(scratchFolder())];
+  const [shop, copy] = [await kube.namespace("shop", [configMap("menu", { soup: "leek" })]), uniqueName("copy")];
+  const [saving, rescue, kubeconfig] = [
+    await newStack(),
+    await newStack(),
+    readFileSync(process.env.KUBECONFIG, "utf8"),
+  ];
+  const saved = await saving.up(({ Backup }) => {
+    new Backup("nightly", { ...few, kubeconfig, store, backupName: "nightly", includedNamespaces: [shop], signingKey });
+  });
+  expect(saved).toMatchObject({ ok: true });
+  // The state holds a secret as an object, and anything else as it is.
+  expect(await saving.stateOf("Backup")).toMatchObject({ phase: "Completed", signingKey: expect.any(Object) });
+
+  await bucket.call("DeleteObject", { Key: keyOf("nightly", "record") });
+  await kube.patch("cm", shop, "menu", { data: { soup: "poison" } });
+  await backUp(shop, { ...few, store, name: "nightly" });
+  const restoring =
+    (from) =>
+    ({ Restore }) => {
+      const options = { backupName: "nightly", trustedSigners: [publicKey], namespaceMapping: { [shop]: copy } };
+      return { phase: new Restore("rescue", { ...options, kubeconfig, store: from }).phase };
+    };
+  const refused = await rescue.up(restoring(store));
+  expect(refused).toMatchObject({ ok: false, text: expect.stringContaining("is not trusted") });
+  expect(await kube.get("ns", undefined, copy)).toBeUndefined();
+
+  const [past, before] = [{ url: store, asOf: /--as-of (\S+Z)/.exec(refused.text)[1] }, await bucket.versions()];
+  expect(await rescue.up(restoring(past))).toMatchObject({ ok: true, outputs: { phase: "Completed" } });
+  expect([(await kube.get("cm", copy, "menu")).data, await bucket.versions()]).toEqual([{ soup: "leek" }, before]);
+  expect((await rescue.up(restoring(past))).changes).toEqual({ same: 2 });
+  expect([await rescue.refresh(), await rescue.destroy()]).toMatchObject([{ ok: true }, { ok: true }]);
 });
 
 test("where only volume data was hidden, verify leads to the time at which it was there", async () => {
