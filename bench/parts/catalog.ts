@@ -1,5 +1,5 @@
 // What it costs to keep years of backups.
-import { spawn } from "node:child_process";
+import { execFileSync, spawn } from "node:child_process";
 import { randomUUID } from "node:crypto";
 import { once } from "node:events";
 import { mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
@@ -11,6 +11,7 @@ import { sha256 } from "../../engine/base/digest.js";
 import { type Manifest, withOwnSum } from "../../engine/format/manifest.js";
 import { marks } from "../../engine/format/marks.js";
 import type { StoredRecord } from "../../engine/format/record.js";
+import { signManifest } from "../../engine/format/signature.js";
 import { kubeconfigText } from "../../lab/cluster.js";
 import { projectRoot } from "../../lab/paths.js";
 import { startS3 } from "../../lab/s3.js";
@@ -31,16 +32,18 @@ export function measureCatalog(report: Report): Promise<void> {
     Object.assign(process.env, await startS3(workspace));
     await withCluster(async (cluster) => {
       const kubeconfig = `--kubeconfig=${cluster.server.kubeconfig}`;
-      await lifeboat("backup", "create", "newest", kubeconfig, "--include-namespaces=default");
-      multiply(workspace.path("s3", "lifeboat", "lab", "backups"));
-      await measureCommands(report, kubeconfig);
+      const key = workspace.path("key");
+      execFileSync("ssh-keygen", ["-q", "-t", "ed25519", "-N", "", "-f", key]);
+      await lifeboat("backup", "create", "newest", kubeconfig, "--include-namespaces=default", `--signing-key=${key}`);
+      multiply(workspace.path("s3", "lifeboat", "lab", "backups"), readFileSync(key, "utf8"));
+      await measureCommands(report, kubeconfig, `--trusted-signer=${readFileSync(`${key}.pub`, "utf8").trim()}`);
       await measureServer(report, cluster, workspace);
     });
   }).finally(() => Object.assign(process.env, outer));
 }
 
-/** Writes older backups like `newest` straight into the S3 server's folder, each with its own record and manifest. */
-function multiply(folder: string): void {
+/** Writes older backups like `newest` straight into the S3 server's folder, each with its own record and signed manifest. */
+function multiply(folder: string, signingKey: string): void {
   const files = readdirSync(join(folder, "newest")).map((name) => ({
     name,
     content: readFileSync(join(folder, "newest", name)),
@@ -56,7 +59,7 @@ function multiply(folder: string): void {
     };
     const written = new Map<string, Buffer>(
       files.flatMap((file) =>
-        file.name.endsWith("-lifeboat.json.gz") ? [] : [[file.name.replace("newest", name), file.content]],
+        file.name.includes("-lifeboat.json.gz") ? [] : [[file.name.replace("newest", name), file.content]],
       ),
     );
     written.set(
@@ -69,13 +72,16 @@ function multiply(folder: string): void {
       [...written].map(([file, content]) => [file, { sha256: sha256(content), bytes: content.length }]),
     );
     const manifest = JSON.parse(gunzipSync(contentOf("-lifeboat.json.gz")).toString()) as Manifest;
-    written.set(`${name}-lifeboat.json.gz`, gzipSync(JSON.stringify(withOwnSum({ ...manifest, name, files: sums }))));
+    const stored = gzipSync(JSON.stringify(withOwnSum({ ...manifest, name, files: sums })));
+    written
+      .set(`${name}-lifeboat.json.gz`, stored)
+      .set(`${name}-lifeboat.json.gz.sig`, signManifest(stored, signingKey));
     mkdirSync(join(folder, name));
     for (const [file, content] of written) writeFileSync(join(folder, name, file), content);
   }
 }
 
-async function measureCommands(report: Report, kubeconfig: string): Promise<void> {
+async function measureCommands(report: Report, kubeconfig: string, signer: string): Promise<void> {
   const store = new URL(process.env.LIFEBOAT_STORE ?? "");
   const proxy = await startCountingProxy(store.searchParams.get("endpoint") ?? "");
   store.searchParams.set("endpoint", proxy.url);
@@ -88,14 +94,14 @@ async function measureCommands(report: Report, kubeconfig: string): Promise<void
       ["prune", kubeconfig],
     ]) {
       proxy.counts.requests = 0;
-      await lifeboat(...args, `--store=${store.href}`);
+      await lifeboat(...args, signer, `--store=${store.href}`);
       counts.push(proxy.counts.requests);
     }
   } finally {
     proxy.stop();
   }
   const [first, ...later] = counts;
-  report({ what: "3,000 backups, store requests of the first `backup get`", measured: String(first) });
+  report({ what: "3,000 signed backups, store requests of the first `backup get`", measured: String(first) });
   report({
     what: "After it: `backup get` / restore of the newest / `prune`",
     measured: later.join(" / "),

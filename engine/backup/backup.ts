@@ -144,10 +144,13 @@ async function writeSideFiles(
     [keys.results, gzipJson(toVeleroResults(journal))],
     [keys.resourceList, gzipJson(saved)],
     [keys.volumeInfo, gzipJson(volumeInfo(volumes))],
-    [keys.volumeSnapshots, gzipJson(nativeSnapshots(volumes, owner))],
-    [keys.podVolumeBackups, gzipJson(podVolumeBackups(volumes, owner))],
-    [keys.itemOperations, gzipJson([])],
   ];
+  // Velero does without these where they would be empty, and each key makes every list of the store longer.
+  const lists = new Map([
+    [keys.volumeSnapshots, nativeSnapshots(volumes, owner)],
+    [keys.podVolumeBackups, podVolumeBackups(volumes, owner)],
+  ]);
+  for (const [key, list] of lists) if (list.length > 0) files.push([key, gzipJson(list)]);
   await forEachConcurrently(files, 4, async ([key, content]) => writer.writeFile(key, await content));
 }
 

@@ -1,17 +1,16 @@
 import { forEachConcurrently } from "../base/concurrency.js";
-import { Journal, type RunControl } from "../base/journal.js";
+import type { RunControl } from "../base/journal.js";
 import type { Fields, ItemRef } from "../base/object.js";
 import { LifeboatError, OptionsError, type Problem } from "../base/problem.js";
 import { fingerprintOf } from "../base/ssh-signature.js";
 import { parseOptions } from "../base/validation.js";
 import { allBackups, lostFileOf, requireBackup } from "../format/backup-finder.js";
 import { hiddenBackups, leadingToEarlier } from "../format/hidden-backups.js";
-import { withItemSet } from "../format/item-set.js";
 import { publicVolume } from "../format/manifest.js";
-import { savedVolumes } from "../format/saved-volumes.js";
 import { fromVeleroResults, type VeleroResults } from "../format/side-files.js";
-import { distrustOf, signatureOf } from "../format/signature.js";
+import { distrustOf, signatureOf, trustInListing } from "../format/signature.js";
 import type { StoredBackup } from "../format/stored-backup.js";
+import { savedVolumesOf } from "../format/volumes-of-backup.js";
 import {
   type BackupQuery,
   backupQuerySchema,
@@ -93,12 +92,15 @@ export function summaryOf(backup: StoredBackup): BackupSummary {
 export function listBackups(query: BackupQuery, { signal }: RunControl = {}): Promise<BackupSummary[]> {
   const { store: spec, deleted, trustedSigners } = parseOptions(backupQuerySchema, query);
   return useStore(spec, { signal }, async (store) => {
-    if (deleted) return summariesOf(await deletedBackups(store), trustedSigners);
+    if (deleted)
+      return summariesOf(await deletedBackups(store), async (one) => !(await distrustOf(one, trustedSigners)));
     const contents = await allBackups(store, { updatesIndex: true });
+    const isTrusted =
+      trustedSigners && (await trustInListing(store, [...contents.folders.values()].flat(), trustedSigners));
     const isGutted = (backup: StoredBackup): boolean =>
       backup.writer === "lifeboat" && lostFileOf(backup, contents) !== undefined;
     return [
-      ...(await summariesOf(contents.backups, trustedSigners, isGutted)),
+      ...(await summariesOf(contents.backups, isTrusted, isGutted)),
       ...contents.unreadable.map(({ name }) => ({
         name,
         phase: "Damaged",
@@ -118,13 +120,13 @@ async function deletedBackups(store: Store): Promise<StoredBackup[]> {
 
 async function summariesOf(
   backups: StoredBackup[],
-  trustedSigners?: string[],
+  isTrusted?: (backup: StoredBackup) => Promise<boolean>,
   isDamaged?: (backup: StoredBackup) => boolean,
 ): Promise<BackupSummary[]> {
   const summaries = new Map(backups.map((backup) => [backup, summaryOf(backup)]));
   await forEachConcurrently(summaries, 16, async ([backup, summary]) => {
     if (isDamaged?.(backup)) summary.phase = "Damaged";
-    else if (await distrustOf(backup, trustedSigners)) summary.phase = "Untrusted";
+    else if (isTrusted && !(await isTrusted(backup))) summary.phase = "Untrusted";
   });
   return [...summaries.values()];
 }
@@ -154,12 +156,7 @@ export function describeBackup(query: NamedQuery, control: RunControl = {}): Pro
     const { warnings, errors } =
       manifest ?? fromVeleroResults(await backup.readJson<VeleroResults>(backup.keys.results));
     const resources = (await backup.readJson<Record<string, string[]>>(backup.keys.resourceList)) ?? {};
-    const volumes = await withItemSet(async (items) => {
-      // Only the tarball of Velero's and Ark's backups says what became of each claim.
-      const mayHaveClaims = backup.writer === "ark" || "v1/PersistentVolumeClaim" in resources;
-      if (!manifest && mayHaveClaims) await backup.readItems(items, new Journal());
-      return savedVolumes(backup, items);
-    });
+    const volumes = await savedVolumesOf(backup);
     const signature = await signatureOf(backup);
     return {
       ...summaryOf(backup),

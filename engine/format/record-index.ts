@@ -28,7 +28,7 @@ const ofOneKey = ["backup-damaged", "store-denied", "store-failed"];
 /** The content of each listed key that is still there, or why it cannot be read. */
 export async function readRecords(
   store: Store,
-  subject: "backups" | "restores",
+  subject: "backups" | "restores" | "signatures",
   listed: StoredKey[],
   { updatesIndex, known = new Map() }: IndexUse,
 ): Promise<Map<string, Buffer | LifeboatError>> {

@@ -1,6 +1,8 @@
 import { LifeboatError } from "../base/problem.js";
 import { fingerprintOf, parseSigningKey, signDetached, signerOf } from "../base/ssh-signature.js";
-import { readWhole } from "../store/store.js";
+import type { Store } from "../store/store.js";
+import type { StoredKey } from "../store/stored-key.js";
+import { readRecords } from "./record-index.js";
 import type { StoredBackup } from "./stored-backup.js";
 
 /** For `ssh-keygen -n`. It keeps a signature that the same key made of something else from passing for a backup's. */
@@ -13,7 +15,7 @@ export function signManifest(stored: Buffer, signingKey: string): Buffer {
 /** The public key that signed this backup under this name, or why there is none. */
 export async function signatureOf(backup: StoredBackup): Promise<{ signer: string } | { flaw: string }> {
   try {
-    const signature = await readWhole(backup.store, backup.keys.signature);
+    const signature = await backup.readUnsummed(backup.keys.signature);
     const stored = signature && (await backup.storedManifest());
     if (!stored) return { flaw: "it is not signed" };
     // The very bytes against which every other file is checked, so nothing can be exchanged afterwards.
@@ -35,6 +37,26 @@ export async function distrustOf(backup: StoredBackup, trustedSigners?: string[]
   if ("flaw" in found) return found.flaw;
   if (!trustedSigners.includes(found.signer)) return `it is signed by another key, ${fingerprintOf(found.signer)}`;
   return undefined;
+}
+
+/**
+ * Tells the trusted backups in a list of the store without a request for each. It believes the index that a signature
+ * is still there, so it is only for showing: whatever acts on a backup asks `distrustOf`.
+ */
+export async function trustInListing(
+  store: Store,
+  listed: StoredKey[],
+  trustedSigners: string[],
+): Promise<(backup: StoredBackup) => Promise<boolean>> {
+  const signed = listed.filter(({ key }) => /-lifeboat\.json\.gz(\.sig)?$/.test(key));
+  const copies = await readRecords(store, "signatures", signed, { updatesIndex: true });
+  return async (backup) => {
+    if (!copies.has(backup.keys.signature)) return false;
+    // A damaged index must not give a backup a bad name.
+    return (
+      !(await distrustOf(backup.withCopies(copies), trustedSigners)) || !(await distrustOf(backup, trustedSigners))
+    );
+  };
 }
 
 export async function refuseUntrusted(backup: StoredBackup, trustedSigners?: string[]): Promise<void> {

@@ -31,6 +31,7 @@ export class StoredBackup {
     private readonly layout: "velero" | "ark",
     readonly record: StoredRecord,
     readonly recordSum: string,
+    private readonly copies?: Map<string, Buffer | Error>,
   ) {}
 
   static async find(
@@ -51,6 +52,17 @@ export class StoredBackup {
     const record = recordSchema.safeParse(parseStoredJson(key, content)).data;
     if (!record) throw damaged(`${key} is not a backup's record`);
     return new StoredBackup(store, name, layout, record, sha256(content));
+  }
+
+  /** The same backup, which takes its manifest and signature from `copies` where they are there. */
+  withCopies(copies: Map<string, Buffer | Error>): StoredBackup {
+    return new StoredBackup(this.store, this.name, this.layout, this.record, this.recordSum, copies);
+  }
+
+  /** The manifest or its signature, which no sum covers. */
+  async readUnsummed(key: string): Promise<Buffer | undefined> {
+    const copy = this.copies?.get(key);
+    return Buffer.isBuffer(copy) ? copy : readWhole(this.store, key);
   }
 
   get keys(): BackupKeys {
@@ -175,7 +187,7 @@ export class StoredBackup {
     this.refuseNewer("Velero format", this.record.status.formatVersion?.split(".")[0], 1);
     // Read even for an unmarked record, which may be one of ours that someone has edited.
     const key = this.keys.manifest;
-    const content = await readWhole(this.store, key);
+    const content = await this.readUnsummed(key);
     const stored =
       content &&
       parseStoredJson<{ formatVersion?: number; sha256?: string } | null>(key, await gunzipText(key, content));

@@ -1,7 +1,7 @@
 import { execFileSync, spawnSync } from "node:child_process";
 import { cpSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { parseOptions } from "../../../engine/base/validation.js";
 import { Journal } from "../../../engine/base/journal.js";
 import { chooseBackup } from "../../../engine/format/backup-finder.js";
@@ -121,4 +121,19 @@ test("a key that cannot be used is refused by its fault, and not quoted", async 
     expect(() => parseOptions(restoreSchema, { store: "x", trustedSigners: trusted })).toThrow(
       /^trustedSigners\S*: (?!.*AAAAC3)/,
     );
+});
+
+test("a list tells trusted backups without reading each again, and sees a signature that was replaced", async () => {
+  const store = scratchFolder();
+  for (let n = 0; n < 20; n++) await signed({ store, name: `b${n}` });
+  await storedBackup([], { store, name: "unsigned" });
+  const untrusted = async () =>
+    (await listBackups({ store, trustedSigners })).flatMap(({ name, phase }) => (phase === "Completed" ? [] : name));
+  expect(await untrusted()).toEqual(["unsigned"]);
+  const read = vi.spyOn(DirectoryStore.prototype, "read");
+  expect(await untrusted()).toEqual(["unsigned"]);
+  expect(read.mock.calls.map(([key]) => key).filter((key) => !key.includes("/index/"))).toEqual([]);
+  read.mockRestore();
+  writeFileSync(pathOf(store, "b3", "signature"), "forged");
+  expect(await untrusted()).toEqual(["unsigned", "b3"]);
 });
