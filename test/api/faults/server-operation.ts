@@ -1,5 +1,6 @@
 // The server as an operation: it owes a schedule's backup, and the expiry of the one before.
 import assert from "node:assert/strict";
+import { setTimeout as sleep } from "node:timers/promises";
 import * as engine from "../../../engine/index.js";
 import { locationSpecOf } from "../../../engine/server/api/location-spec.js";
 import { customResourceDefinitions } from "../../../engine/server/api/crds.js";
@@ -22,6 +23,9 @@ async function isDone(fixture) {
     shown[0].status?.phase === "Completed"
   );
 }
+
+// Asking often would take the processor from the trials beside this one.
+const isDoneOrWait = async (fixture) => (await isDone(fixture)) || sleep(1000);
 
 const pointAt = ({ kube, copy }, store) => kube.patch("bsl", copy, "default", { spec: locationSpecOf({ url: store }) });
 
@@ -46,7 +50,7 @@ export function serverOperation(includedResources) {
     args: ({ copy }) => ["server", "--namespace", copy, "--metrics-address=", "--backup-sync-period=5s"],
     /** A server does not end by itself. */
     isOver: async (fixture, struck) =>
-      struck.includes("S3 full") || struck.includes("S3 access revoked") || isDone(fixture),
+      struck.includes("S3 full") || struck.includes("S3 access revoked") || isDoneOrWait(fixture),
     async call(fixture, { store, kubeconfig }) {
       await pointAt(fixture, store);
       const failed = async () => (await backupsOf(fixture)).filter(({ status }) => status?.phase === "Failed");
@@ -57,7 +61,7 @@ export function serverOperation(includedResources) {
       const [stop, log] = [new AbortController(), []];
       const options = { kubeconfig, namespace: fixture.copy, metricsAddress: "", backupSyncPeriod: "5s" };
       const serving = serve(options, { signal: stop.signal, onEvent: (event) => log.push(JSON.stringify(event)) });
-      await Promise.race([serving, eventually(() => isDone(fixture), "the server has done what it owed", 240)])
+      await Promise.race([serving, eventually(() => isDoneOrWait(fixture), "the server has done what it owed", 240)])
         .catch((error) => assert.fail(`${error.message}\n${log.join("\n")}`))
         .finally(() => (stop.abort(), serving));
       // Under passing faults alone, no backup may fail.
