@@ -152,7 +152,11 @@ describe("a copy", () => {
     const describeAll = String.raw`find . ! -type l -printf '%p %y %m %n %T@\n' | sort; find . -type l; find . -type f -exec sha256sum {} + | sort`;
     const copy = await upload(source);
     expect(copy).toMatchObject({ hasRenames: true, misnamed: { count: 0 } });
-    expect(shell(await restored(copy, "latin-back"), describeAll)).toBe(shell(source, describeAll));
+    const back = await restored(copy, "latin-back");
+    expect(shell(back, describeAll)).toBe(shell(source, describeAll));
+    // Over what is already there, too.
+    await run(download(copy, back));
+    expect(shell(back, describeAll)).toBe(shell(source, describeAll));
     expect((await upload(source, {}, "command() { false; }")).misnamed.count).toBe(10);
   });
 

@@ -55,7 +55,8 @@ export const planNamesFunction = `plan_names() {
 }`;
 
 /** `give_names ATTRIBUTES`, at the top of the volume. What vanished while the volume was read is passed over. */
-export const giveNamesFunction = `give_names() {
+export const giveNamesFunction = `is_folder() { [ -d "$1" ] && [ ! -L "$1" ]; }
+give_names() {
   [ -s "$1/names" ] || return 0
   pair=0
   while IFS= read -r stored && IFS= read -r path; do
@@ -64,7 +65,9 @@ export const giveNamesFunction = `give_names() {
       # The name that kopia gave them may be the true name of one, which must stay once it is in place.
       [ "$stored" = "\${cleared:-}" ] || rm -f "$stored"
       cleared=$stored
-      [ ! -d "\${name%/*}" ] || cp -p "$1/twins/$pair" "$name"
-    elif [ "$stored" != "$name" ] && { [ -e "$stored" ] || [ -L "$stored" ]; }; then mv "$stored" "$name"; fi
+      [ ! -d "\${name%/*}" ] || { rm -rf "$name"; cp -p "$1/twins/$pair" "$name"; }
+    elif [ "$stored" = "$name" ]; then continue
+    elif is_folder "$stored" && is_folder "$name"; then cp -a "$stored/." "$name"; rm -rf "$stored"
+    elif [ -e "$stored" ] || [ -L "$stored" ]; then rm -rf "$name"; mv "$stored" "$name"; fi
   done <"$1/names"
 }`;
