@@ -67,7 +67,7 @@ give_names() {
       cleared=$stored
       [ ! -d "\${name%/*}" ] || { rm -rf "$name"; cp -p "$1/twins/$pair" "$name"; }
     elif [ "$stored" = "$name" ]; then continue
-    elif is_folder "$stored" && is_folder "$name"; then cp -a "$stored/." "$name"; rm -rf "$stored"
+    elif is_folder "$stored" && is_folder "$name"; then cp -a --remove-destination "$stored/." "$name"; rm -rf "$stored"
     elif [ -e "$stored" ] || [ -L "$stored" ]; then rm -rf "$name"; mv "$stored" "$name"; fi
   done <"$1/names"
 }`;
