@@ -13,6 +13,8 @@ const csiDataSchema = z.object({
   snapshotHandle: z.string(),
   bytes: z.number().optional(),
   snapshotClass: z.string().optional(),
+  /** Of an EBS volume. Its snapshot is in that zone's region, and only the drivers there know it. */
+  zone: z.string().optional(),
   /** The driver cut it together with others, as this group snapshot. */
   group: z
     .object({

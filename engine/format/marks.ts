@@ -16,6 +16,8 @@ export const marks = {
   run: "pulumi-lifeboat/run",
   /** On a record: the options that Velero's spec has no field for. */
   options: "pulumi-lifeboat/options",
+  /** On a Backup, Restore, Schedule or location: options that its spec has no field for, as JSON or YAML. */
+  extraOptions: "pulumi-lifeboat/spec",
   /** On a backup's record: the Pulumi resource that made it. */
   resource: "pulumi-lifeboat/resource",
   /** On an object that a clone made: that clone's id. */

@@ -22,6 +22,7 @@ import { completeInstallation } from "./installation.js";
 import { Metrics } from "./metrics.js";
 import { Objects } from "./objects.js";
 import { runControllers } from "./runtime/controller.js";
+import { EvictionGuard } from "./runtime/eviction-guard.js";
 import { Leadership } from "./runtime/leadership.js";
 import { listenForScrapes } from "./runtime/metrics-listener.js";
 import { Worker } from "./runtime/worker.js";
@@ -63,7 +64,10 @@ export async function serve(
 }
 
 async function lead(context: Context): Promise<void> {
-  const [backupWorker, restoreWorker, copyWorker] = [new Worker(context), new Worker(context), new Worker(context)];
+  const guard = new EvictionGuard(context);
+  await guard.update();
+  const newWorker = (): Worker => new Worker(context, guard);
+  const [backupWorker, restoreWorker, copyWorker] = [newWorker(), newWorker(), newWorker()];
   context.metrics.setLeading(true);
   await runControllers(context, [
     recoveryController(context),

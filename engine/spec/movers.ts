@@ -130,7 +130,10 @@ const settingsSchema = z.strictObject({
     .optional(),
   /** The PriorityClass of movers. */
   priorityClassName: z.string().optional(),
-  /** Runs the movers that read live volumes privileged, as SELinux may require. */
+  /**
+   * Runs the movers that read live volumes privileged, as SELinux may require.
+   * @default only on Bottlerocket nodes
+   */
   privilegedFsBackup: z.boolean().optional(),
   /** More labels for their pods. */
   podLabels: labelsSchema.optional(),

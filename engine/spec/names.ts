@@ -46,3 +46,6 @@ export const labelValueSchema = nameSchema(
   'up to 63 letters, digits, "-", "_" and "."',
 );
 export const labelsSchema = z.record(labelKeySchema, labelValueSchema);
+
+/** In the engine's namespace: what `BackupEngine` tells its server. */
+export const serverSettingsSecret = { name: "lifeboat-settings", key: "settings.json" };

@@ -49,7 +49,8 @@ const ebsSchema = z.strictObject({
    */
   endpoint: z.url().optional(),
   /**
-   * Takes the place of the source cluster's name in the ownership tags of restored volumes.
+   * Takes the place of the source cluster's name in the ownership tags of restored volumes. Without it or the variable,
+   * the name that `EksBackup` gave the cluster's engine is taken.
    * @default `AWS_CLUSTER_NAME`
    */
   clusterName: z.string().optional(),

@@ -18,6 +18,11 @@ export const volumeKeyFlags: Flag[] = [
   repositoryPasswordFlag,
   { usage: "--ebs-region <region>", option: "ebs.region", help: "where no zone tells the region" },
   { usage: "--ebs-endpoint <url>", option: "ebs.endpoint", help: "EC2 endpoint" },
+  {
+    usage: "--ebs-cluster-name <name>",
+    option: "ebs.clusterName",
+    help: "EKS cluster that is to own restored EBS volumes",
+  },
   { usage: "--ebs-kms-key <id>", option: "ebs.kmsKeyId", help: "KMS key for restored EBS volumes" },
 ];
 

@@ -1,6 +1,7 @@
 // The `velero.io/v1` resources, as far as the server reads and writes them.
 import type { Fields, KubeObject } from "../../base/object.js";
 import type { Endpoint } from "../../kube/api-kind.js";
+import { marks } from "../../format/marks.js";
 
 export const apiVersion = "velero.io/v1";
 
@@ -27,8 +28,7 @@ export const kinds = {
 
 /** Velero's CRDs drop the fields that they do not know, so whatever we add travels in annotations. */
 export const serverMarks = {
-  /** On a Backup, Restore, Schedule or location: options that its spec has no field for, as JSON or YAML. */
-  extraOptions: "pulumi-lifeboat/spec",
+  extraOptions: marks.extraOptions,
   /** On a Backup or Restore: `true` stops it. */
   cancel: "pulumi-lifeboat/cancel",
   /** On a Schedule: `true`, or drill settings as JSON. */

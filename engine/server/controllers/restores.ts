@@ -21,6 +21,7 @@ import {
   type ScheduleObject,
   serverMarks,
 } from "../api/resources.js";
+import { scheduleOf } from "../backup-objects.js";
 import { type Context, controlFor } from "../context.js";
 import { findLocation, glanceAt, isReadOnly, refuseReadOnly, runOptionsOf, useLocation } from "../locations.js";
 import { type Changes, subjectOf } from "../objects.js";
@@ -60,7 +61,12 @@ export async function locationOfRestore(context: Context, { spec }: RestoreObjec
   const schedule = spec?.scheduleName
     ? await objects.get<ScheduleObject>(kinds.schedules, spec.scheduleName)
     : undefined;
-  return findLocation(context, backup?.spec?.storageLocation ?? schedule?.spec?.template?.storageLocation);
+  // A standby has the backups of its source's schedules, and not the schedules.
+  const synced =
+    spec?.scheduleName && !backup && !schedule
+      ? (await objects.list<BackupObject>(kinds.backups)).findLast((one) => scheduleOf(one) === spec.scheduleName)
+      : undefined;
+  return findLocation(context, (backup ?? synced)?.spec?.storageLocation ?? schedule?.spec?.template?.storageLocation);
 }
 
 async function prepare(context: Context, object: RestoreObject): ReturnType<Runner<RestoreObject>["prepare"]> {

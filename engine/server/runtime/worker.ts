@@ -2,6 +2,7 @@ import type { KubeObject } from "../../base/object.js";
 import type { Context } from "../context.js";
 import { subjectOf } from "../objects.js";
 import { reportFailure } from "./controller.js";
+import type { EvictionGuard } from "./eviction-guard.js";
 import { Notifier, pause } from "./notifier.js";
 
 /** Runs one long task at a time in the background, so that its controller stays free to cancel it. */
@@ -10,7 +11,10 @@ export class Worker {
   private task?: { owner: KubeObject; stop: AbortController; ended: Promise<void> };
   private readonly notifiers: Notifier[] = [];
 
-  constructor(private readonly context: Context) {}
+  constructor(
+    private readonly context: Context,
+    private readonly guard: EvictionGuard,
+  ) {}
 
   /** The object whose task is running. */
   get owner(): KubeObject | undefined {
@@ -31,7 +35,8 @@ export class Worker {
     const stop = new AbortController();
     const stopWithServer = (): void => stop.abort("the server stopped");
     context.signal.addEventListener("abort", stopWithServer);
-    const ended = work(stop.signal)
+    const ended = this.guard
+      .during(() => work(stop.signal))
       .catch(async (error: unknown) => {
         reportFailure(context, subjectOf(owner), error);
         // Its controller will start it again as soon as the worker is free.

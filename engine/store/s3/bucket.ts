@@ -2,7 +2,8 @@ import {
   GetObjectCommand,
   type GetObjectCommandInput,
   type HeadObjectCommandOutput,
-  type S3Client,
+  ListObjectsV2Command,
+ type S3Client,
 } from "@aws-sdk/client-s3";
 import type { Readable } from "node:stream";
 import type { StoreSpecWith } from "../../spec/store.js";
@@ -13,7 +14,7 @@ import type { Body, Rest } from "../download.js";
 import { explainFailure } from "../explanation.js";
 import { type Lock, lockInForce } from "../history.js";
 import type { StoredKey } from "../stored-key.js";
-import { s3Failures } from "./error.js";
+import { s3Failures, statusOf } from "./error.js";
 
 export type S3Spec = StoreSpecWith<AwsCredentials>;
 
@@ -58,6 +59,23 @@ export class Bucket {
     } catch (error) {
       if (["NoSuchKey", "NoSuchVersion"].includes((error as Error).name)) return undefined;
       throw error;
+    }
+  }
+
+  /**
+   * Sends a request for the key of this whole name, and gives undefined if it was refused only because there is none. S3 says 404 only to
+   * those who may list, and it is not documented whether the right to list a prefix counts.
+   */
+  async unlessHidden<T>(name: string, request: () => Promise<T>): Promise<T | undefined> {
+    try {
+      return await request();
+    } catch (error) {
+      if (statusOf(error) !== 403) throw error;
+      const command = new ListObjectsV2Command({ Bucket: this.location.bucket, Prefix: name, MaxKeys: 1 });
+      const page = await this.client.send(command, this.sending).catch(() => undefined);
+      if (page?.IsTruncated === undefined) throw error;
+      // Another run may have written it in between.
+      return page.Contents?.[0]?.Key === name ? request() : undefined;
     }
   }
 

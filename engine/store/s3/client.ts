@@ -5,6 +5,7 @@ import { awsTransport } from "../aws-transport.js";
 import { Patience } from "../patience.js";
 import type { S3Spec } from "./bucket.js";
 import { statusOf } from "./error.js";
+import { recordRoute } from "./route.js";
 
 export async function createS3Client(spec: S3Spec, location: S3Location): Promise<S3Client> {
   const { endpoint, forcePathStyle } = location;
@@ -27,6 +28,7 @@ export async function createS3Client(spec: S3Spec, location: S3Location): Promis
     requestHandler: awsTransport(spec),
   });
   followBucket(client, region);
+  recordRoute(client, location.bucket, region);
   return patient(client);
 }
 

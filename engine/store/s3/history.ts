@@ -2,6 +2,7 @@ import {
   GetBucketVersioningCommand,
   GetObjectLockConfigurationCommand,
   HeadObjectCommand,
+  type HeadObjectCommandOutput,
   ListObjectVersionsCommand,
   type ListObjectVersionsCommandOutput,
   type ObjectLockRetentionMode,
@@ -70,11 +71,13 @@ export class S3History implements History {
   lockOf(key: string, VersionId?: string): Promise<Lock | undefined> {
     const { bucket } = this;
     return bucket.guard(`read ${key} from`, async () => {
-      const head = await bucket.client
-        .send(new HeadObjectCommand({ ...bucket.address(key), VersionId }), bucket.sending)
-        .catch((error: Error) => (statusOf(error) === 404 ? undefined : Promise.reject(error)));
+      const ask = (): Promise<HeadObjectCommandOutput> =>
+        bucket.client.send(new HeadObjectCommand({ ...bucket.address(key), VersionId }), bucket.sending);
+      const head = await (VersionId ? ask() : bucket.unlessHidden(bucket.address(key).Key, ask)).catch((error: Error) =>
+        statusOf(error) === 404 ? undefined : Promise.reject(error),
+      );
       return head && lockIn(head);
-    });
+});
   }
 
   extendLock(key: string, { until, mode }: Required<Lock>): Promise<void> {

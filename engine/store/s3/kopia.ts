@@ -5,10 +5,31 @@ import { loopbackObstacle } from "../kopia-endpoint.js";
 import type { KopiaAccess } from "../store.js";
 import type { S3Spec } from "./bucket.js";
 import { expiryVariable, s3Renewal } from "./kopia-renewal.js";
+import type { Route } from "./route.js";
 
-export function s3KopiaAccess(spec: S3Spec, location: S3Location): KopiaAccess {
-  const endpoint = endpointOf(location);
+// Kopia's S3 library swaps any host of AWS for the one that its own table has for the region, or else for us-east-1's.
+const regionsInKopia = new RegExp(
+  `^(${[
+    "us-(east|west)-[12]|us-gov-(east|west)-1|ca-(central|west)-1|mx-central-1|sa-east-1",
+    "eu-(west-[1-3]|central-[12]|north-1|south-[12])|af-south-1|il-central-1|me-(central|south)-1",
+    "ap-(east-[12]|south-[12]|northeast-[1-3]|southeast-[1-57])|cn-north(west)?-1",
+  ].join("|")})$`,
+);
+const awsHost =
+  /(^|\.)s3(-fips)?\.(.+\.)?(amazonaws\.(com|com\.cn|eu)|c2s\.ic\.gov|sc2s\.sgov\.gov|cloud\.adc-e\.uk|csp\.hci\.ic\.gov)$/;
+const commonPartitions = /\.amazonaws\.com(\.cn)?$/;
 
+/** `route` is the engine's own. */
+export function s3KopiaAccess(spec: S3Spec, location: S3Location, route?: Route): KopiaAccess {
+  const endpoint = route?.endpoint ?? endpointOf(location);
+  const { hostname } = endpoint;
+  const isAws = awsHost.test(hostname);
+  const region = (isAws && route?.region) || location.region;
+  // With a final dot it is the same host, which the library does not take for AWS's.
+  const isRerouted =
+    /^s3\./.test(hostname) && commonPartitions.test(hostname) && region && !regionsInKopia.test(region);
+  // It would also ask for the credentials of a pod's role at sts.REGION.amazonaws.com, in whatever partition.
+  const findsRole = !isAws || commonPartitions.test(hostname);
   return {
     unreachableFromPods: loopbackObstacle(endpoint),
     identity: { annotation: /role-arn$/ },
@@ -18,8 +39,8 @@ export function s3KopiaAccess(spec: S3Spec, location: S3Location): KopiaAccess {
         "s3",
         `--bucket=${location.bucket}`,
         `--prefix=${location.prefix}${folder}`,
-        `--endpoint=${endpoint.host}`,
-        location.region && `--region=${location.region}`,
+        `--endpoint=${isRerouted ? `${hostname}.` : endpoint.host}`,
+        region && `--region=${region}`,
         // Kopia insists on these flags. Left empty, it goes on to the environment and the pod's identity.
         "--access-key=",
         "--secret-access-key=",
@@ -30,27 +51,22 @@ export function s3KopiaAccess(spec: S3Spec, location: S3Location): KopiaAccess {
       ].filter((word): word is string => Boolean(word)),
     environment: async (hasIdentity) => ({
       ...proxyVariablesForPods(),
-      ...(await credentialsOf(spec, location, hasIdentity)),
+      ...(await credentialsOf(spec, region ?? "us-east-1", hasIdentity && findsRole)),
     }),
   };
 }
 
+/** Before the engine has asked anything, only an endpoint that was given is known. */
 function endpointOf(location: S3Location): URL {
-  const region = location.region ?? process.env.AWS_REGION;
-  const custom = location.endpoint ?? (process.env.AWS_ENDPOINT_URL_S3 || process.env.AWS_ENDPOINT_URL);
   return new URL(
-    custom || (region?.startsWith("cn-") ? `https://s3.${region}.amazonaws.com.cn` : "https://s3.amazonaws.com"),
+    location.endpoint ??
+      (process.env.AWS_ENDPOINT_URL_S3 || process.env.AWS_ENDPOINT_URL || "https://s3.amazonaws.com"),
   );
 }
 
-async function credentialsOf(
-  spec: S3Spec,
-  location: S3Location,
-  hasIdentity: boolean,
-): Promise<Record<string, string>> {
+async function credentialsOf(spec: S3Spec, region: string, hasIdentity: boolean): Promise<Record<string, string>> {
   const isGiven = Boolean(spec.credentials ?? spec.profile ?? spec.roleArn);
   if (hasIdentity && !isGiven) return {};
-  const region = location.region ?? "us-east-1";
   const source = (await awsCredentials(spec, region)) ?? (await ambientCredentials(spec, region));
   const {
     accessKeyId,

@@ -18,6 +18,7 @@ import { s3Failures, statusOf } from "./error.js";
 import { S3History } from "./history.js";
 import { s3KopiaAccess } from "./kopia.js";
 import { openUploads } from "./open-uploads.js";
+import { routeOf } from "./route.js";
 import { s3Writer } from "./upload.js";
 
 const writeMark = "lifeboat-write";
@@ -49,7 +50,7 @@ class S3Store extends BucketStore {
       !kmsKeyId || (await this.guard(`write ${key} to`, () => isDefaultKey(this.bucket, key, kmsKeyId)))
         ? undefined
         : `kopia cannot name a KMS key, and the bucket's default is not ${kmsKeyId}`;
-    return { ...s3KopiaAccess(this.spec, this.location), encryptionGap };
+    return { ...s3KopiaAccess(this.spec, this.location, routeOf(this.client)), encryptionGap };
   }
 
   openUploads(prefix: string): Promise<OpenUpload[]> {
@@ -76,7 +77,7 @@ class S3Store extends BucketStore {
   }
 
   protected get(name: string, rest: Rest): Promise<Body | undefined> {
-    return this.bucket.get(this.address(name), rest);
+    return this.bucket.unlessHidden(name, () => this.bucket.get(this.address(name), rest));
   }
 
   protected async head(name: string): Promise<Head | undefined> {
@@ -91,7 +92,8 @@ class S3Store extends BucketStore {
       { step: "deserialize" },
     );
     try {
-      const found = await this.client.send(command, this.bucket.sending);
+      const found = await this.bucket.unlessHidden(name, () => this.client.send(command, this.bucket.sending));
+ if (!found) return undefined;
       const { ContentLength: size = 0, LastModified: writtenAt = new Date(0) } = found;
       return { size, writtenAt, storeTime, mark: found.Metadata?.[writeMark], lock: lockIn(found) };
     } catch (error) {

@@ -13,7 +13,7 @@ import {
   wherePodRuns,
 } from "../movers/placement.js";
 import { bindsLate, bindStagingClaim } from "../staging.js";
-import type { NodeChoice, NodeChooser } from "./node-choice.js";
+import { allowedBy, type NodeChoice, type NodeChooser } from "./node-choice.js";
 import {
   claimAddress,
   type Filled,
@@ -35,6 +35,8 @@ export async function fillGroup(
   group: FillGroup,
 ): Promise<Map<FillRequest, Filled>> {
   const { requests } = group;
+  for (const request of requests)
+    request.saved = (await methodHolding(request.saved)?.fill.detour?.(run, request)) ?? request.saved;
   const staged = requests.filter(({ saved }) => !methodHolding(saved)?.fill.makeVolumes);
   const all = staged.length > 0 ? await run.movers.storageClasses() : [];
   const targets: Targets = new Map(staged.map((request) => [request, chooseTarget(request, all)]));
@@ -43,6 +45,11 @@ export async function fillGroup(
   for (const request of requests) await methodHolding(request.saved)?.fill.check?.(run, request);
 
   const placement = await placementOf(run, group, classes);
+  // A node also says in which zone the pod can run.
+  if ((classes.some(bindsLate) || staged.length < requests.length) && (await run.movers.scales())) {
+    const topologies = classes.map((storageClass) => ({ ...allowedBy(storageClass), tolerations: [] }));
+    await run.movers.summon(topologies.reduce(both, placement));
+  }
   if (classes.some(bindsLate) || lent.some(floats)) await run.movers.candidates(placement);
   const choice = await chooser.choose({ ...group, fixed: [...group.fixed, ...lent] }, placement, classes);
 

@@ -22,7 +22,6 @@ const tolerant: Placement = { ...anywhere, tolerations: [{ operator: "Exists" }]
 
 /** Chooses the node for which a pod's volumes are made, with an eye on the pods that it has placed before. */
 export class NodeChooser {
-  readonly nodes: () => Promise<KubeObject[]> = lazy(async () => (await unless([403], this.run.movers.nodes())) ?? []);
   private readonly csiNodes = lazy(async () => (await unless([403], this.run.cluster.list(endpoints.csiNodes))) ?? []);
   private readonly pods = new Map<string | undefined, Promise<Pod[]>>();
   private readonly placed: { pod?: PlannedPod; nodes: KubeObject[] }[] = [];
@@ -53,7 +52,7 @@ export class NodeChooser {
   /** Chooses among the nodes that `placement` allows. `classes` are those of the volumes that are to be made. */
   async choose(group: FillGroup, placement: Placement, classes: StorageClass[]): Promise<NodeChoice> {
     const [pod, ...sharers] = group.consumers;
-    const all = await this.nodes();
+    const all = (await unless([403], this.run.movers.nodes())) ?? [];
     const known = await Promise.all(classes.map(({ provisioner }) => this.nodesKnownTo(provisioner)));
     const running = pod ? await this.podsIn(looksAbroad(pod) ? undefined : pod.namespace) : [];
 
@@ -114,7 +113,7 @@ export class NodeChooser {
   }
 }
 
-function allowedBy({ allowedTopologies = [] }: StorageClass): Placement {
+export function allowedBy({ allowedTopologies = [] }: StorageClass): Placement {
   const terms = allowedTopologies.map(({ matchLabelExpressions = [] }) => ({
     matchExpressions: matchLabelExpressions.map((expression) => ({ ...expression, operator: "In" })),
   }));

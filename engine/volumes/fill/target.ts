@@ -9,10 +9,14 @@ export type FillTarget = { storageClass: StorageClass; substituted: boolean } | 
 const defaultMarks = ["", "beta."].map((stage) => `storageclass.${stage}kubernetes.io/is-default-class`);
 
 /** Of several that are marked, Kubernetes takes the newest. */
-function defaultOf(classes: StorageClass[]): StorageClass | undefined {
+export function defaultOf(classes: StorageClass[]): StorageClass | undefined {
   return classes
     .filter(({ metadata }) => defaultMarks.some((mark) => metadata.annotations?.[mark] === "true"))
     .sort((a, b) => (b.metadata.creationTimestamp ?? "").localeCompare(a.metadata.creationTimestamp ?? ""))[0];
+}
+
+export function isProvisioning({ provisioner }: StorageClass): boolean {
+  return provisioner !== "kubernetes.io/no-provisioner";
 }
 
 export function chooseTarget(request: FillRequest, classes: StorageClass[]): FillTarget {
@@ -20,7 +24,7 @@ export function chooseTarget(request: FillRequest, classes: StorageClass[]): Fil
   const overwritten = volumeToOverwrite(request);
   if (overwritten) return { staticVolume: overwritten };
   const wanted = claim.spec.storageClassName;
-  const provisioning = classes.filter(({ provisioner }) => provisioner !== "kubernetes.io/no-provisioner");
+  const provisioning = classes.filter(isProvisioning);
   const named = provisioning.find(({ metadata }) => metadata.name === wanted);
   if (named && saved.csi && named.provisioner !== saved.csi.driver) {
     throw volumeFailure(

@@ -22,6 +22,30 @@ export function complaintIn(output: string): string {
     .slice(-800);
 }
 
+/** The store would not have kopia's credentials, or it had none. Kopia takes some refusals for a missing repository, which the engine has just read. */
+export const storeRefusal =
+  /access ?denied|not authorized|forbidden|access key|(invalid|default) credentials|AuthorizationPermission|AADSTS|does not have storage\.|repository not initialized/i;
+
+const remedies: [complaint: RegExp, remedy: string][] = [
+  [
+    storeRefusal,
+    "Check the movers' role: that their ServiceAccount may assume it, and that it may list, read and write `kopia/` in the store. If S3 answers 403 for keys that are missing, set `listWithoutPrefix`.",
+  ],
+  [
+    /dial tcp|no such host|i\/o timeout|connection (refused|reset)|TLS handshake|(Get|Put|Head) "http/,
+    "Let the pods of the engine's namespace reach the store: check NetworkPolicies, security groups, DNS and proxies.",
+  ],
+  [
+    /permission denied|operation not permitted/i,
+    "If the node enforces SELinux, set `movers.privilegedFsBackup`. Movers also need to run as root.",
+  ],
+];
+
+/** What is likely to help against a mover's complaint. */
+export function remedyFor(complaint: string): string | undefined {
+  return remedies.find(([pattern]) => pattern.test(complaint))?.[1];
+}
+
 const size = String.raw`([\d.]+ [KMGT]?B)`;
 const uploading = new RegExp(String.raw`hashed \(${size}\), \d+ cached \(${size}\).*estimated ${size}`);
 const downloading = new RegExp(String.raw`Processed \d+ \(${size}\) of \d+ \(${size}\)`);

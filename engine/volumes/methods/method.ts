@@ -77,6 +77,8 @@ export type SavedData = Partial<SavedVolume> & {
 
 /** A method makes whole volumes by itself, or has its part in those that a storage class provisions. */
 export interface Filler {
+  /** The same data as another method knows it, where this one could not bring it back into this cluster. */
+  detour?(run: FillRun, request: FillRequest): Promise<SavedVolume | undefined>;
   /** Whether the data would rather come back on this node than on others. */
   isHome?(saved: SavedVolume, node: KubeObject): boolean;
   /** Also says where the other volumes of their pod must then be. */

@@ -5,14 +5,15 @@ import type { MoverSettings } from "../../spec/movers.js";
 import { both, bySelector, type Placement } from "./placement.js";
 
 export const moverContainer = "kopia";
-/** Ask meshes to add no proxy, and autoscalers to leave the node. */
+/** Ask autoscalers to leave a pod's node. */
+export const unevictable = {
+  "karpenter.sh/do-not-disrupt": "true",
+  "cluster-autoscaler.kubernetes.io/safe-to-evict": "false",
+};
+/** The same, and ask meshes to add no proxy. */
 export const undisturbed = {
   labels: { "sidecar.istio.io/inject": "false" },
-  annotations: {
-    "linkerd.io/inject": "disabled",
-    "karpenter.sh/do-not-disrupt": "true",
-    "cluster-autoscaler.kubernetes.io/safe-to-evict": "false",
-  },
+  annotations: { "linkerd.io/inject": "disabled", ...unevictable },
 };
 
 const slotLabel = "pulumi-lifeboat/mover-slot";
@@ -63,50 +64,87 @@ export function schedulingOf(placement: Placement): { affinity: Fields; tolerati
   };
 }
 
+type JobBasics = Pick<JobPlan, "name" | "namespace" | "labels" | "placement" | "deadlineSeconds" | "podLabels">;
+
+/** What movers and placeholders share. `pod` adds to the template. */
+function jobOf(
+  { name, namespace, labels, podLabels, placement, deadlineSeconds }: JobBasics,
+  settings: MoverSettings,
+  pod: { labels?: Fields; annotations?: Record<string, string>; affinity?: Fields; spec: Fields },
+): KubeObject {
+  const { affinity, tolerations } = schedulingOf(placement);
+  return {
+    apiVersion: "batch/v1",
+    kind: "Job",
+    metadata: { name, namespace, labels, annotations: pod.annotations },
+    spec: {
+      backoffLimit: 0,
+      activeDeadlineSeconds: deadlineSeconds,
+      template: {
+        metadata: {
+          labels: { ...undisturbed.labels, ...podLabels, ...settings.podLabels, ...labels, ...pod.labels },
+          annotations: { ...undisturbed.annotations, ...settings.podAnnotations, ...pod.annotations },
+        },
+        spec: {
+          restartPolicy: "Never",
+          terminationGracePeriodSeconds: 5,
+          automountServiceAccountToken: false,
+          enableServiceLinks: false,
+          priorityClassName: settings.priorityClassName,
+          imagePullSecrets: settings.imagePullSecrets?.map((secret) => ({ name: secret })),
+          affinity: { ...affinity, ...pod.affinity },
+          tolerations,
+          ...pod.spec,
+        },
+      },
+    },
+  };
+}
+
 /** The Job reads its secrets from a Secret of the same name. */
 export function moverJob(plan: JobPlan, settings: MoverSettings): KubeObject {
   const slot = { [slotLabel]: String(plan.slot) };
-  const { affinity, tolerations } = schedulingOf(plan.placement);
   const apart = {
     requiredDuringSchedulingIgnoredDuringExecution: [
       { labelSelector: { matchLabels: slot }, topologyKey: "kubernetes.io/hostname" },
     ],
   };
-  const annotations = { "pulumi-lifeboat/subject": plan.subject };
-  return {
-    apiVersion: "batch/v1",
-    kind: "Job",
-    metadata: { name: plan.name, namespace: plan.namespace, labels: plan.labels, annotations },
+  return jobOf(plan, settings, {
+    labels: slot,
+    annotations: { "pulumi-lifeboat/subject": plan.subject },
+    affinity: { podAntiAffinity: apart },
     spec: {
-      backoffLimit: 0,
-      activeDeadlineSeconds: plan.deadlineSeconds,
-      template: {
-        metadata: {
-          labels: { ...undisturbed.labels, ...plan.podLabels, ...settings.podLabels, ...plan.labels, ...slot },
-          annotations: { ...undisturbed.annotations, ...settings.podAnnotations, ...annotations },
-        },
-        spec: {
-          restartPolicy: "Never",
-          terminationGracePeriodSeconds: 5,
-          serviceAccountName: plan.serviceAccount,
-          automountServiceAccountToken: false,
-          enableServiceLinks: false,
-          priorityClassName: settings.priorityClassName,
-          imagePullSecrets: settings.imagePullSecrets?.map((name) => ({ name })),
-          affinity: { ...affinity, podAntiAffinity: apart },
-          tolerations,
-          securityContext: {
-            runAsUser: settings.runAsUser ?? 0,
-            ...(plan.unconfined && { seLinuxOptions: { type: "spc_t" } }),
-          },
-          containers: [container(plan, settings)],
-          volumes: [
-            { name: "work", ...workVolume(plan, settings) },
-            ...plan.mounts.map(({ source }, index) => ({ name: `data-${index}`, ...source })),
-          ],
-        },
+      serviceAccountName: plan.serviceAccount,
+      securityContext: {
+        runAsUser: settings.runAsUser ?? 0,
+        ...(plan.unconfined && { seLinuxOptions: { type: "spc_t" } }),
       },
+      containers: [container(plan, settings)],
+      volumes: [
+        { name: "work", ...workVolume(plan, settings) },
+        ...plan.mounts.map(({ source }, index) => ({ name: `data-${index}`, ...source })),
+      ],
     },
+  });
+}
+
+/** A pod that only sleeps, and holds no credential. */
+export function placeholderJob(plan: JobBasics, settings: MoverSettings): KubeObject {
+  const spec = { securityContext: asNobody, containers: [sleeper("placeholder", plan.deadlineSeconds, settings)] };
+  return jobOf(plan, settings, { spec });
+}
+
+/** With `sleeper`, passes the restricted Pod Security level. No fsGroup: that would change the owners of files. */
+export const asNobody = { runAsNonRoot: true, runAsUser: 65534, seccompProfile: { type: "RuntimeDefault" } };
+
+export function sleeper(name: string, seconds: number, settings: MoverSettings): Fields {
+  const small = { cpu: "50m", memory: "32Mi" };
+  return {
+    name,
+    image: moverImage(settings),
+    command: ["sh", "-c", `trap exit TERM; sleep ${seconds} & wait`],
+    resources: { requests: small, limits: small },
+    securityContext: { allowPrivilegeEscalation: false, capabilities: { drop: ["ALL"] } },
   };
 }
 

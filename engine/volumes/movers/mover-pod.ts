@@ -4,7 +4,7 @@ import { milliseconds } from "../../base/duration.js";
 import { endpoints, objectPath } from "../../kube/api-kind.js";
 import { conditionOf, hasEnded, type Pod } from "../../kube/builtin-kinds.js";
 import type { Cluster, Name } from "../../kube/cluster.js";
-import { complaintIn, progressIn } from "../kopia/output.js";
+import { complaintIn, progressIn, remedyFor } from "../kopia/output.js";
 import { moverUnavailable, volumeFailure, type VolumeRun } from "../run.js";
 import { moverContainer } from "./job.js";
 import { awaitStart, lastWarning } from "./pod-watch.js";
@@ -36,7 +36,10 @@ export async function followMover(
     const ending = endingOf(pod);
     if (ending?.kind === "done") return log(1000);
     if (ending?.kind === "stopped") throw moverUnavailable(`the mover was stopped: ${ending.reason}`, ending.remedy);
-    if (ending) throw volumeFailure(`the mover failed: ${complaintIn(await log(50).catch(() => ""))}`);
+    if (ending) {
+      const complaint = complaintIn(await log(50).catch(() => ""));
+      throw volumeFailure(`the mover failed: ${complaint}`, remedyFor(complaint));
+    }
 
     const elapsed = performance.now() - startedAt;
     if (elapsed >= milliseconds(access.itemOperationTimeout)) {

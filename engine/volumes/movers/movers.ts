@@ -1,16 +1,18 @@
-import { lazy } from "../../base/collections.js";
+import { lazy, remember } from "../../base/collections.js";
 import { milliseconds } from "../../base/duration.js";
 import type { KubeObject } from "../../base/object.js";
-import { unless } from "../../kube/api-error.js";
+import type { LifeboatError } from "../../base/problem.js";
 import { endpoints } from "../../kube/api-kind.js";
 import type { StorageClass } from "../../kube/builtin-kinds.js";
-import { moverServiceAccount, type MoverSettings } from "../../spec/movers.js";
+import type { MoverSettings } from "../../spec/movers.js";
 import { kopiaEnvironment, type Repository } from "../kopia/repositories.js";
 import { moverUnavailable, type VolumeRun } from "../run.js";
 import { credentialsFolder, renewingDuring } from "./credentials.js";
+import { MoverIdentity } from "./identity.js";
 import { type JobPlan, moverJob } from "./job.js";
 import { followMover } from "./mover-pod.js";
-import { anywhere, avoiding, both, deadAffinities, fittingNodes, type Placement } from "./placement.js";
+import { anywhere, avoiding, both, confinesPods, deadAffinities, fittingNodes, type Placement } from "./placement.js";
+import { admitsNewNode, callForNode, hasAutoscaler } from "./scale-up.js";
 import { readMoverSettings } from "./settings.js";
 import { Slots } from "./slots.js";
 
@@ -23,20 +25,30 @@ export interface MoverTask extends Pick<
   whileStarting?: () => Promise<void>;
 }
 
+interface JobPlace {
+  slot: number;
+  /** The nodes that have no such slot. */
+  full: string[];
+  hasIdentity: boolean;
+  /** Its node would keep it from the files of the pod that it is to read or fill. */
+  isConfining?: boolean;
+}
+
 /** Runs kopia scripts as Kubernetes Jobs. */
 export class Movers {
   readonly storageClasses: () => Promise<StorageClass[]> = lazy(() =>
     this.run.cluster.list<StorageClass>(endpoints.storageClasses),
   );
   readonly settings: () => Promise<MoverSettings> = lazy(() => this.readSettings());
+  readonly scales: () => Promise<boolean> = lazy(() => hasAutoscaler(this.run.cluster));
   private readonly slots = lazy(async () => new Slots(await this.settings()));
-  private readonly serviceAccount = lazy(() => {
-    const name = { namespace: this.run.access.engineNamespace, name: moverServiceAccount };
-    return unless([403], this.run.cluster.get(endpoints.serviceAccounts, name));
-  });
+  private readonly identity: MoverIdentity;
+  private readonly calls = new Map<string, Promise<void>>();
   private listedNodes?: Promise<KubeObject[]>;
 
-  constructor(private readonly run: VolumeRun) {}
+  constructor(private readonly run: VolumeRun) {
+    this.identity = new MoverIdentity(run);
+  }
 
   nodes(): Promise<KubeObject[]> {
     return (this.listedNodes ??= this.run.cluster.list(endpoints.nodes));
@@ -48,69 +60,97 @@ export class Movers {
     return both(placement, { ...anywhere, tolerations: (await this.settings()).tolerations ?? [] });
   }
 
-  /** Fails at once where no mover could ever start. */
-  async candidates(placement: Placement): Promise<KubeObject[]> {
+  /** The nodes that fit, or none where an autoscaler can be asked for one. Otherwise it fails. It writes nothing. */
+  async foresee(placement: Placement): Promise<KubeObject[]> {
     const placed = await this.placed(placement);
-    // A node may have joined since they were listed.
-    if (fittingNodes(await this.nodes(), placed).length === 0) this.listedNodes = undefined;
-    const nodes = await this.nodes();
-    const fitting = fittingNodes(nodes, placed);
+    const fitting = await this.fitting(placed);
+    if (fitting.length > 0 || (admitsNewNode(placed) && (await this.scales()))) return fitting;
+    throw await this.noNode();
+  }
+
+  /** The nodes that fit, if any do once the cluster has had its chance to add one. */
+  async summon(placement: Placement): Promise<KubeObject[]> {
+    const placed = await this.placed(placement);
+    if ((await this.fitting(placed)).length === 0 && admitsNewNode(placed)) {
+      const key = JSON.stringify(both(placed, anywhere));
+      await remember(this.calls, key, async () => callForNode(this.run, placed, await this.settings()));
+    }
+    return this.fitting(placed);
+  }
+
+  /** The same, but it fails where no mover could start. */
+  async candidates(placement: Placement): Promise<KubeObject[]> {
+    const fitting = await this.summon(placement);
     if (fitting.length > 0) return fitting;
-    const remedy =
-      nodes.length > 0 ? "Check the nodes, and `loadAffinity` and `tolerations` in `movers`." : "Add a node.";
-    throw moverUnavailable(`no Ready node fits a mover for its files (the cluster has ${nodes.length} nodes)`, remedy);
+    throw await this.noNode();
   }
 
   /** Returns what the script printed. The Job is gone by then. */
   async execute(task: MoverTask): Promise<string> {
-    const { cluster, ledger, access } = this.run;
     const candidates = await this.candidates(task.placement);
-    return (await this.slots()).use(candidates, async (slot) => {
-      this.run.signal.throwIfAborted();
-      const name = { namespace: access.engineNamespace, name: ledger.nextName("mover") };
-      const undo = await ledger.expect({ type: "job", ...name });
-      try {
-        const account = await this.serviceAccount();
-        const { renewal, identity } = task.repository?.store.kopia ?? {};
-        const hasIdentity = Object.keys(account?.metadata.annotations ?? {}).some(
-          (key) => key === "pulumi-lifeboat/identity" || identity?.annotation.test(key),
-        );
-        const fetch = async (): Promise<{ stringData: Record<string, string>; expiry?: Date }> => {
-          const environment = task.repository ? await kopiaEnvironment(task.repository, hasIdentity) : {};
-          return { stringData: environment, expiry: renewal?.expiryOf(environment) };
-        };
-        const { stringData, expiry } = await fetch();
-        const mount = { path: credentialsFolder, readOnly: true, source: { secret: { secretName: name.name } } };
-        await cluster.ensure(endpoints.secrets, {
-          apiVersion: "v1",
-          kind: "Secret",
-          metadata: { ...name, labels: ledger.labels },
-          stringData,
-        });
-        const full = candidates.map(({ metadata }) => metadata.name).filter((node) => !slot.nodes.includes(node));
-        const plan = {
-          ...task,
-          ...(expiry && {
-            script: `${renewal?.follow(credentialsFolder)}\n${task.script}`,
-            mounts: [...task.mounts, mount],
-          }),
-          ...name,
-          labels: ledger.labels,
-          placement: both(await this.placed(task.placement), avoiding(full)),
-          slot: slot.number,
-          serviceAccount: account?.metadata.name,
-          podLabels: hasIdentity ? identity?.podLabels : undefined,
-          deadlineSeconds:
-            Math.ceil((milliseconds(access.csiSnapshotTimeout) + milliseconds(access.itemOperationTimeout)) / 1000) +
-            10,
-        };
-        await cluster.ensure(endpoints.jobs, moverJob(plan, await this.settings()));
-        const output = followMover(this.run, name, task.subject, task.whileStarting);
-        return await (expiry ? renewingDuring(this.run, name, { expiry, fetch }, output) : output);
-      } finally {
-        await ledger.settle(undo);
-      }
+    return (await this.slots()).use(candidates, (slot) => {
+      const full = candidates.map(({ metadata }) => metadata.name).filter((node) => !slot.nodes.includes(node));
+      const isConfining = task.live && candidates.some(confinesPods);
+      return this.identity.use(task.repository?.store, (hasIdentity) =>
+        this.runJob(task, { slot: slot.number, full, hasIdentity, isConfining }),
+      );
     });
+  }
+
+  private async runJob(task: MoverTask, { slot, full, hasIdentity, isConfining }: JobPlace): Promise<string> {
+    const { cluster, ledger, access, signal } = this.run;
+    signal.throwIfAborted();
+    const name = { namespace: access.engineNamespace, name: ledger.nextName("mover") };
+    const undo = await ledger.expect({ type: "job", ...name });
+    try {
+      const { renewal, identity } = task.repository?.store.kopia ?? {};
+      const fetch = async (): Promise<{ stringData: Record<string, string>; expiry?: Date }> => {
+        const environment = task.repository ? await kopiaEnvironment(task.repository, hasIdentity) : {};
+        return { stringData: environment, expiry: renewal?.expiryOf(environment) };
+      };
+      const { stringData, expiry } = await fetch();
+      const mount = { path: credentialsFolder, readOnly: true, source: { secret: { secretName: name.name } } };
+      await cluster.ensure(endpoints.secrets, {
+        apiVersion: "v1",
+        kind: "Secret",
+        metadata: { ...name, labels: ledger.labels },
+        stringData,
+      });
+      const plan = {
+        ...task,
+        ...(expiry && {
+          script: `${renewal?.follow(credentialsFolder)}\n${task.script}`,
+          mounts: [...task.mounts, mount],
+        }),
+        ...name,
+        labels: ledger.labels,
+        placement: both(await this.placed(task.placement), avoiding(full)),
+        slot,
+        serviceAccount: (await this.identity.account())?.metadata.name,
+        podLabels: hasIdentity ? identity?.podLabels : undefined,
+ deadlineSeconds:
+          Math.ceil((milliseconds(access.csiSnapshotTimeout) + milliseconds(access.itemOperationTimeout)) / 1000) + 10,
+      };
+      const settings = await this.settings();
+      const privilegedFsBackup = settings.privilegedFsBackup ?? isConfining;
+      await cluster.ensure(endpoints.jobs, moverJob(plan, { ...settings, privilegedFsBackup }));
+      const output = followMover(this.run, name, task.subject, task.whileStarting);
+      return await (expiry ? renewingDuring(this.run, name, { expiry, fetch }, output) : output);
+    } finally {
+      await ledger.settle(undo);
+    }
+  }
+
+  private async fitting(placed: Placement): Promise<KubeObject[]> {
+    // A node may have joined since they were listed.
+    if (fittingNodes(await this.nodes(), placed).length === 0) this.listedNodes = undefined;
+    return fittingNodes(await this.nodes(), placed);
+  }
+
+  private async noNode(): Promise<LifeboatError> {
+    const { length } = await this.nodes();
+    const remedy = length > 0 ? "Check the nodes, and `loadAffinity` and `tolerations` in `movers`." : "Add a node.";
+    return moverUnavailable(`no Ready node fits a mover for its files (the cluster has ${length} nodes)`, remedy);
   }
 
   private async readSettings(): Promise<MoverSettings> {

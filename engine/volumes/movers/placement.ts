@@ -98,6 +98,11 @@ export function fittingNodes(nodes: KubeObject[], { terms, tolerations }: Placem
   });
 }
 
+/** Bottlerocket, which Auto Mode runs too, labels each pod's files so that SELinux admits only it and privileged pods. */
+export function confinesPods(node: KubeObject): boolean {
+  return valueAt<string>(node, "status.nodeInfo.osImage")?.startsWith("Bottlerocket") ?? false;
+}
+
 function meets(requirement: NodeRequirement, labels: Record<string, string>): boolean {
   const { key, operator, values = [] } = requirement;
   const difference = Number(own(labels, key)) - Number(values[0]);

@@ -11,8 +11,12 @@ export const hopeless =
   /^(ImagePullBackOff|ErrImageNeverPull|InvalidImageName|CreateContainerConfigError|CreateContainerError)$/;
 
 /** The newest warning that the cluster has about an object. */
-export async function lastWarning(cluster: Cluster, { namespace, name }: Name): Promise<string | undefined> {
-  const fieldSelector = `involvedObject.name=${name},type=Warning`;
+export async function lastWarning(
+  cluster: Cluster,
+  { namespace, name }: Name,
+  kind?: string,
+): Promise<string | undefined> {
+  const fieldSelector = `involvedObject.name=${name},type=Warning${kind ? `,involvedObject.kind=${kind}` : ""}`;
   const events = (await unless([403], cluster.list(endpoints.events, { namespace, fieldSelector }))) ?? [];
   return valueAt<string>(events.at(-1), "message");
 }

@@ -1,5 +1,5 @@
 /** Adds Ready Node objects that have no kubelet, and returns a way to remove them. */
-export async function addNodes(kube, nodes, spec = {}) {
+export async function addNodes(kube, nodes, spec = {}, driver = "csi.lab.local") {
   const room = { cpu: "64", memory: "64Gi", pods: "100" };
   const report = (name) => {
     const conditions = [{ type: "Ready", status: "True", lastHeartbeatTime: new Date().toISOString() }];
@@ -13,7 +13,7 @@ export async function addNodes(kube, nodes, spec = {}) {
   };
   for (const [name, more] of Object.entries(nodes)) {
     const labels = { "kubernetes.io/hostname": name, "kubernetes.io/os": "linux", ...more };
-    const drivers = [{ name: "csi.lab.local", nodeID: name, topologyKeys: ["topology.kubernetes.io/zone"] }];
+    const drivers = [{ name: driver, nodeID: name, topologyKeys: ["topology.kubernetes.io/zone"] }];
     await kube.create(undefined, [
       { apiVersion: "v1", kind: "Node", metadata: { name, labels }, spec },
       { apiVersion: "storage.k8s.io/v1", kind: "CSINode", metadata: { name }, spec: { drivers } },

@@ -1,5 +1,30 @@
 import { expect } from "vitest";
+import { locationSpecOf } from "../../../engine/server/api/location-spec.js";
+import { kubectl } from "../../../lab/kubectl.js";
+import { run } from "../../support/runs.js";
 import { until } from "./wait.js";
+
+let installing;
+
+/** Velero's own, on which both its server and ours run. Resolves with whether this process made them. */
+export function ensureVeleroCrds() {
+  return (installing ??= (async () => {
+    const isMissing = !(await kubectl(["get", "crd/backups.velero.io", "--ignore-not-found"]));
+    expect(await run("velero", ["install", "--crds-only"])).toMatchObject({ code: 0 });
+    return isMissing;
+  })());
+}
+
+export async function removeVeleroCrds() {
+  if (await installing) await kubectl(["delete", "crd", "--selector=component=velero"]);
+}
+
+/** Makes `store` the default storage location of the engine in `namespace`. */
+export async function addLocation(kube, namespace, store) {
+  await ensureVeleroCrds();
+  const location = { metadata: { name: "default" }, spec: locationSpecOf({ url: store }) };
+  await kube.create(namespace, { apiVersion: "velero.io/v1", kind: "BackupStorageLocation", ...location });
+}
 
 /** Has the Velero server back a namespace up, under that namespace's name. */
 export async function veleroBackup(kube, name, options = {}) {

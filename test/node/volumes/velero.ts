@@ -9,12 +9,11 @@ import { newS3Store } from "../../support/runs.js";
 import { appWithClaim, filesAtFirstStart, writeFiles } from "../support/apps.js";
 import { stockKopia } from "../support/kopia.js";
 import { driverFolders, expectCompleted, methods, sandboxTests } from "../support/sandbox.js";
-import { veleroBackup } from "../support/velero.js";
+import { ensureVeleroCrds, removeVeleroCrds, veleroBackup } from "../support/velero.js";
 import { until } from "../support/wait.js";
 
 const test = sandboxTests();
 const [workspace, store] = [new Workspace(), newS3Store()];
-let madeCrds;
 
 // Not before the end of the file: other tests' backups are listing these kinds.
 afterAll(async () => {
@@ -22,12 +21,12 @@ afterAll(async () => {
   // Its tests were not chosen, so whatever Velero is here belongs to someone else.
   if (madeCrds === undefined) return;
   await kubectl(["delete", "--ignore-not-found", "clusterrolebinding/velero-node-agent", "namespace/velero"]);
-  if (madeCrds) await kubectl(["delete", "crd", "--selector=component=velero"]);
+  await removeVeleroCrds();
 });
 
 describe.concurrent("Velero's backup", () => {
   beforeAll(async () => {
-    madeCrds = !(await kubectl(["get", "crd/backups.velero.io", "--ignore-not-found"]));
+    await ensureVeleroCrds();
     const flags = ["--features=EnableCSI", "--item-operation-sync-frequency=1s", "--concurrent-backups=3"];
     await startVelero(workspace, process.env.KUBECONFIG, store, flags);
     await startVeleroAgent();

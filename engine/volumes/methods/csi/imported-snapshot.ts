@@ -18,11 +18,17 @@ export interface ImportedSnapshot {
   group?: ImportedGroup;
 }
 
+interface ImportOptions {
+  namespace?: string;
+  /** It may have just been taken, and a cloud may deny for a while that it exists. */
+  isNew?: boolean;
+}
+
 /** Makes a snapshot that is known only by its handle usable in a namespace. */
 export async function importSnapshot(
   run: VolumeRun,
   csi: CsiData,
-  namespace: string = run.access.engineNamespace,
+  { namespace = run.access.engineNamespace, isNew = false }: ImportOptions = {},
 ): Promise<ImportedSnapshot> {
   const { cluster, ledger } = run;
   const { apiVersion } = endpoints.snapshots;
@@ -59,7 +65,7 @@ export async function importSnapshot(
       run,
       endpoints.snapshotContents,
       { name: name.name },
-      { ...wait, mayBeAbsent: true },
+      { ...wait, mayBeAbsent: !isNew },
     );
     const groupHandle = content.status?.volumeGroupSnapshotHandle;
     if (groupHandle) group = await importGroup(run, csi, groupHandle);

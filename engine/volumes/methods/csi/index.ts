@@ -3,6 +3,8 @@ import type { CsiData } from "../../../format/manifest.js";
 import { unless } from "../../../kube/api-error.js";
 import { endpoints } from "../../../kube/api-kind.js";
 import type { SourceVolume } from "../../source-volumes.js";
+import { byWayOfEc2 } from "../ebs/driver-snapshot.js";
+import { ebsVolumeOf } from "../ebs/volume-source.js";
 import type { SaveContext, Saver, VolumeMethod } from "../method.js";
 import { importedSnapshotUndo, snapshotUndo } from "./disposal.js";
 import { type CutGroup, groupSnapshotUndo, takeGroupSnapshot } from "./group-snapshot.js";
@@ -18,7 +20,11 @@ export const csiMethod: VolumeMethod = {
   kind: "snapshot",
   saver,
   holds: ({ csi }) => csi !== undefined,
-  fill: { dataSource: (run, { saved, claim }) => importSnapshot(run, saved.csi as CsiData, claim.metadata.namespace) },
+  fill: {
+    detour: byWayOfEc2,
+    dataSource: (run, { saved, claim }) =>
+      importSnapshot(run, saved.csi as CsiData, { namespace: claim.metadata.namespace, isNew: run.disposable }),
+  },
   verify: ({ csi }, data) => verifySnapshot(data, csi as CsiData),
   deletions({ volumes, clusterId }, data) {
     const together = groupBy(
@@ -64,7 +70,7 @@ function saver(context: SaveContext): Saver {
             const { csi, objects } = await snapshot.usable();
             return moves
               ? moveSnapshot(context, { ...source, claim, volume }, csi).finally(() => snapshot.discard())
-              : { csi, objects };
+              : { csi: { ...csi, zone: ebsVolumeOf(volume)?.zone }, objects };
           },
         };
       },

@@ -43,7 +43,10 @@ export async function moveSnapshot(
   const { volumeMode } = claim.spec;
   const made: Undo[] = [];
   try {
-    const imported = await importSnapshot(run, csi, readsClaim(storageClass) ? source.namespace : undefined);
+    const imported = await importSnapshot(run, csi, {
+      namespace: readsClaim(storageClass) ? source.namespace : undefined,
+      isNew: true,
+    });
     made.push(imported.undo);
     const storage = String(
       Math.ceil(Math.max(csi.bytes ?? 0, parseQuantity(volume.spec.capacity?.storage ?? "") ?? 0)),

@@ -19,8 +19,10 @@ export interface SnapshotObject extends KubeObject {
   };
 }
 
+type SnapshotStatus = NonNullable<SnapshotObject["status"]>;
+
 export interface SnapshotWait {
-  reached(status: NonNullable<SnapshotObject["status"]>): unknown;
+  reached(status: SnapshotStatus): unknown;
   /** Completes "it was not …". */
   goal: string;
   timeoutOption: "csiSnapshotTimeout" | "itemOperationTimeout";
@@ -44,9 +46,18 @@ export function saysAbsent(message = ""): boolean {
   return /not ?found|can ?not find|not exist/i.test(message);
 }
 
+// The storage is busy or slow, and the sidecar, whose pauses double, will ask again.
+const passing =
+  /Limit ?Exceeded|Rate ?Exceeded|throttl|too many requests|ResourceExhausted|Deadline ?Exceeded|code = (Aborted|Unavailable)/i;
+
 /** How long an error must stand before it counts. The controllers report passing ones too, and retry. */
-function patienceMs({ mayBeAbsent }: SnapshotWait, message?: string): number {
-  return mayBeAbsent && saysAbsent(message) ? 5000 : 30_000;
+export function patienceMs(
+  { creationTime, error }: SnapshotStatus,
+  { mayBeAbsent }: Pick<SnapshotWait, "mayBeAbsent">,
+): number {
+  // The sidecar takes an error back only when the snapshot is ready, which on EBS is minutes or hours after its cut.
+  if (creationTime || passing.test(error?.message ?? "")) return Infinity;
+  return mayBeAbsent && saysAbsent(error?.message) ? 5000 : 30_000;
 }
 
 export async function awaitSnapshot(
@@ -56,23 +67,25 @@ export async function awaitSnapshot(
   wait: SnapshotWait,
 ): Promise<SnapshotObject> {
   const timeout = run.access[wait.timeoutOption];
-  let error: { message?: string; since: number } | undefined;
+  let error: { message?: string; since: number; patience: number } | undefined;
   const found = await pollUntil(
     async () => {
       const object = await run.cluster.get<SnapshotObject>(endpoint, name);
       if (!object) throw volumeFailure(`the snapshot ${name.name} was deleted before it was ${wait.goal}`);
       const { status = {} } = object;
       if (wait.reached(status)) return object;
-      error = status.error && { message: status.error.message, since: error?.since ?? Date.now() };
-      return error && Date.now() - error.since >= patienceMs(wait, error.message) ? "failed" : undefined;
+      const patience = patienceMs(status, wait);
+      const since = error?.patience === patience ? error.since : Date.now();
+      error = status.error && { message: status.error.message, since, patience };
+      return error && Date.now() - since >= patience ? "failed" : undefined;
     },
     milliseconds(timeout),
     run.signal,
   );
   if (typeof found === "object") return found;
-  if (error) throw new SnapshotError(`the snapshot ${name.name} failed: ${error.message}`);
+  if (error && error.patience < Infinity) throw new SnapshotError(`the snapshot ${name.name} failed: ${error.message}`);
   throw volumeFailure(
-    `the snapshot ${name.name} was not ${wait.goal} within ${timeout}`,
+    `the snapshot ${name.name} was not ${wait.goal} within ${timeout}${error ? `; its last error was: ${error.message}` : ""}`,
     `Check the snapshot controller and the driver, or raise ${wait.timeoutOption}.`,
   );
 }

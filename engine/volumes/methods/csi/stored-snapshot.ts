@@ -3,10 +3,14 @@ import type { CsiData } from "../../../format/manifest.js";
 import { unless } from "../../../kube/api-error.js";
 import { endpoints } from "../../../kube/api-kind.js";
 import { volumeFailure, type VolumeRun } from "../../run.js";
+import { beyondDriver } from "../ebs/driver-snapshot.js";
+import { verifyEbsSnapshot } from "../ebs/verify.js";
 import type { StoredDataAccess } from "../method.js";
 import { deleteByHandle, importSnapshot } from "./imported-snapshot.js";
 
 export async function verifySnapshot(data: StoredDataAccess, csi: CsiData): Promise<void> {
+  const ebs = await beyondDriver(await data.inCluster(), csi);
+  if (ebs) return verifyEbsSnapshot(data.access, ebs);
   const run = await withDriver(data, csi.driver);
   await run.ledger.settle((await importSnapshot(run, csi)).undo);
 }

@@ -103,12 +103,17 @@ export async function pollEc2<T>(
   }
 }
 
-/** Sends a request that makes something, again while EC2 is busy, and returns the new thing's id. */
+/** Sends a request that makes something, again while EC2 is busy or slow to learn, and returns the new thing's id. */
 export async function createWhenAdmitted(
+  entry: { showsBy?: number },
   create: () => Promise<string | undefined>,
   patience: Patience,
 ): Promise<string> {
-  const answer = await pollEc2(async () => ({ id: await create() }), patience);
-  if (answer?.id) return answer.id;
-  throw volumeFailure("EC2's answer names nothing that it made", "Check `ebs.endpoint`.");
+  const knownBy = Date.now() + Math.min(consistencyMs, patience.timeoutMs / 2);
+  const attempt = async (): Promise<{ id?: string }> => ({ id: await create() });
+  // Its source was described a moment ago.
+  const answer = await pollEc2(() => (Date.now() < knownBy ? unlessNotFound(attempt()) : attempt()), patience);
+  if (!answer?.id) throw volumeFailure("EC2's answer names nothing that it made", "Check `ebs.endpoint`.");
+  entry.showsBy = Date.now() + consistencyMs;
+  return answer.id;
 }

@@ -3,7 +3,8 @@ import { endpoints } from "../../../kube/api-kind.js";
 import { claimAddress, type Filled, type FillRequest, type FillRun } from "../../fill/request.js";
 import { bySelector, fittingNodes, type Placement } from "../../movers/placement.js";
 import { volumeFailure } from "../../run.js";
-import { pointedAt, regionOfZone, zoneLabel, zoneOfLabels } from "./volume-source.js";
+import { diskOfClass } from "./driver-snapshot.js";
+import { isEbsDriver, pointedAt, regionOfZone, zoneLabel, zoneOfLabels } from "./volume-source.js";
 
 /** Makes all the disks of one pod in one zone. */
 export async function makeDisks(
@@ -41,9 +42,16 @@ async function fillFromEbs(run: FillRun, request: FillRequest, zone: string): Pr
     "kubernetes.io/created-for/pvc/name": address.name,
   };
   const shared = claim.spec.volumeMode === "Block" && claim.spec.accessModes?.includes("ReadWriteMany") === true;
+  const storageClass = (await run.movers.storageClasses()).find(
+    (one) => one.metadata.name === claim.spec.storageClassName,
+  );
+  const ofClass = storageClass && isEbsDriver(storageClass.provisioner) ? storageClass : undefined;
   const { restoreEbsDisk } = await import("./restore.js");
-  const { volumeId, undo } = await restoreEbsDisk(run, saved.ebs, { zone, tags, shared });
-  const drivers = (await run.cluster.list(endpoints.csiDrivers)).map(({ metadata }) => metadata.name);
+  const { kmsKeyId } = diskOfClass(ofClass?.parameters);
+  const { volumeId, undo } = await restoreEbsDisk(run, saved.ebs, { zone, tags, shared, kmsKeyId });
+  const drivers = ofClass
+    ? [ofClass.provisioner]
+    : (await run.cluster.list(endpoints.csiDrivers)).map(({ metadata }) => metadata.name);
   const { metadata, spec } = pointedAt(savedVolume, { volumeId, zone }, drivers);
   const storageClassName = claim.spec.storageClassName ?? spec.storageClassName ?? "";
   const policy = run.disposable && { persistentVolumeReclaimPolicy: "Delete" };

@@ -3,10 +3,11 @@ import { itemRef } from "../../../base/object.js";
 import type { Problem } from "../../../base/problem.js";
 import type { EbsData } from "../../../format/manifest.js";
 import type { Claim } from "../../../kube/builtin-kinds.js";
-import { volumeFailure } from "../../run.js";
+
 import type { SaveContext, Saver, VolumeMethod } from "../method.js";
 import { makeDisks } from "./fill.js";
 import { ebsUndo } from "./undo.js";
+import { verifyEbsSnapshot } from "./verify.js";
 import { ebsVolumeOf, zoneOfLabels } from "./volume-source.js";
 
 export const ebsMethod: VolumeMethod = {
@@ -15,11 +16,7 @@ export const ebsMethod: VolumeMethod = {
   saver,
   holds: ({ ebs }) => ebs !== undefined,
   fill: { isHome: ({ ebs }, node) => zoneOfLabels(node.metadata.labels) === ebs?.zone, makeVolumes: makeDisks },
-  async verify(saved, { access }) {
-    const ebs = saved.ebs as EbsData;
-    const state = await (await import("./snapshot-state.js")).ebsSnapshotState(access, ebs);
-    if (state !== "completed") throw volumeFailure(`its EBS snapshot ${ebs.snapshotId} is ${state}`);
-  },
+  verify: ({ ebs }, { access }) => verifyEbsSnapshot(access, ebs as EbsData),
   deletions: ({ volumes }, { access }) =>
     volumes.flatMap((volume) => {
       const { ebs } = volume;

@@ -11,6 +11,7 @@ import { milliseconds } from "../../../base/duration.js";
 import type { EbsData } from "../../../format/manifest.js";
 import type { Undo } from "../../cleanup/undo.js";
 import { volumeFailure, type VolumeRun } from "../../run.js";
+import { eksClusterName } from "./cluster-name.js";
 import {
   consistencyMs,
   createWhenAdmitted,
@@ -21,13 +22,18 @@ import {
   withEc2,
 } from "./ec2.js";
 import { awaitCompleted, describeSnapshot } from "./snapshot-state.js";
-import { entryTags, ownedBy, tagList, type Tags, tagsOf } from "./tags.js";
+import { driverSnapshotTag, entryTags, ownedBy, tagList, type Tags, tagsOf } from "./tags.js";
+import type { EbsUndo } from "./undo.js";
+
+const flickerMs = 10_000;
 
 export interface WantedDisk {
   zone: string;
   tags: Tags;
   /** A block device for several nodes, which the driver offers only on io2. */
   shared: boolean;
+  /** The key of its StorageClass, for a disk that cannot keep its own. */
+  kmsKeyId?: string;
 }
 
 export interface RestoredDisk {
@@ -37,28 +43,33 @@ export interface RestoredDisk {
 }
 
 /** Makes a disk from a snapshot, which is copied first if it is in another region. */
-export async function restoreEbsDisk(run: VolumeRun, ebs: EbsData, wanted: WantedDisk): Promise<RestoredDisk> {
+export async function restoreEbsDisk(
+  run: VolumeRun & { disposable?: boolean },
+  ebs: EbsData,
+  wanted: WantedDisk,
+): Promise<RestoredDisk> {
   const { access, ledger } = run;
   const [home, region] = [snapshotRegion(access, ebs), regionFor(access, wanted.zone)];
   const snapshot = await withEc2(access, home, async (ec2) => {
-    if (await describeSnapshot(ec2, ebs.snapshotId, run.signal)) return awaitCompleted(run, ec2, ebs.snapshotId);
+    // A clone's snapshot is seconds old.
+    const patience = { timeoutMs: run.disposable ? consistencyMs : 0, signal: run.signal };
+    if (await pollEc2(() => describeSnapshot(ec2, ebs.snapshotId, run.signal), patience))
+      return awaitCompleted(run, ec2, ebs.snapshotId);
     throw volumeFailure(
       `the EBS snapshot ${ebs.snapshotId} does not exist in ${home}`,
       "Check that `ebs` leads to its account.",
     );
   });
   // A key works only in its own region.
-  const kmsKeyId = access.ebs?.kmsKeyId ?? (home === region ? ebs.kmsKeyId || snapshot.KmsKeyId : undefined);
+  const kmsKeyId = access.ebs?.kmsKeyId ?? (home === region ? ebs.kmsKeyId || snapshot.KmsKeyId : wanted.kmsKeyId);
   const encryption = kmsKeyId ? { Encrypted: true, KmsKeyId: kmsKeyId } : snapshot.Encrypted && { Encrypted: true };
-  const tags = ownedBy(
-    { ...tagsOf(snapshot.Tags), ...wanted.tags },
-    access.ebs?.clusterName ?? process.env.AWS_CLUSTER_NAME,
-  );
+  const { [driverSnapshotTag]: _ofSnapshotsOnly, ...inherited } = tagsOf(snapshot.Tags);
+  const tags = ownedBy({ ...inherited, ...wanted.tags }, await eksClusterName(run));
 
   return withEc2(access, region, async (ec2) => {
     const original = { SourceRegion: home, SourceSnapshotId: ebs.snapshotId, ...encryption };
     const copy = home === region ? undefined : await copyInto(region, run, ec2, original);
-    const undo = await ledger.expect({ type: "ebs", name: ledger.nextName("disk"), region });
+    const undo = await ledger.expect<EbsUndo>({ type: "ebs", name: ledger.nextName("disk"), region });
     // The driver's managed policy lets it attach and delete only volumes with this tag.
     const ours = { ...entryTags(undo.name, ledger.storeUrl), "ebs.csi.aws.com/cluster": "true" };
     const request: CreateVolumeRequest = {
@@ -70,11 +81,20 @@ export async function restoreEbsDisk(run: VolumeRun, ebs: EbsData, wanted: Wante
       ...(wanted.shared && ebs.type === "io2" && { MultiAttachEnabled: true }),
       TagSpecifications: [{ ResourceType: "volume", Tags: tagList(tags, ours) }],
     };
-    const volumeId = await createWhenAdmitted(async () => (await ec2.send(new CreateVolumeCommand(request))).VolumeId, {
-      timeoutMs: milliseconds(access.csiSnapshotTimeout),
-      signal: run.signal,
-    });
-    await awaitAvailable(run, ec2, volumeId, encryption ? kmsKeyId || "the account's default key" : undefined);
+    const volumeId = await createWhenAdmitted(
+      undo,
+      async () => (await ec2.send(new CreateVolumeCommand(request))).VolumeId,
+      {
+        timeoutMs: milliseconds(access.csiSnapshotTimeout),
+        signal: run.signal,
+      },
+    );
+    await awaitAvailable(
+      run,
+      ec2,
+      { volumeId, undo },
+      encryption ? kmsKeyId || "the account's default key" : undefined,
+    );
     if (copy) await ledger.settle(copy.undo);
     return { volumeId, undo };
   });
@@ -87,12 +107,13 @@ async function copyInto(
   original: CopySnapshotRequest,
 ): Promise<{ snapshotId: string; undo: Undo }> {
   const { access, ledger, signal } = run;
-  const undo = await ledger.expect({ type: "ebs", name: ledger.nextName("copy"), region });
+  const undo = await ledger.expect<EbsUndo>({ type: "ebs", name: ledger.nextName("copy"), region });
   const request: CopySnapshotRequest = {
     ...original,
     TagSpecifications: [{ ResourceType: "snapshot", Tags: tagList({}, entryTags(undo.name, ledger.storeUrl)) }],
   };
   const snapshotId = await createWhenAdmitted(
+    undo,
     async () => (await ec2.send(new CopySnapshotCommand(request))).SnapshotId,
     {
       // Its turn comes only when another copy ends.
@@ -100,7 +121,7 @@ async function copyInto(
       signal,
     },
   );
-  await awaitCompleted(run, ec2, snapshotId);
+  await awaitCompleted(run, ec2, snapshotId, undo);
   return { snapshotId, undo };
 }
 
@@ -120,19 +141,20 @@ export function performanceOf({ type, iops, throughput }: EbsData): {
 async function awaitAvailable(
   run: VolumeRun,
   ec2: EC2Client,
-  volumeId: string,
+  { volumeId, undo }: { volumeId: string; undo: EbsUndo },
   key: string | undefined,
 ): Promise<void> {
-  const started = Date.now();
-  let seen = false;
+  let goneAt = Date.now() + consistencyMs;
   const state = await pollEc2(
     async () => {
       const answer = await unlessNotFound(
         ec2.send(new DescribeVolumesCommand({ VolumeIds: [volumeId] }), { abortSignal: run.signal }),
       );
       const found = answer?.Volumes?.[0]?.State;
-      seen ||= found !== undefined;
-      if (!found) return (seen || Date.now() - started > consistencyMs) && "deleted";
+      if (!found) return Date.now() > goneAt && "deleted";
+      // One of EC2's servers may know it before another does.
+      goneAt = Date.now() + flickerMs;
+      undo.showsBy = undefined;
       return found !== "creating" && found;
     },
     { timeoutMs: milliseconds(run.access.csiSnapshotTimeout), signal: run.signal },

@@ -4,6 +4,7 @@ import type { EbsData } from "../../../format/manifest.js";
 import type { VolumeAccess } from "../../../spec/volumes.js";
 import { volumeFailure, type VolumeRun } from "../../run.js";
 import { consistencyMs, pollEc2, snapshotRegion, unlessNotFound, withEc2 } from "./ec2.js";
+import { type Tags, tagsOf } from "./tags.js";
 
 /** States that only someone's action ends. */
 const remedies: Record<string, string> = {
@@ -31,15 +32,28 @@ export async function ebsSnapshotState(access: VolumeAccess, ebs: EbsData): Prom
   return stateOf(await withEc2(access, snapshotRegion(access, ebs), (ec2) => describeSnapshot(ec2, ebs.snapshotId)));
 }
 
-export async function awaitCompleted(run: VolumeRun, ec2: EC2Client, snapshotId: string): Promise<Snapshot> {
-  const started = Date.now();
+/** Undefined for a snapshot that EC2 does not know. */
+export async function ebsSnapshotTags(access: VolumeAccess, ebs: EbsData): Promise<Tags | undefined> {
+  const snapshot = await withEc2(access, snapshotRegion(access, ebs), (ec2) => describeSnapshot(ec2, ebs.snapshotId));
+  return snapshot && tagsOf(snapshot.Tags);
+}
+
+export async function awaitCompleted(
+  run: VolumeRun,
+  ec2: EC2Client,
+  snapshotId: string,
+  undo?: { showsBy?: number },
+): Promise<Snapshot> {
+  let seenAt = Date.now();
   const timeout = run.access.itemOperationTimeout;
   const subject = `the EBS snapshot ${snapshotId}`;
   const completed = await pollEc2(
     async () => {
       const snapshot = await describeSnapshot(ec2, snapshotId, run.signal);
       const state = stateOf(snapshot);
-      if (!snapshot && Date.now() - started > consistencyMs) throw volumeFailure(`${subject} has vanished`);
+      if (snapshot) seenAt = Date.now();
+      if (snapshot && undo) undo.showsBy = undefined;
+      if (Date.now() - seenAt > consistencyMs) throw volumeFailure(`${subject} has vanished`);
       if (state === "error")
         throw volumeFailure(`${subject} failed: ${snapshot?.StateMessage ?? "EC2 gives no reason"}`);
       if (remedies[state]) throw volumeFailure(`${subject} is ${state}`, remedies[state]);

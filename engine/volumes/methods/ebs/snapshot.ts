@@ -45,6 +45,7 @@ export async function takeEbsSnapshot(
     };
     // Not cancelled in flight: it could land after the clean-up has looked.
     const snapshotId = await createWhenAdmitted(
+      undo,
       async () => (await ec2.send(new CreateSnapshotCommand(request))).SnapshotId,
       { timeoutMs: milliseconds(run.access.csiSnapshotTimeout), signal: run.signal },
     );
@@ -62,7 +63,7 @@ export async function takeEbsSnapshot(
   });
 
   return async () => {
-    await withEc2(run.access, region, (ec2) => awaitCompleted(run, ec2, data.snapshotId));
+    await withEc2(run.access, region, (ec2) => awaitCompleted(run, ec2, data.snapshotId, undo));
     undo.snapshotId = data.snapshotId;
     return data;
   };

@@ -6,6 +6,10 @@ const managedTag = "pulumi-lifeboat/managed";
 export const entryTag = "pulumi-lifeboat/entry";
 /** Holds the URL of the store whose run made it: one engine's role must not reach another's snapshots. */
 export const storeTag = "pulumi-lifeboat/store";
+/** Auto Mode's driver attaches only volumes, and restores only snapshots, that have its cluster's name in this tag. */
+export const autoModeTag = "eks:eks-cluster-name";
+/** On each snapshot that an EBS driver took. */
+export const driverSnapshotTag = "CSIVolumeSnapshotName";
 const mostTags = 50;
 
 export function entryTags(entryName: string, storeUrl = "none"): Tags {
@@ -30,9 +34,8 @@ export function tagList(inherited: Tags, ours: Tags): { Key: string; Value: stri
 export function ownedBy(tags: Tags, clusterName: string | undefined): Tags {
   if (!clusterName) return tags;
   const owner = {
-    // Auto Mode's driver attaches only volumes that have this one.
-    "eks:eks-cluster-name": clusterName,
-    // And the cluster-scoped policy of the add-on's driver, only those with this one.
+    [autoModeTag]: clusterName,
+    // The cluster-scoped policy of the add-on's driver asks for this one.
     "ebs.csi.aws.com/cluster-name": clusterName,
     KubernetesCluster: clusterName,
     [`kubernetes.io/cluster/${clusterName}`]: "owned",

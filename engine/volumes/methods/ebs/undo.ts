@@ -5,6 +5,8 @@ export interface EbsUndo extends Undo {
   region: string;
   /** The one snapshot that a finished backup keeps. */
   snapshotId?: string;
+  /** Something was made, and has not been seen yet. Until this time, EC2 may leave it out of its lists. */
+  showsBy?: number;
 }
 
 export const ebsUndo: UndoKind<EbsUndo> = {

@@ -11,7 +11,7 @@ export interface EbsVolume {
   zone?: string;
 }
 
-function isEbsDriver(name: string): boolean {
+export function isEbsDriver(name: string): boolean {
   return Object.values(ebsDrivers).includes(name);
 }
 
@@ -42,6 +42,11 @@ export function regionOfZone(zone: string | undefined): string | undefined {
   return /^[a-z]{2,4}(?:-[a-z]+)+-\d+/.exec(zone ?? "")?.[0];
 }
 
+/** Neither driver mounts the other's volumes. */
+export function driverAmong(installed: string[], saved: string): string {
+  return installed.includes(saved) ? saved : (installed.find(isEbsDriver) ?? saved);
+}
+
 /** The saved volume's description, pointed at a new disk in `zone`. */
 export function pointedAt(
   saved: Volume,
@@ -55,10 +60,7 @@ export function pointedAt(
   const labels = Object.fromEntries(Object.entries(saved.metadata.labels ?? {}).filter(([key]) => !placeKey.test(key)));
   const inTree = spec.awsElasticBlockStore as { fsType?: string } | undefined;
   const savedDriver = spec.csi?.driver ?? ebsDrivers.addon;
-  // Neither driver mounts the other's volumes.
-  const driver = installedDrivers.includes(savedDriver)
-    ? savedDriver
-    : (installedDrivers.find(isEbsDriver) ?? savedDriver);
+  const driver = driverAmong(installedDrivers, savedDriver);
   const staysInTree = inTree && driver === savedDriver;
   if (staysInTree) spec.awsElasticBlockStore = { ...inTree, volumeID: `aws://${zone}/${volumeId}` };
   else {

@@ -57,7 +57,7 @@ export class FileCopier {
     await this.target.repositories?.checkWritable(namespace, this.target.secrecy);
   }
 
-  /** The nodes from which a mover could copy. Rejects if there is none. */
+  /** The nodes from which a mover could copy. Rejects if there is none, and none can be expected. */
   async check(placement: Placement): Promise<KubeObject[]> {
     const { repositories } = this.target;
     if (!repositories) throw volumeFailure("its files need a store to travel through", "Give `store` (--store).");
@@ -67,7 +67,7 @@ export class FileCopier {
         unreachable,
         "Use a bucket that pods can reach, or add a VolumeSnapshotClass for its driver.",
       );
-    return this.movers.candidates(placement);
+    return this.movers.foresee(placement);
   }
 
   /** Whether the store may hold something of this volume. */

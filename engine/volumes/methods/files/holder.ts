@@ -2,7 +2,7 @@ import { milliseconds } from "../../../base/duration.js";
 import { endpoints } from "../../../kube/api-kind.js";
 import type { Claim, Pod, PodVolume } from "../../../kube/builtin-kinds.js";
 import type { MoverSettings } from "../../../spec/movers.js";
-import { moverImage, schedulingOf, undisturbed } from "../../movers/job.js";
+import { asNobody, schedulingOf, sleeper, undisturbed } from "../../movers/job.js";
 import type { Placement } from "../../movers/placement.js";
 import { awaitStart } from "../../movers/pod-watch.js";
 import { volumeFailure, type VolumeRun } from "../../run.js";
@@ -19,7 +19,7 @@ export async function withHolder<T>(
   const volume = { name: "data", persistentVolumeClaim: { claimName: claim.metadata.name, readOnly: true } };
   const seconds =
     Math.ceil((milliseconds(run.access.itemOperationTimeout) + milliseconds(run.access.csiSnapshotTimeout)) / 1000) * 2;
-  const small = { cpu: "50m", memory: "32Mi" };
+
   const undo = await ledger.expect({ type: "pod", ...name });
   try {
     await cluster.ensure(endpoints.pods, {
@@ -31,15 +31,10 @@ export async function withHolder<T>(
         terminationGracePeriodSeconds: 1,
         automountServiceAccountToken: false,
         ...schedulingOf(placement),
-        // Passes the restricted Pod Security level. No fsGroup: that would change the files' owners.
-        securityContext: { runAsNonRoot: true, runAsUser: 65534, seccompProfile: { type: "RuntimeDefault" } },
+        securityContext: asNobody,
         containers: [
           {
-            name: "holder",
-            image: moverImage(settings),
-            command: ["sh", "-c", `trap exit TERM; sleep ${seconds} & wait`],
-            resources: { requests: small, limits: small },
-            securityContext: { allowPrivilegeEscalation: false, capabilities: { drop: ["ALL"] } },
+            ...sleeper("holder", seconds, settings),
             volumeMounts: [{ name: volume.name, mountPath: "/data", readOnly: true }],
           },
         ],

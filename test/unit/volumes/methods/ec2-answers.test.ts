@@ -1,6 +1,7 @@
 // Answers that EC2 gives and that moto does not.
 import { expect, onTestFinished, test } from "vitest";
 import { deleteEbsSnapshot, discardTagged } from "../../../../engine/volumes/methods/ebs/disposal.js";
+import { byWayOfEc2 } from "../../../../engine/volumes/methods/ebs/driver-snapshot.js";
 import { restoreEbsDisk } from "../../../../engine/volumes/methods/ebs/restore.js";
 import { takeEbsSnapshot } from "../../../../engine/volumes/methods/ebs/snapshot.js";
 import { ebsSnapshotState } from "../../../../engine/volumes/methods/ebs/snapshot-state.js";
@@ -49,6 +50,12 @@ async function runAgainst(answers, settings = {}) {
   const ledger = { nextName: (purpose) => purpose, expect: async (undo) => undo, settle: async () => undefined };
   return { run: { access, ledger, signal: new AbortController().signal }, access, sent };
 }
+
+/** A cluster that holds these objects, by their plural. */
+const clusterWith = (objects) => ({
+  list: async ({ plural }) => objects[plural] ?? [],
+  get: async ({ plural }) => objects[plural]?.[0],
+});
 
 const take = (run) => takeEbsSnapshot(run, { volumeId: "vol-1", zone: "us-east-1a" }, "pv", { name: "nightly" });
 
@@ -125,4 +132,64 @@ test("a refusal to delete a snapshot counts only while the snapshot is there", a
   });
   await expect(deleteEbsSnapshot(access, saved)).rejects.toThrow("UnauthorizedOperation");
   await expect(deleteEbsSnapshot(access, saved)).resolves.toBeUndefined();
+});
+
+test("a disk is made although EC2 forgets for a moment its snapshot, and then the disk", async () => {
+  const { run, sent } = await runAgainst({
+    CreateVolume: ["InvalidSnapshot.NotFound", { volumeId: "vol-1" }],
+    DescribeVolumes: [disk({ status: "creating" }), "InvalidVolume.NotFound", disk()],
+  });
+  expect(await restoreEbsDisk(run, saved, wanted)).toMatchObject({ volumeId: "vol-1" });
+  expect(sent("CreateVolume")).toHaveLength(2);
+});
+
+test("what a cancelled run has just made is deleted, although EC2's lists do not show it yet", async () => {
+  const ours = snapshot({ tagSet: tagSet({ [entryTag]: "ebs" }) });
+  const { run, access, sent } = await runAgainst({
+    DescribeSnapshots: [{ snapshotSet: [] }, { snapshotSet: [] }, ours],
+  });
+  let entry;
+  await take({ ...run, ledger: { ...run.ledger, expect: async (undo) => (entry = undo) } });
+  await discardTagged(access, entry);
+  expect(sent("DeleteSnapshot")).toMatchObject([{ SnapshotId: "snap-1" }]);
+});
+
+const [addon, auto] = ["ebs.csi.aws.com", "ebs.csi.eks.amazonaws.com"];
+
+/** Where the snapshot that `driver` took in us-east-1a goes, in a cluster with this class's provisioner. */
+async function wayOf({ driver, provisioner = driver, zone = "us-east-1b", taggedFor = "b", ebs, secrets }) {
+  const { run } = await runAgainst({
+    DescribeSnapshots: [snapshot({ tagSet: tagSet({ "eks:eks-cluster-name": taggedFor }) })],
+  });
+  Object.assign(run.access.ebs, ebs);
+  const labelled = (place) => ({ metadata: { labels: { "topology.kubernetes.io/zone": place } } });
+  const cluster = clusterWith({ nodes: [labelled(zone)], csidrivers: [{ metadata: { name: provisioner } }], secrets });
+  const storageClass = { metadata: { name: "fast" }, provisioner, parameters: { type: "io2", iopsPerGB: "50" } };
+  const request = {
+    saved: { csi: { driver, snapshotHandle: "snap-1", bytes: 10 * 2 ** 30 } },
+    savedVolume: { ...labelled("us-east-1a"), spec: { csi: { driver, volumeHandle: "vol-1" } } },
+    claim: { spec: { storageClassName: "fast" } },
+  };
+  const movers = { storageClasses: async () => [storageClass] };
+  return (await byWayOfEc2({ ...run, cluster, movers, journal: { note() {} } }, request))?.ebs ?? "the driver";
+}
+
+const settings = [{ data: { "settings.json": btoa(JSON.stringify({ ebs: { clusterName: "standby" } })) } }];
+const nameless = { clusterName: undefined };
+
+test.for([
+  ["in its own region", { driver: addon, taggedFor: "other" }, false],
+  ["in another region", { driver: addon, zone: "eu-west-1a" }, true],
+  ["under the other driver", { driver: addon, provisioner: auto }, true],
+  ["in Auto Mode, in a cluster of the same name", { driver: auto }, false],
+  ["in Auto Mode, in a cluster of another name", { driver: auto, taggedFor: "prod" }, true],
+  ["there, by the name that EksBackup left", { driver: auto, ebs: nameless, secrets: settings }, true],
+  ["of another maker's driver", { driver: "other.example", zone: "eu-west-1a" }, false],
+])("a CSI snapshot %s goes through EC2 only if its driver cannot use it", async ([, story, byEc2]) => {
+  const disk = { snapshotId: "snap-1", zone: "us-east-1a", type: "io2", iops: 500 };
+  expect(await wayOf(story)).toEqual(byEc2 ? disk : "the driver");
+});
+
+test("no disk is made that Auto Mode could never attach", async () => {
+  await expect(wayOf({ driver: addon, provisioner: auto, ebs: nameless })).rejects.toThrow("--ebs-cluster-name");
 });
