@@ -11,12 +11,30 @@ import { checkCanEncrypt } from "../../spec/encryption.js";
 import type { RunResult, VolumeResult } from "../../spec/result.js";
 import { openStore } from "../../store/open.js";
 import { Ledger } from "../../volumes/cleanup/ledger.js";
+import { checkLive } from "./live/index.js";
 import { checkMovers, checkSnapshots } from "./methods.js";
+import { redacted, secretsIn } from "./redact.js";
 import { checkRights } from "./rights.js";
 import { checkStore } from "./store.js";
 import { foreseeVolumes } from "./volumes.js";
 
-const doctorSchema = z.strictObject(backupFields).superRefine(checkBackupContent).superRefine(checkCanEncrypt);
+const doctorSchema = z
+  .strictObject({
+    ...backupFields,
+    /**
+     * Also write to a small volume of each storage class in use, back it up, restore it, compare, and clean up.
+     * @default false
+     */
+    live: z.boolean().default(false),
+    /**
+     * Run the live check's backup and restore in this process, even where the cluster's server has this store.
+     * @default false
+     */
+    withoutServer: z.boolean().default(false),
+  })
+  .refine(({ live, withoutServer }) => live || !withoutServer, { path: ["withoutServer"], error: "needs live" })
+  .superRefine(checkBackupContent)
+  .superRefine(checkCanEncrypt);
 
 /** A backup's options, without its name. */
 export type DoctorOptions = z.input<typeof doctorSchema>;
@@ -30,17 +48,25 @@ export interface DoctorResult extends Omit<RunResult, "phase"> {
     passed: boolean;
     summary: string;
   }[];
+  /** With `live`, its steps up to the first that failed, and the clean-up. Absent if a backup would stop at a check. */
+  live?: {
+    step: "engine" | "write" | "backup" | "restore" | "compare" | "cleanup";
+    passed: boolean;
+    summary: string;
+  }[];
 }
 
 type Check = DoctorResult["checks"][number];
 
-/** Says whether a backup with these options would work, and what would become of each claim. It changes nothing. */
+/** Says whether a backup with these options would work, and what would become of each claim. Only `live` changes anything. */
 export async function doctor(options: DoctorOptions, control: RunControl = {}): Promise<DoctorResult> {
   const spec = parseOptions(doctorSchema, options);
   await loadPlugins(spec.plugins);
-  const journal = new Journal(control.onProgress);
+  const secrets = secretsIn([spec, process.env]);
+  const journal = new Journal((event) => control.onProgress?.(redacted(event, secrets)));
   const checks: Check[] = [];
   let volumes: VolumeResult[] = [];
+  let live: DoctorResult["live"];
   let errorsSeen = 0;
   let wouldFail = false;
   const note = (subject: Check["subject"], summary: string, passed = true): void => {
@@ -81,10 +107,14 @@ export async function doctor(options: DoctorOptions, control: RunControl = {}): 
       subject = "movers";
       const { summary, passed } = await checkMovers(run, forecasts, store);
       note(subject, summary, passed);
+      if (spec.live) live = await checkLive({ run, spec, storeUrl: store.url, forecasts });
     }).catch((error: unknown) => noteFailure(subject, error));
   });
   const { phase, warnings, errors } = journal;
-  return { name: "doctor", phase: wouldFail ? "Failed" : phase, checks, warnings, errors, volumes };
+  return redacted(
+    { name: "doctor", phase: wouldFail ? "Failed" : phase, checks, live, warnings, errors, volumes },
+    secrets,
+  );
 }
 
 function counted({ length }: unknown[], noun: string): string {

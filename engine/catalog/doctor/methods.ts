@@ -6,7 +6,7 @@ import { endpoints } from "../../kube/api-kind.js";
 import { lacking, type Right } from "../../kube/permissions.js";
 import type { Store } from "../../store/store.js";
 import { Movers } from "../../volumes/movers/movers.js";
-import { byLoadAffinity, fittingNodes } from "../../volumes/movers/placement.js";
+import { byLoadAffinity, confinesPods, fittingNodes } from "../../volumes/movers/placement.js";
 import type { Forecast } from "../../volumes/protector.js";
 import type { VolumeRun } from "../../volumes/run.js";
 
@@ -44,10 +44,23 @@ export async function checkMovers(
   await checkPodSecurity(run, needing);
 
   const movers = new Movers(run);
-  const placement = await movers.placed(byLoadAffinity(await movers.settings()));
+  const settings = await movers.settings();
+  const placement = await movers.placed(byLoadAffinity(settings));
   const nodes = (await unless([403], movers.nodes())) ?? [];
   const fitting = `${fittingNodes(nodes, placement).length} of ${nodes.length} nodes fit, in the namespace ${namespace}`;
-  return { summary: store.kopia.unreachableFromPods ?? fitting, passed: needing.every(({ moved }) => moved) };
+  const confining = needing.some(({ verdict }) => verdict === "files") ? nodes.filter(confinesPods) : [];
+  if (confining.length > 0 && settings.privilegedFsBackup === false) {
+    run.journal.error({
+      code: "movers-confined",
+      message: `SELinux would keep movers from the files of pods on ${listSome(confining.map(({ metadata }) => metadata.name))}`,
+      remedy: "Leave `movers.privilegedFsBackup` out, or set it to true.",
+    });
+  }
+  const privilege = confining.length > 0 ? "; SELinux on Bottlerocket calls for privileged ones" : "";
+  return {
+    summary: store.kopia.unreachableFromPods ?? fitting + privilege,
+    passed: needing.every(({ moved }) => moved),
+  };
 }
 
 async function checkPodSecurity({ cluster, access, journal }: VolumeRun, needing: Forecast[]): Promise<void> {
