@@ -4,8 +4,18 @@ import { argumentError, checkArguments, inputOf } from "../component/arguments.j
 import { Children, type Transforms, transformsSchema } from "../component/children.js";
 import { Component } from "../component/component.js";
 import { bucketChildKeys, type BucketChildren, createHardenedBucket, type HardenedBucket } from "./hardened-bucket.js";
-import { bucketNameSchema, keyArnSchema, nameStem, prefixSchema, regionSchema, storeUrl, tagsSchema } from "./names.js";
-import { replicate, type ReplicationChildren } from "./replication.js";
+import {
+  accountSchema,
+  bucketNameSchema,
+  keyArnSchema,
+  nameStem,
+  parseArn,
+  prefixSchema,
+  regionSchema,
+  storeUrl,
+  tagsSchema,
+} from "./names.js";
+import { type Replica, replicate, type ReplicationChildren } from "./replication.js";
 
 export interface BackupBucketArgs {
   /**
@@ -52,6 +62,12 @@ export interface BackupBucketArgs {
    */
   replica?: ReplicaArgs;
   /**
+   * Lets buckets of this other AWS account replicate to the bucket, and use its new key for that. They can read nothing.
+   * @default none
+   * @example "111122223333"
+   */
+  acceptReplicasFrom?: pulumi.Input<string>;
+  /**
    * Let `pulumi destroy` delete the buckets, every backup in them, and their keys. Otherwise it leaves them in AWS.
    * @default false
    */
@@ -83,10 +99,17 @@ export interface ObjectLockArgs {
 
 export interface ReplicaArgs {
   /**
-   * The replica's region, which must not be the bucket's.
+   * The replica's region. In the bucket's own account it must not be the bucket's.
    * @example "eu-central-1"
    */
   region: pulumi.Input<string>;
+  /**
+   * Another AWS account, in which the replica exists already: a `BackupBucket` with `acceptReplicasFrom`. It needs
+   * `name`, and `kmsKeyArn` if this bucket is encrypted with KMS.
+   * @default the bucket's own, in which the replica is made
+   * @example "444455556666"
+   */
+  account?: pulumi.Input<string>;
   /**
    * The replica's name.
    * @default the component's name with `-replica` and a random ending
@@ -102,6 +125,18 @@ export interface ReplicaArgs {
    * @example { bucket: { tags: { copy: "true" } } }
    */
   transform?: Transforms<BucketChildren>;
+}
+
+/** Where a bucket's replica is. */
+export interface ReplicaOutputs {
+  /** Its name. */
+  name: pulumi.Output<string>;
+  /** Its region. */
+  region: pulumi.Output<string>;
+  /** The key that encrypts it, if that is in KMS. */
+  kmsKeyArn?: pulumi.Output<string>;
+  /** Its account, if that is another. */
+  account?: pulumi.Output<string>;
 }
 
 const days = z.int().min(1).max(36_500);
@@ -120,11 +155,13 @@ const argsSchema = z
     replica: z
       .strictObject({
         region: inputOf(regionSchema),
+        account: inputOf(accountSchema).optional(),
         name: inputOf(bucketNameSchema).optional(),
         kmsKeyArn: inputOf(keyArnSchema).optional(),
         transform: transformsSchema<BucketChildren>(bucketChildKeys),
       })
       .optional(),
+    acceptReplicasFrom: inputOf(accountSchema).optional(),
     forceDestroy: z.boolean().default(false),
     tags: inputOf(tagsSchema).optional(),
     transform: transformsSchema<BucketChildren & ReplicationChildren>([
@@ -142,6 +179,22 @@ const argsSchema = z
     path: ["replica", "kmsKeyArn"],
     error: 'needs the bucket itself to have encryption "kms"',
   })
+  .refine(({ replica }) => !replica?.account || replica.name, {
+    path: ["replica", "name"],
+    error: "is required with account",
+  })
+  .refine(({ replica }) => !replica?.account || !replica.transform, {
+    path: ["replica", "transform"],
+    error: "cannot be used with account, whose bucket is not made here",
+  })
+  .refine(
+    ({ encryption, kmsKeyArn, replica }) =>
+      !replica?.account || replica.kmsKeyArn || !(encryption === "kms" || kmsKeyArn),
+    {
+      path: ["replica", "kmsKeyArn"],
+      error: "is required with account, since S3 copies what KMS encrypts only under a key of the replica's",
+    },
+  )
   .transform((spec) => ({ ...spec, encryption: spec.encryption ?? (spec.kmsKeyArn ? "kms" : "s3") }));
 
 type Spec = z.output<typeof argsSchema>;
@@ -165,6 +218,8 @@ export class BackupBucket extends Component {
   readonly store: pulumi.Output<string>;
   /** The `store` to restore from when the bucket's region is lost. */
   readonly replicaStore?: pulumi.Output<string>;
+  /** The replica, for an `EksBackup` that has a prefix of its own in this bucket. */
+  readonly replica?: ReplicaOutputs;
 
   constructor(name: string, args: BackupBucketArgs = {}, options?: pulumi.ComponentResourceOptions) {
     super("BackupBucket", name, options);
@@ -182,13 +237,29 @@ export class BackupBucket extends Component {
     this.kmsKeyArn = source.kmsKeyArn;
     this.store = storeOf({ ...source, name: this.name }, spec.prefix);
     this.replicaStore = replica && storeOf(replica, spec.prefix);
+    this.replica = replica && {
+      name: replica.name,
+      region: replica.region,
+      kmsKeyArn: replica.kmsKeyArn,
+      account: replica.account,
+    };
+    if (spec.forceDestroy) spec.objectLock?.mode.apply((mode) => this.warnOfLock(mode));
     this.registerOutputs({ name: this.name, store: this.store, replicaStore: this.replicaStore });
   }
 
-  private createReplica(name: string, spec: Spec, source: HardenedBucket): HardenedBucket | undefined {
+  private warnOfLock(mode: string): void {
+    const message = "forceDestroy cannot lift a COMPLIANCE lock, so a destroy fails until the last lock has ended.";
+    if (mode === "COMPLIANCE") void pulumi.log.warn(`${this.subject}: ${message}`, this);
+  }
+
+  private createReplica(name: string, spec: Spec, source: HardenedBucket): Replica | undefined {
     if (!spec.replica) return undefined;
-    const { region, kmsKeyArn, transform } = spec.replica;
-    const settings = { ...spec, name: spec.replica.name, region, kmsKeyArn };
+    const { name: bucket, region, kmsKeyArn, account, transform } = spec.replica;
+    if (account && bucket) {
+      const arn = pulumi.interpolate`arn:${source.arn.apply((own) => parseArn(own).partition)}:s3:::${bucket}`;
+      return { name: bucket, arn, region, kmsKeyArn, account };
+    }
+    const settings = { ...spec, name: bucket, region, kmsKeyArn, acceptReplicasFrom: undefined };
     const replica = createHardenedBucket(new Children(this, `${name}-replica`, transform), settings);
     const checkedName = pulumi.all([source.region, region]).apply(([own, other]) => {
       if (own !== other) return replica.name;

@@ -1,7 +1,7 @@
 import * as pulumi from "@pulumi/pulumi";
 import * as z from "zod";
 import { parseArn } from "./names.js";
-import { aws, kubernetes } from "./sdk.js";
+import { answerOf, aws, kubernetes } from "./sdk.js";
 
 /** What we read of an `eks.Cluster` from `@pulumi/eks`. */
 export interface EksCluster extends pulumi.ComponentResource {
@@ -90,9 +90,10 @@ async function searchIam(url: string, parent: pulumi.Resource): Promise<OidcSear
   try {
     return { arn: (await aws().iam.getOpenIdConnectProvider({ url }, { parent })).arn };
   } catch (error) {
-    const answer = (error as Error).message.replace(/\s+/g, " ").trim();
     const creation = `new aws.iam.OpenIdConnectProvider(name, { url: "${url}", clientIdLists: ["sts.amazonaws.com"] })`;
-    return { remedy: `IAM answered "${answer}". Create one with ${creation} and pass its arn as oidcProviderArn` };
+    return {
+      remedy: `IAM answered "${answerOf(error)}". Create one with ${creation} and pass its arn as oidcProviderArn`,
+    };
   }
 }
 

@@ -1,5 +1,6 @@
 import * as pulumi from "@pulumi/pulumi";
 import * as z from "zod";
+import { unique } from "../../engine/base/collections.js";
 import { subdomainPattern } from "../../engine/spec/names.js";
 import { ebsDrivers } from "../../engine/volumes/methods/ebs/volume-source.js";
 import { argumentError, checkArguments, inputOf } from "../component/arguments.js";
@@ -7,15 +8,25 @@ import { Children, type Transforms, transformsSchema } from "../component/childr
 import { Component } from "../component/component.js";
 import { addonArgs } from "./addon.js";
 import { type ClusterFacts, describeCluster, kubernetesProvider } from "./cluster.js";
+import { defaultEbsKeys } from "./default-ebs-key.js";
 import { gp3Class, snapshotClass } from "./ebs-classes.js";
 import { type ClusterIdentityArgs, clusterIdentityFields, identityArgsOf } from "./identity.js";
 import { keyArnSchema, parseArn } from "./names.js";
-import { allowKeysThroughEc2 } from "./policy.js";
+import { allow, allowKeysThroughEc2 } from "./policy.js";
+import { reachesSnapshots, type Recovery, recoverySchema } from "./recovery.js";
 import { aws, kubernetes } from "./sdk.js";
 import type { customResource, eks, storageClass } from "./sdk-types.js";
+import { sourceSnapshotGuards } from "./snapshot-rights.js";
 import { WorkloadRole, type WorkloadRoleArgs } from "./workload-role.js";
 
-export interface EbsCsiDriverArgs extends ClusterIdentityArgs, EbsCsiSettings {}
+export interface EbsCsiDriverArgs extends ClusterIdentityArgs, EbsCsiSettings {
+  /**
+   * Lets an installed driver use the keys of another installation's snapshots, and bars it from deleting those.
+   * @default none
+   * @example prod.recovery
+   */
+  recoverFrom?: pulumi.Input<Recovery>;
+}
 
 export interface EbsCsiSettings {
   /**
@@ -56,7 +67,7 @@ export interface EbsCsiSettings {
    */
   snapshotClassName?: pulumi.Input<string> | false;
   /**
-   * The KMS key for the class's volumes. An installed driver is allowed to use it.
+   * The KMS key for the class's volumes. An installed driver is allowed to use it, and the account's default key.
    * @default the account's default key for EBS
    */
   kmsKeyArn?: pulumi.Input<string>;
@@ -104,6 +115,7 @@ const argsSchema = z.strictObject({
   snapshotClassName: className("lifeboat-ebs"),
   kmsKeyArn: inputOf(keyArnSchema).optional(),
   otherKeyArns: z.array(inputOf(keyArnSchema)).default([]),
+  recoverFrom: inputOf(recoverySchema).optional(),
   transform: transformsSchema<EbsCsiDriverChildren>([
     "snapshotController",
     "driver",
@@ -191,7 +203,7 @@ function installAddons(children: Children<EbsCsiDriverChildren>, spec: Spec, clu
     addons.push(children.add("snapshotController", aws().eks.Addon, args));
   }
   if ((spec.driver ?? "install") === "install") {
-    const role = children.add("controller", WorkloadRole, controllerRole(spec, cluster));
+    const role = children.add("controller", WorkloadRole, controllerRole(spec, cluster, children.parent));
     const args = {
       ...addonArgs("aws-ebs-csi-driver", cluster, spec.tags),
       addonVersion: spec.driverVersion,
@@ -204,8 +216,19 @@ function installAddons(children: Children<EbsCsiDriverChildren>, spec: Spec, clu
   return addons;
 }
 
-function controllerRole(spec: Spec, cluster: ClusterFacts): WorkloadRoleArgs {
-  const keyArns = [...(spec.kmsKeyArn ? [spec.kmsKeyArn] : []), ...spec.otherKeyArns];
+function controllerRole(spec: Spec, cluster: ClusterFacts, parent: pulumi.Resource): WorkloadRoleArgs {
+  const given = [...(spec.kmsKeyArn ? [spec.kmsKeyArn] : []), ...spec.otherKeyArns];
+  const statements = pulumi
+    .output({ given, byDefault: defaultEbsKeys(parent), recovery: spec.recoverFrom, arn: cluster.arn })
+    .apply(({ given: keyArns, byDefault, recovery, arn }) => {
+      const source = recovery && reachesSnapshots(recovery, arn) ? recovery : undefined;
+      return [
+        // Whether there is a key to allow is known too late to decide on the policy, which cannot be empty.
+        allow("DescribeVolumes", ["ec2:DescribeVolumes"], ["*"]),
+        ...allowKeysThroughEc2(unique([...keyArns, ...byDefault, ...(source?.volumeKeyArns ?? [])])),
+        ...(source ? sourceSnapshotGuards(source, arn) : []),
+      ];
+    });
   const partition = cluster.arn.apply((arn) => parseArn(arn).partition);
   return {
     ...identityArgsOf(spec),
@@ -215,6 +238,6 @@ function controllerRole(spec: Spec, cluster: ClusterFacts): WorkloadRoleArgs {
     managedPolicies: {
       ebs: pulumi.interpolate`arn:${partition}:iam::aws:policy/service-role/AmazonEBSCSIDriverPolicy`,
     },
-    statements: keyArns.length > 0 ? pulumi.all(keyArns).apply(allowKeysThroughEc2) : undefined,
+    statements,
   };
 }

@@ -9,12 +9,13 @@ import type { EbsCsiDriverArgs, EbsCsiSettings } from "./ebs-csi-driver.js";
 import { type ExistingBucket, existingBucketSchema } from "./existing-bucket.js";
 import { type ClusterIdentityArgs, clusterIdentityFields } from "./identity.js";
 import { keyArnSchema, prefixSchema } from "./names.js";
+import { type Recovery, recoverySchema } from "./recovery.js";
 import type { eks } from "./sdk-types.js";
 import type { WorkloadRoleArgs } from "./workload-role.js";
 
 export interface EksBackupArgs extends ClusterIdentityArgs {
   /**
-   * Backups to take regularly, by name. `{}` takes none.
+   * Backups to take regularly, by name. `{}` takes none. With `recoverFrom`, the default one is named `standby-daily`.
    * @default { daily: { schedule: "0 3 * * *" } }
    */
   schedules?: Record<string, Omit<ScheduleArgs, "engine">>;
@@ -29,6 +30,19 @@ export interface EksBackupArgs extends ClusterIdentityArgs {
    * @example "acme-backups"
    */
   existingBucket?: pulumi.Input<string> | ExistingBucket;
+  /**
+   * Makes this a standby for another `EksBackup`. It can read that one's bucket or replica and restore its snapshots,
+   * and can delete none of them. Its own backups go to its own bucket.
+   * @default none
+   * @example prod.recovery
+   */
+  recoverFrom?: pulumi.Input<Recovery>;
+  /**
+   * Lets the pods see the names of all keys in the buckets that they use. Movers need that if S3 otherwise answers 403
+   * for a key that is missing.
+   * @default true, or false with `existingBucket`
+   */
+  listWithoutPrefix?: pulumi.Input<boolean>;
   /**
    * The store's folder in the bucket, beyond which the pods can reach nothing. `""` is the bucket's root.
    * @default the component's name
@@ -107,7 +121,7 @@ function settingsFor<Settings>(...reserved: string[]): z.ZodType<Settings> {
 
 type Given<Key extends keyof EksBackupArgs> = Exclude<EksBackupArgs[Key], undefined | false>;
 
-const ebsCsiSchema = settingsFor<Given<"ebsCsi">>("cluster", "identity", "oidcProviderArn").optional();
+const ebsCsiSchema = settingsFor<Given<"ebsCsi">>("cluster", "identity", "oidcProviderArn", "recoverFrom").optional();
 const engineSchema = settingsFor<Given<"engine">>(
   "store",
   "namespace",
@@ -118,11 +132,11 @@ const engineSchema = settingsFor<Given<"engine">>(
 export const eksBackupSchema = z
   .strictObject({
     ...clusterIdentityFields,
-    schedules: z
-      .record(runNameSchema, settingsFor<Given<"schedules">[string]>("engine"))
-      .default({ daily: { schedule: "0 3 * * *" } }),
+    schedules: z.record(runNameSchema, settingsFor<Given<"schedules">[string]>("engine")).optional(),
     bucket: settingsFor<Given<"bucket">>("prefix").optional(),
     existingBucket: existingBucketSchema.optional(),
+    recoverFrom: inputOf(recoverySchema).optional(),
+    listWithoutPrefix: inputOf(z.boolean()).optional(),
     prefix: inputOf(prefixSchema),
     namespace: inputOf(namespaceSchema.default(defaultEngineNamespace)),
     ebsCsi: z.preprocess((given) => (given === false ? undefined : (given ?? {})), ebsCsiSchema).prefault({}),
@@ -144,6 +158,10 @@ export const eksBackupSchema = z
   .refine(({ bucket, existingBucket }) => !bucket || !existingBucket, {
     path: ["existingBucket"],
     error: "cannot be used with bucket, which describes a new one",
-  });
+  })
+  .transform((spec) => ({
+    ...spec,
+    schedules: spec.schedules ?? { [spec.recoverFrom ? "standby-daily" : "daily"]: { schedule: "0 3 * * *" } },
+  }));
 
 export type EksBackupSpec = z.output<typeof eksBackupSchema>;

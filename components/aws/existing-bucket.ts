@@ -1,9 +1,9 @@
 import * as pulumi from "@pulumi/pulumi";
 import * as z from "zod";
-import { inputOf } from "../component/arguments.js";
+import { argumentError, inputOf } from "../component/arguments.js";
 import { BackupBucket } from "./backup-bucket.js";
 import { bucketNameSchema, keyArnSchema, regionSchema } from "./names.js";
-import { aws } from "./sdk.js";
+import { answerOf, aws } from "./sdk.js";
 
 /** A bucket that is managed elsewhere. A `BackupBucket` is one. */
 export interface ExistingBucket {
@@ -13,7 +13,7 @@ export interface ExistingBucket {
    */
   name: pulumi.Input<string>;
   /**
-   * The bucket's region.
+   * The bucket's region. It is required unless that is the AWS provider's.
    * @default what S3 says
    */
   region?: pulumi.Input<string>;
@@ -44,9 +44,19 @@ export const existingBucketSchema = z.preprocess(
   }),
 );
 
-export function describeBucket(bucket: z.output<typeof existingBucketSchema>, parent: pulumi.Resource): BucketFacts {
-  return {
-    ...bucket,
-    region: bucket.region ?? aws().s3.getBucketOutput({ bucket: bucket.name }, { parent }).bucketRegion,
+export function describeBucket(
+  bucket: z.output<typeof existingBucketSchema>,
+  subject: string,
+  parent: pulumi.Resource,
+): BucketFacts {
+  const lookUp = async (name: string): Promise<string> => {
+    try {
+      return (await aws().s3.getBucket({ bucket: name }, { parent })).bucketRegion;
+    } catch (error) {
+      // The provider takes S3's redirect to another region for a bucket that does not exist.
+      const message = `the AWS provider finds no bucket ${name} in its own region (${answerOf(error)}). If it is in another, give that: existingBucket: { name: "${name}", region: "…" }`;
+      throw argumentError(subject, { path: ["existingBucket"], message });
+    }
   };
+  return { ...bucket, region: bucket.region ?? bucket.name.apply(lookUp) };
 }

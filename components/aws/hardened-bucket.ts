@@ -1,6 +1,7 @@
 import * as pulumi from "@pulumi/pulumi";
 import type { Children } from "../component/children.js";
-import { policyText } from "./policy.js";
+import { type PolicyStatement, policyText } from "./policy.js";
+import { admitReplicas, replicaKeyPolicy } from "./replica-policies.js";
 import type { kms, s3 } from "./sdk-types.js";
 import { aws } from "./sdk.js";
 
@@ -47,6 +48,8 @@ export interface BucketSettings {
   deadUploadDays: pulumi.Output<number>;
   objectLock?: { mode: pulumi.Output<string>; days: pulumi.Output<number> };
   forceDestroy: boolean;
+  /** The account whose buckets may replicate to this one. */
+  acceptReplicasFrom?: pulumi.Output<string>;
   tags?: pulumi.Output<Record<string, string>>;
 }
 
@@ -70,22 +73,35 @@ interface BucketContext {
 export function createHardenedBucket(children: Children<BucketChildren>, settings: BucketSettings): HardenedBucket {
   const { name, region, forceDestroy, tags } = settings;
   const kept = { retainOnDelete: !forceDestroy };
-  const bucket = children.add("bucket", aws().s3.Bucket, { bucket: name, region, forceDestroy, tags }, kept);
+  // The provider bypasses governance locks in a destroy only if its record of the bucket shows them. One that is locked
+  // after its creation has no such record until it is next read. A later change of this would replace the bucket.
+  const objectLockEnabled = (forceDestroy && settings.objectLock !== undefined) || undefined;
+  const args = { bucket: name, region, forceDestroy, objectLockEnabled, tags };
+  const bucket = children.add("bucket", aws().s3.Bucket, args, { ...kept, ignoreChanges: ["objectLockEnabled"] });
   const context = { children, settings, target: { bucket: bucket.bucket, region }, kept };
-  const kmsKeyArn = settings.kmsKeyArn ?? (settings.encryption === "kms" ? createKey(context) : undefined);
+  const kmsKeyArn = settings.kmsKeyArn ?? (settings.encryption === "kms" ? createKey(context, bucket.arn) : undefined);
   const protections = [...restrictAccess(context, bucket.arn), encrypt(context, kmsKeyArn), ...keepVersions(context)];
   const ready = pulumi.all(protections.map(({ id }) => id));
   return { name: ready.apply(() => bucket.bucket), arn: bucket.arn, region: bucket.region, kmsKeyArn };
 }
 
-function createKey({ children, settings: { region, tags }, kept }: BucketContext): pulumi.Output<string> {
+function createKey(
+  { children, settings, kept }: BucketContext,
+  bucketArn: pulumi.Output<string>,
+): pulumi.Output<string> {
+  const { region, tags, acceptReplicasFrom: sender } = settings;
   const description = `Encrypts the backups of ${children.name}`;
-  const args = { description, enableKeyRotation: true, deletionWindowInDays: 30, region, tags };
+  const policy =
+    sender &&
+    pulumi
+      .all([bucketArn, aws().getCallerIdentityOutput({}, { parent: children.parent }).accountId, sender])
+      .apply((parts) => replicaKeyPolicy(...parts));
+  const args = { description, enableKeyRotation: true, deletionWindowInDays: 30, policy, region, tags };
   return children.add("key", aws().kms.Key, args, kept).arn;
 }
 
 function restrictAccess(
-  { children, target, kept }: BucketContext,
+  { children, settings, target, kept }: BucketContext,
   bucketArn: pulumi.Output<string>,
 ): pulumi.CustomResource[] {
   const { BucketOwnershipControls, BucketPolicy, BucketPublicAccessBlock } = aws().s3;
@@ -97,7 +113,9 @@ function restrictAccess(
   };
   const block = children.add("publicAccessBlock", BucketPublicAccessBlock, { ...target, ...blocks }, kept);
   const rule = { objectOwnership: "BucketOwnerEnforced" };
-  const policy = bucketArn.apply(tlsOnlyPolicy);
+  const policy = pulumi
+    .all([bucketArn, settings.acceptReplicasFrom])
+    .apply(([arn, sender]) => policyText([tlsOnly(arn), ...(sender ? admitReplicas(arn, sender) : [])]));
   return [
     block,
     children.add("ownership", BucketOwnershipControls, { ...target, rule }, kept),
@@ -106,10 +124,10 @@ function restrictAccess(
   ];
 }
 
-function tlsOnlyPolicy(bucketArn: string): string {
+function tlsOnly(bucketArn: string): PolicyStatement {
   const Resource = [bucketArn, `${bucketArn}/*`];
   const Condition = { Bool: { "aws:SecureTransport": "false" } };
-  return policyText([{ Sid: "TlsOnly", Effect: "Deny", Principal: "*", Action: "s3:*", Resource, Condition }]);
+  return { Sid: "TlsOnly", Effect: "Deny", Principal: "*", Action: "s3:*", Resource, Condition };
 }
 
 function encrypt({ children, target, kept }: BucketContext, kmsKeyArn?: pulumi.Output<string>): pulumi.CustomResource {
@@ -140,7 +158,11 @@ function keepVersions({ children, settings, target, kept }: BucketContext): pulu
     { ...kept, dependsOn },
   );
   if (!settings.objectLock) return [versioning, lifecycle];
-  // The bucket's own `objectLockEnabled` would replace the bucket of someone who turns the lock on later.
+  // This turns the lock on for a bucket that exists, too.
   const lock = { ...target, rule: { defaultRetention: settings.objectLock } };
-  return [versioning, lifecycle, children.add("objectLock", BucketObjectLockConfiguration, lock, { dependsOn })];
+  return [
+    versioning,
+    lifecycle,
+    children.add("objectLock", BucketObjectLockConfiguration, lock, { ...kept, dependsOn }),
+  ];
 }

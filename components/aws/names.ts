@@ -29,6 +29,11 @@ export const keyArnSchema = matching(
 );
 export const policyArnSchema = matching(/^arn:[\w-]+:iam::(aws|\d{12}):policy\/.+/, "an IAM policy's ARN");
 export const oidcProviderArnSchema = matching(/^arn:[\w-]+:iam::\d{12}:oidc-provider\/.+/, "an OIDC provider's ARN");
+export const clusterArnSchema = matching(
+  /^arn:[\w-]+:eks:[\w-]+:\d{12}:cluster\/[\w-]+$/,
+  "an EKS cluster's ARN, arn:aws:eks:REGION:ACCOUNT:cluster/NAME",
+);
+export const accountSchema = matching(/^\d{12}$/, "an AWS account's id, which has 12 digits");
 export const tagsSchema = z.record(z.string().min(1).max(128), z.string().max(256));
 
 /** Gives a prefix that is empty or ends in `/`. It goes into policies, where `*`, `?` and `$` would widen them. */

@@ -2,6 +2,7 @@ import * as pulumi from "@pulumi/pulumi";
 import type { Children } from "../component/children.js";
 import type { HardenedBucket } from "./hardened-bucket.js";
 import { allow, allowKeyThroughS3, policyText } from "./policy.js";
+import { ownerOverride, replicaKeyUse, replicaWrites } from "./replica-policies.js";
 import type { iam, s3 } from "./sdk-types.js";
 import { aws } from "./sdk.js";
 
@@ -14,9 +15,14 @@ export interface ReplicationChildren {
   replication: s3.BucketReplicationConfigArgs;
 }
 
+export interface Replica extends HardenedBucket {
+  /** Set if that is another than the source's. */
+  account?: pulumi.Output<string>;
+}
+
 interface Pair {
   source: HardenedBucket;
-  replica: HardenedBucket;
+  replica: Replica;
   tags?: pulumi.Output<Record<string, string>>;
 }
 
@@ -44,6 +50,8 @@ export function replicate(
     destination: {
       // By way of the name, which waits for the replica's versioning and lock.
       bucket: replica.name.apply(() => replica.arn),
+      account: replica.account,
+      accessControlTranslation: replica.account && { owner: "Destination" },
       encryptionConfiguration: replica.kmsKeyArn && { replicaKmsKeyId: replica.kmsKeyArn },
     },
   };
@@ -51,9 +59,9 @@ export function replicate(
   return children.add("replication", aws().s3.BucketReplicationConfig, args, { dependsOn: [rights] });
 }
 
-function replicationPolicy(source: pulumi.Unwrap<HardenedBucket>, replica: pulumi.Unwrap<HardenedBucket>): string {
+function replicationPolicy(source: pulumi.Unwrap<HardenedBucket>, replica: pulumi.Unwrap<Replica>): string {
   const read = ["VersionForReplication", "VersionAcl", "VersionTagging", "Retention", "LegalHold"];
-  const write = ["kms:Encrypt", "kms:Decrypt", "kms:GenerateDataKey"];
+
   return policyText([
     allow("ListSource", ["s3:GetReplicationConfiguration", "s3:ListBucket"], [source.arn]),
     allow(
@@ -61,8 +69,8 @@ function replicationPolicy(source: pulumi.Unwrap<HardenedBucket>, replica: pulum
       read.map((part) => `s3:GetObject${part}`),
       [`${source.arn}/*`],
     ),
-    allow("WriteReplica", ["s3:ReplicateObject", "s3:ReplicateDelete", "s3:ReplicateTags"], [`${replica.arn}/*`]),
+    allow("WriteReplica", [...replicaWrites, ...(replica.account ? [ownerOverride] : [])], [`${replica.arn}/*`]),
     ...allowKeyThroughS3("SourceKey", ["kms:Decrypt"], source.kmsKeyArn),
-    ...allowKeyThroughS3("ReplicaKey", write, replica.kmsKeyArn),
+    ...allowKeyThroughS3("ReplicaKey", replicaKeyUse, replica.kmsKeyArn),
   ]);
 }

@@ -1,9 +1,18 @@
 import type * as pulumi from "@pulumi/pulumi";
 import * as z from "zod";
+import { unique } from "../../engine/base/collections.js";
 import { backupKeys } from "../../engine/format/layout.js";
-import { storeTag } from "../../engine/volumes/methods/ebs/tags.js";
-import { type Arn, bucketNameSchema, keyArnSchema, prefixSchema } from "./names.js";
+import { bucketNameSchema, keyArnSchema, parseArn, prefixSchema } from "./names.js";
 import { allow, allowKeysThroughEc2, allowKeyThroughS3, type PolicyStatement } from "./policy.js";
+import {
+  placeOf,
+  reachableStores,
+  reachesSnapshots,
+  type Recovery,
+  recoverySchema,
+  type StorePlace,
+} from "./recovery.js";
+import { ownSnapshotRights, sourceSnapshotRights } from "./snapshot-rights.js";
 
 /** What the engine's server, or its movers, may reach. */
 export interface LifeboatRightsArgs {
@@ -34,6 +43,18 @@ export interface LifeboatRightsArgs {
    * @default false
    */
   veleroSnapshots?: pulumi.Input<boolean>;
+  /**
+   * Also allows a listing that names no prefix, which shows the names of all keys in the bucket. Kopia needs that if S3
+   * otherwise answers 403 for a key that is missing.
+   * @default false
+   */
+  listWithoutPrefix?: pulumi.Input<boolean>;
+  /**
+   * Also lets it read another installation's store or replica, and restore its snapshots.
+   * @default none
+   * @example prod.recovery
+   */
+  recoverFrom?: pulumi.Input<Recovery>;
 }
 
 export const rightsSchema = z.strictObject({
@@ -43,6 +64,8 @@ export const rightsSchema = z.strictObject({
   kmsKeyArn: keyArnSchema.optional(),
   volumeKeyArns: z.array(keyArnSchema).default([]),
   veleroSnapshots: z.boolean().default(false),
+  listWithoutPrefix: z.boolean().default(false),
+  recoverFrom: recoverySchema.optional(),
 });
 
 type Rights = z.output<typeof rightsSchema>;
@@ -51,32 +74,40 @@ const storeRights = {
   engine: {
     folders: ["backups/", "restores/", "metadata/", "kopia/"],
     listed: "",
-    actions: [
-      "s3:GetObject",
-      "s3:PutObject",
-      "s3:DeleteObject",
-      "s3:AbortMultipartUpload",
-      "s3:GetObjectRetention",
-      "s3:GetObjectLegalHold",
-    ],
+    reading: ["s3:GetObject", "s3:GetObjectVersion", "s3:GetObjectRetention", "s3:GetObjectLegalHold"],
+    writing: ["s3:PutObject", "s3:DeleteObject", "s3:AbortMultipartUpload"],
   },
-  // kopia never uploads in parts.
-  mover: { folders: ["kopia/"], listed: "kopia/", actions: ["s3:GetObject", "s3:PutObject", "s3:DeleteObject"] },
+  mover: {
+    folders: ["kopia/"],
+    listed: "kopia/",
+    reading: ["s3:GetObject", "s3:GetObjectVersion"],
+    // kopia never uploads in parts.
+    writing: ["s3:PutObject", "s3:DeleteObject"],
+  },
 };
+const listing = ["s3:ListBucket", "s3:ListBucketVersions"];
 
-export function lifeboatStatements(rights: Rights, cluster: Arn): PolicyStatement[] {
-  const store = storeStatements(rights, cluster);
-  if (rights.of === "mover") return store;
-  return [...store, ...ebsStatements(rights, cluster), ...allowKeysThroughEc2(rights.volumeKeyArns)];
+export function lifeboatStatements(rights: Rights, clusterArn: string): PolicyStatement[] {
+  const { recoverFrom } = rights;
+  const { partition } = parseArn(clusterArn);
+  const sources = recoverFrom ? reachableStores(recoverFrom, clusterArn).map(placeOf) : [];
+  const stores = [...storeStatements(rights, partition), ...sourceStatements(rights, sources, partition)];
+  if (rights.of === "mover") return stores;
+  const source = recoverFrom && reachesSnapshots(recoverFrom, clusterArn) ? recoverFrom : undefined;
+  return [
+    ...stores,
+    ...ownSnapshotRights(rights, rights.veleroSnapshots, clusterArn),
+    ...(source ? sourceSnapshotRights(source) : []),
+    ...allowKeysThroughEc2(unique([...rights.volumeKeyArns, ...(source?.volumeKeyArns ?? [])])),
+  ];
 }
 
 /** Nothing here changes old versions, so what a pod deletes or overwrites can be recovered. */
-function storeStatements({ of, bucket, prefix, kmsKeyArn }: Rights, { partition }: Arn): PolicyStatement[] {
-  const { folders, listed, actions } = storeRights[of];
-  const bucketArn = `arn:${partition}:s3:::${bucket}`;
+function storeStatements(rights: Rights, partition: string): PolicyStatement[] {
+  const { of, prefix, kmsKeyArn } = rights;
+  const { folders, reading, writing } = storeRights[of];
+  const bucketArn = arnOf(rights, partition);
   const objects = folders.map((folder) => `${bucketArn}/${prefix}${folder}*`);
-  // S3 also consults this for a missing key, with the key as the prefix, to choose between 404 and 403.
-  const listing = prefix + listed ? { StringLike: { "s3:prefix": `${prefix}${listed}*` } } : undefined;
   // Before it takes a name, the engine looks for a backup in Ark's layout too, and must be told that there is none.
   const arkRecords = `${bucketArn}/${prefix}${backupKeys("*", "ark").record}`;
   const engineOnly = [
@@ -87,40 +118,50 @@ function storeStatements({ of, bucket, prefix, kmsKeyArn }: Rights, { partition 
     allow("ListUploads", ["s3:ListBucketMultipartUploads"], [bucketArn]),
   ];
   return [
-    allow("ListStore", ["s3:ListBucket", "s3:ListBucketVersions"], [bucketArn], listing),
-    allow("UseStore", [...actions, "s3:GetObjectVersion"], objects),
-    // Kopia asks before it reads a point in time.
-    allow("SeeProtection", ["s3:GetBucketVersioning", "s3:GetBucketObjectLockConfiguration"], [bucketArn]),
+    ...bucketStatements("Store", rights, [rights], partition),
+    allow("UseStore", [...reading, ...writing], objects),
     ...(of === "engine" ? engineOnly : []),
     ...allowKeyThroughS3("UseStoreKey", ["kms:GenerateDataKey", "kms:Decrypt"], kmsKeyArn),
   ];
 }
 
-function ebsStatements(
-  { veleroSnapshots, bucket, prefix }: Rights,
-  { partition, region, account }: Arn,
-): PolicyStatement[] {
-  const store = `s3://${bucket}/${prefix}`.replace(/\/$/, "").slice(0, 256);
-  const volumes = `arn:${partition}:ec2:${region}:${account}:volume/*`;
-  // A snapshot's ARN may leave out the account.
-  const snapshots = `arn:${partition}:ec2:${region}:*:snapshot/*`;
-  // A cluster that takes over from one in another region restores and expires the snapshots there.
-  const snapshotsAnywhere = `arn:${partition}:ec2:*:*:snapshot/*`;
-  const use = ["ec2:CreateVolume", "ec2:CopySnapshot", "ec2:DeleteSnapshot"];
-  const markedAsOurs = { StringEquals: { [`aws:RequestTag/${storeTag}`]: store } };
-  const ours = { StringEquals: { [`aws:ResourceTag/${storeTag}`]: store } };
-  const veleros = { Null: { "aws:ResourceTag/velero.io/backup": "false", [`aws:ResourceTag/${storeTag}`]: "true" } };
-  // Tagging at any other time would let the engine make anything its own.
-  const whileCreating = { StringEquals: { "ec2:CreateAction": ["CreateSnapshot", "CopySnapshot", "CreateVolume"] } };
-  return [
-    // EC2 cannot narrow these to resources.
-    allow("Describe", ["ec2:DescribeVolumes", "ec2:DescribeSnapshots"], ["*"]),
-    allow("SnapshotVolumes", ["ec2:CreateSnapshot"], [volumes]),
-    allow("CreateOwnSnapshots", ["ec2:CreateSnapshot", "ec2:CopySnapshot"], [snapshots], markedAsOurs),
-    allow("CreateOwnVolumes", ["ec2:CreateVolume"], [volumes], markedAsOurs),
-    allow("TagWhileCreating", ["ec2:CreateTags"], [volumes, snapshots], whileCreating),
-    allow("UseOwnSnapshots", use, [snapshotsAnywhere], ours),
-    allow("DeleteOwnVolumes", ["ec2:DeleteVolume"], [volumes], ours),
-    ...(veleroSnapshots ? [allow("UseVeleroSnapshots", use, [snapshotsAnywhere], veleros)] : []),
+function sourceStatements(rights: Rights, sources: StorePlace[], partition: string): PolicyStatement[] {
+  if (sources.length === 0) return [];
+  const { folders, reading } = storeRights[rights.of];
+  const keys = [
+    ...folders.map((folder) => `${folder}*`),
+    ...(rights.of === "engine" ? [backupKeys("*", "ark").record] : []),
   ];
+  const objects = sources.flatMap((source) => keys.map((key) => `${arnOf(source, partition)}/${source.prefix}${key}`));
+  return [
+    ...bucketStatements("Source", rights, sources, partition),
+    allow("ReadSource", reading, objects),
+    ...sources.flatMap(({ kmsKeyArn }, index) => allowKeyThroughS3(`UseSourceKey${index}`, ["kms:Decrypt"], kmsKeyArn)),
+  ];
+}
+
+function bucketStatements(
+  name: string,
+  { of, listWithoutPrefix }: Rights,
+  places: StorePlace[],
+  partition: string,
+): PolicyStatement[] {
+  const buckets = places.map((place) => arnOf(place, partition));
+  const listed = unique(places.map(({ prefix }) => prefix + storeRights[of].listed));
+  const within = listed.includes("")
+    ? undefined
+    : { StringLike: { "s3:prefix": listed.map((prefix) => `${prefix}*`) } };
+  return [
+    allow(`List${name}`, listing, buckets, within),
+    // To choose between 404 and 403 for a missing key, S3 asks for this right: with the key as the prefix, or with none.
+    ...(within && listWithoutPrefix
+      ? [allow(`Miss${name}Keys`, ["s3:ListBucket"], buckets, { Null: { "s3:prefix": "true" } })]
+      : []),
+    // Kopia asks before it reads a point in time.
+    allow(`See${name}Protection`, ["s3:GetBucketVersioning", "s3:GetBucketObjectLockConfiguration"], buckets),
+  ];
+}
+
+function arnOf({ bucket }: StorePlace, partition: string): string {
+  return `arn:${partition}:s3:::${bucket}`;
 }

@@ -3,9 +3,13 @@
 // and not errors, for a user who lacks the packages. Each names one service: the whole SDK is slow to type-check.
 
 /** @ts-ignore */
+import type * as ebs from "@pulumi/aws/ebs/index.js";
+/** @ts-ignore */
 import type * as ecr from "@pulumi/aws/ecr/index.js";
 /** @ts-ignore */
 import type * as eks from "@pulumi/aws/eks/index.js";
+/** @ts-ignore */
+import type * as callerIdentity from "@pulumi/aws/getCallerIdentity.js";
 /** @ts-ignore */
 import type * as iam from "@pulumi/aws/iam/index.js";
 /** @ts-ignore */
@@ -19,4 +23,4 @@ import type * as provider from "@pulumi/kubernetes/provider.js";
 /** @ts-ignore */
 import type * as storageClass from "@pulumi/kubernetes/storage/v1/storageClass.js";
 
-export type { customResource, ecr, eks, iam, kms, provider, s3, storageClass };
+export type { callerIdentity, customResource, ebs, ecr, eks, iam, kms, provider, s3, storageClass };

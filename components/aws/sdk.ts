@@ -1,7 +1,20 @@
 import { loadPeer } from "../component/peer.js";
-import type { customResource, ecr, eks, iam, kms, provider, s3, storageClass } from "./sdk-types.js";
+import type {
+  callerIdentity,
+  customResource,
+  ebs,
+  ecr,
+  eks,
+  iam,
+  kms,
+  provider,
+  s3,
+  storageClass,
+} from "./sdk-types.js";
 
 interface AwsSdk {
+  getCallerIdentityOutput: typeof callerIdentity.getCallerIdentityOutput;
+  ebs: typeof ebs;
   ecr: typeof ecr;
   eks: typeof eks;
   iam: typeof iam;
@@ -21,4 +34,9 @@ export function aws(): AwsSdk {
 
 export function kubernetes(): KubernetesSdk {
   return loadPeer("@pulumi/kubernetes");
+}
+
+/** What a failed look-up says, on one line. */
+export function answerOf(error: unknown): string {
+  return (error as Error).message.replace(/\s+/g, " ").trim();
 }

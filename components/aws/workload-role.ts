@@ -6,7 +6,7 @@ import { Children, type Transforms, transformsSchema } from "../component/childr
 import { Component } from "../component/component.js";
 import { type ClusterFacts, describeCluster } from "./cluster.js";
 import { type ClusterIdentityArgs, clusterIdentityFields, irsaTrust, podIdentityTrust } from "./identity.js";
-import { nameStem, parseArn, policyArnSchema } from "./names.js";
+import { nameStem, policyArnSchema } from "./names.js";
 import { type PolicyStatement, policyText } from "./policy.js";
 import { type LifeboatRightsArgs, lifeboatStatements, rightsSchema } from "./rights.js";
 import type { eks, iam } from "./sdk-types.js";
@@ -142,7 +142,7 @@ function addPolicy(
 ): pulumi.CustomResource[] {
   if (!rights && !statements) return [];
   const policy = pulumi.output({ rights, statements, clusterArn: cluster.arn }).apply((known) => {
-    const granted = known.rights ? lifeboatStatements(known.rights, parseArn(known.clusterArn)) : [];
+    const granted = known.rights ? lifeboatStatements(known.rights, known.clusterArn) : [];
     return policyText([...granted, ...(known.statements ?? [])]);
   });
   return [children.add("policy", aws().iam.RolePolicy, { role: role.name, policy })];

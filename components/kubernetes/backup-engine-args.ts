@@ -28,6 +28,12 @@ export interface BackupEngineArgs extends DeepInputs<z.input<z.ZodObject<typeof 
    */
   copyStores?: Record<string, DeepInput<StoreOptions>>;
   /**
+   * Further stores, by name, whose backups the server lists and restores, and never deletes.
+   * @default none
+   * @example { prod: "s3://acme-backups/prod?region=eu-west-1" }
+   */
+  readStores?: Record<string, DeepInput<StoreOptions>>;
+  /**
    * Only restore from the store: take no backups, and delete none.
    * @default false
    */
@@ -193,6 +199,13 @@ const podStoreSchema = storeSchema
   })
   .refine(({ asOf }) => !asOf, { path: ["asOf"], error: "is for a Restore or a Clone; a server works on the present" });
 
+const namedStores = z
+  .record(
+    namespaceSchema.refine((name) => name !== "default", { error: "is the name of `store`" }),
+    inputOf(podStoreSchema),
+  )
+  .optional();
+
 const writingKeysSchema = settingsFields.encryption.refine((keys) => !keys || canEncrypt(keys), {
   error: "needs recipients or a passphrase to encrypt with",
 });
@@ -204,12 +217,8 @@ const defaultResources = { requests: { cpu: "100m", memory: "256Mi" }, limits: {
 export const backupEngineSchema = z
   .strictObject({
     store: inputOf(podStoreSchema),
-    copyStores: z
-      .record(
-        namespaceSchema.refine((name) => name !== "default", { error: "is the name of `store`" }),
-        inputOf(podStoreSchema),
-      )
-      .optional(),
+    copyStores: namedStores,
+    readStores: namedStores,
     readOnly: inputOf(z.boolean().default(false)),
     namespace: inputOf(namespaceSchema.default(defaultEngineNamespace)),
     namespaces: confinementSchema,
@@ -237,6 +246,10 @@ export const backupEngineSchema = z
     pruneOtherClusters: inputOf(settingsFields.pruneOtherClusters),
     alerts: alertsSchema,
     transform: transformsSchema<BackupEngineChildren>(childNames),
+  })
+  .refine(({ copyStores = {}, readStores = {} }) => Object.keys(readStores).every((name) => !(name in copyStores)), {
+    path: ["readStores"],
+    error: "has a name that copyStores has too",
   })
   .refine(({ image, nodeImage }) => !image || !nodeImage, {
     path: ["nodeImage"],

@@ -8,7 +8,8 @@ import { kubernetes } from "./sdk.js";
 export function createLocations(context: EngineContext, crds: pulumi.Resource[]): pulumi.Resource[] {
   const { children, spec } = context;
   const { apiextensions, core } = kubernetes();
-  const locations = Object.entries({ [defaultLocationName]: spec.store, ...spec.copyStores }).map(([name, given]) => {
+  const stores = { [defaultLocationName]: spec.store, ...spec.copyStores, ...spec.readStores };
+  const locations = Object.entries(stores).map(([name, given]) => {
     const isDefault = name === defaultLocationName;
     const credential = { name: isDefault ? "lifeboat-store" : `lifeboat-store-${name}`, key: "cloud" };
     const named = (child: string): { suffix?: string } => (isDefault ? {} : { suffix: `${child}-${name}` });
@@ -26,7 +27,7 @@ export function createLocations(context: EngineContext, crds: pulumi.Resource[])
       ...locationSpecOf(store),
       default: isDefault,
       ...((store.credentials ?? store.roleArn) && { credential }),
-      accessMode: readOnly ? "ReadOnly" : "ReadWrite",
+      accessMode: readOnly || spec.readStores?.[name] ? "ReadOnly" : "ReadWrite",
     }));
     const args = { apiVersion, metadata: metadataOf(context, name), kind: kinds.locations.kind, spec: locationSpec };
     return children.add("location", apiextensions.CustomResource, args, {

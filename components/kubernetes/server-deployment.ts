@@ -1,6 +1,8 @@
 import * as pulumi from "@pulumi/pulumi";
 import { settingsFields } from "../../engine/server/api/settings.js";
 import { workloadIdentity } from "../../engine/store/azure/workload-identity.js";
+import { podNameVariable } from "../../engine/server/runtime/eviction-guard.js";
+import { serverSettingsSecret } from "../../engine/spec/names.js";
 import { serverServiceAccount } from "./access.js";
 import { metadataOf, serverSelector, type EngineContext, unsavedLabels } from "./engine-context.js";
 import { kubernetes } from "./sdk.js";
@@ -10,7 +12,7 @@ import { provideProgram, type ServerProgram } from "./server-program.js";
 export const metricsPort = { name: "metrics", number: 8085 };
 
 const settingsFolder = "/etc/lifeboat";
-const settingsKey = "settings.json";
+const settingsKey = serverSettingsSecret.key;
 const user = 65532;
 const confined = { allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: { drop: ["ALL"] } };
 
@@ -48,7 +50,7 @@ function createSettings(context: EngineContext): core.Secret {
     Object.entries(context.spec).filter(([name]) => name in settingsFields || name === "namespaces"),
   );
   return context.children.add("settings", kubernetes().core.v1.Secret, {
-    metadata: metadataOf(context, "lifeboat-settings", unsavedLabels),
+    metadata: metadataOf(context, serverSettingsSecret.name, unsavedLabels),
     stringData: { [settingsKey]: pulumi.secret(pulumi.jsonStringify(values)) },
   });
 }
@@ -95,6 +97,7 @@ function serverContainer(
     args: ["server", "--namespace", namespace, "--settings", `${settingsFolder}/${settingsKey}`],
     env: [
       { name: "HOME", value: "/tmp" },
+      { name: podNameVariable, valueFrom: { fieldRef: { fieldPath: "metadata.name" } } },
       ...(moverImage ? [{ name: "LIFEBOAT_MOVER_IMAGE", value: moverImage }] : []),
     ],
     ports: [{ name: metricsPort.name, containerPort: metricsPort.number }],

@@ -22,4 +22,6 @@ const backup = new lifeboat.Backup("before-release", {
 });
 
 export const store = prod.store;
+// What examples/eks-standby needs. Keep a copy outside this stack.
+export const recovery = prod.recovery;
 export const backupName = backup.backupName;

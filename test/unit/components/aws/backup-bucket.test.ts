@@ -47,7 +47,7 @@ test("its policy refuses even an administrator without TLS", async () => {
 
 test("a destroy leaves the bucket, its key and its protections, unless asked", async () => {
   const retention = async (args: BackupBucketArgs): Promise<unknown[]> => {
-    const stack = await deployBucket({ encryption: "kms", ...args });
+    const stack = await deployBucket({ encryption: "kms", objectLock: { days: 1 }, ...args });
     const inAws = stack.resources.filter(({ type }) => type.startsWith("aws:"));
     return [stack.get("b-bucket").inputs.forceDestroy, ...new Set(inAws.map(({ retained }) => retained))];
   };
@@ -70,6 +70,13 @@ test("turning the lock on changes nothing about the bucket itself, so cannot rep
   expect(locked.get("b-object-lock")).toMatchObject({
     inputs: { rule: { defaultRetention: { days: 14, mode: "GOVERNANCE" } } },
   });
+});
+
+test("a bucket that is to be destroyed is made with its lock, which the provider can then bypass", async () => {
+  const stack = await deployBucket({ forceDestroy: true, objectLock: { days: 1 } });
+  expect(stack.get("b-bucket")).toMatchObject({ inputs: { objectLockEnabled: true }, ignored: ["objectLockEnabled"] });
+  const { warnings } = await deployBucket({ forceDestroy: true, objectLock: { days: 1, mode: "COMPLIANCE" } });
+  expect([stack.warnings, warnings]).toEqual([[], [expect.stringContaining("cannot lift a COMPLIANCE lock")]]);
 });
 
 test("a replica is protected alike in its own region, and S3's role can copy to it but not back", async () => {
@@ -138,6 +145,11 @@ test.each<[string, () => object]>([
   ["objectLock.days: is required", () => ({ objectLock: {} })],
   ["objectLock.days: Too small", () => ({ objectLock: { days: Promise.resolve(0) } })],
   ["replica.region: must not be the bucket's own", () => ({ replica: { region: "eu-west-1" } })],
+  ["replica.name: is required with account", () => ({ replica: { region: "eu-west-1", account } })],
+  [
+    "replica.kmsKeyArn: is required with account",
+    () => ({ encryption: "kms", replica: { region: "eu-west-1", account, name: "vault" } }),
+  ],
   ["forceDestroy: must be a plain value", () => ({ forceDestroy: pulumi.output(true) })],
   ["transform.buckets: is not an option; did you mean bucket?", () => ({ transform: { buckets: {} } })],
 ])("%s", async (message, args) => {

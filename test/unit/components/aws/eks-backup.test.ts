@@ -91,6 +91,25 @@ test("the volumes' keys are granted to the engine and the driver alike", async (
   }
 });
 
+test.each(["key/own", "alias/own"])("the account's default key for EBS, given as %s, is granted too", async (given) => {
+  const arn = (resource: string): string => `arn:aws:kms:${region}:${account}:${resource}`;
+  const stack = await install(undefined, { defaultEbsKey: arn(given) });
+  for (const role of ["engine-identity", "ebs-controller"])
+    expect(await those("denied", policyOf(stack, role), volumeKeyRequests(arn("key/own")))).toEqual([]);
+});
+
+test("a deployer who may not ask for the default key is warned, and can go on", async () => {
+  const { warnings } = await install(undefined, { defaultEbsKey: new Error("UnauthorizedOperation") });
+  expect(warnings[0]).toMatch(/is unknown.*ec2:GetEbsDefaultKmsKeyId/);
+});
+
+test("in Auto Mode, the movers of live files are privileged", async () => {
+  const engine = { movers: "priorityClassName: low" };
+  const stack = await install(() => ({ ebsCsi: { driver: "auto-mode" }, engine }), { autoMode: true });
+  const settings = JSON.parse(stack.get("p-engine-movers").inputs.data["movers.json"]);
+  expect(settings).toEqual({ privilegedFsBackup: true, priorityClassName: "low" });
+});
+
 test("Pod Identity brings its agent, except in Auto Mode", async () => {
   const stack = await install(() => ({ identity: "pod-identity" }), { withoutOidcProvider: true });
   expect(addons(stack)).toContain("eks-pod-identity-agent");
@@ -124,7 +143,7 @@ test.each(["Prod_EU.1", "payments-platform-production-eu-central-1", "x".repeat(
     for (const [kind, rule] of Object.entries(rules)) {
       const names = stack.all(kind).map((resource) => `${resource.name}-1234567`);
       expect(names.filter((each) => !rule.test(each))).toEqual([]);
-      expect(new Set(names).size).toBe({ Bucket: 4, Role: 8, RolePolicy: 6 }[kind]);
+      expect(new Set(names).size).toBe({ Bucket: 4, Role: 8, RolePolicy: 8 }[kind]);
     }
   },
 );
@@ -138,6 +157,7 @@ test.each<[string, object]>([
   ["cluster: must be an eks.Cluster", { cluster: undefined }],
   ["existingBucket: cannot be used with bucket", { existingBucket: "velero", bucket: {} }],
   ['existingBucket.name: "s3://velero" is not a bucket', { existingBucket: "s3://velero" }],
+  ["existingBucket: the AWS provider finds no bucket abroad in its own region", { existingBucket: "abroad" }],
   ["engine.store: is set by EksBackup", { engine: { store: "s3://other" } }],
   ["schedules.Daily: ", { schedules: { Daily: { schedule: "@daily" } } }],
   ["schedule: is not an option; did you mean schedules?", { schedule: {} }],

@@ -11,6 +11,7 @@ export interface Place {
   /** Empty, or ending in `/`. */
   prefix: string;
   keyArn?: string;
+  region?: string;
 }
 
 /** What AWS authorizes for each API call. */
@@ -87,6 +88,17 @@ export function kopiaCalls(place: Place): Calls {
     GetBucketVersioning: onBucket(place, "s3:GetBucketVersioning"),
     ListObjectVersions: list([folder]).map((request) => ({ ...request, action: "s3:ListBucketVersions" })),
     GetObjectVersion: onObjects(place, "s3:GetObjectVersion", [`${folder}p0123`]),
+  };
+}
+
+/** Those of `calls` that only read, and those that change something. */
+export function byEffect(calls: Calls): Record<"reads" | "writes", Request[]> {
+  const isRead = (name: string): boolean => /^(Get|Head|ListObject)/.test(name);
+  const requests = (test: (name: string) => boolean): Request[] =>
+    Object.entries(calls).flatMap(([name, some]) => (test(name) ? some : []));
+  return {
+    reads: requests(isRead),
+    writes: requests((name) => !isRead(name)).filter(({ action }) => action !== "kms:Decrypt"),
   };
 }
 
@@ -168,7 +180,7 @@ function onObjects({ bucket, prefix }: Place, action: string, keys: string[]): R
   return keys.map((key) => ({ action, resource: `arn:aws:s3:::${bucket}/${prefix}${key}`, context: overTls }));
 }
 
-function useKey({ keyArn }: Place, action: string): Request[] {
-  const context = { "kms:ViaService": `s3.${region}.amazonaws.com` };
+function useKey({ keyArn, region: home = region }: Place, action: string): Request[] {
+  const context = { "kms:ViaService": `s3.${home}.amazonaws.com` };
   return keyArn ? [{ action: `kms:${action}`, resource: keyArn, context }] : [];
 }

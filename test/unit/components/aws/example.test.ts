@@ -1,7 +1,8 @@
-import { cpSync, rmSync } from "node:fs";
+import { cpSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { join } from "node:path";
-import { afterAll, expect, test } from "vitest";
+import { setAllConfig } from "@pulumi/pulumi/runtime/config.js";
+import { afterAll, beforeAll, expect, test } from "vitest";
 import { projectRoot } from "../../../../lab/paths.js";
 import { engineEc2Calls, engineS3Calls, isOfWholeBucket, kopiaCalls } from "./engine-calls.js";
 import { acceptsToken, type Request, those } from "./iam.js";
@@ -12,14 +13,32 @@ const project = installProject(["pulumi", "aws", "eks", "kubernetes"]);
 
 afterAll(() => rmSync(project, { recursive: true }));
 
-test("examples/eks compiles, and its pods may make all their calls, to its own store only", async () => {
-  for (const file of ["index.ts", "tsconfig.json", "package.json"])
-    cpSync(join(projectRoot, "examples/eks", file), join(project, file));
+// Both at once, since the SDKs' types take half a minute to check.
+beforeAll(async () => {
+  for (const file of ["index.ts", "package.json"]) cpSync(join(projectRoot, "examples/eks", file), join(project, file));
+  cpSync(join(projectRoot, "examples/eks-standby/index.ts"), join(project, "standby.ts"));
+  const settings = JSON.parse(readFileSync(join(projectRoot, "examples/eks/tsconfig.json"), "utf8"));
+  writeFileSync(join(project, "tsconfig.json"), JSON.stringify({ ...settings, files: ["index.ts", "standby.ts"] }));
   expect(await node(project, tsc)).toBe("");
-  const stack = await deploy(() => ({ ...(createRequire(import.meta.url)(join(project, "bin/index.js")) as object) }));
+}, 240_000);
+
+const exportsOf = (file: string) => () => ({ ...createRequire(import.meta.url)(join(project, "bin", file)) });
+
+test("examples/eks-standby reads the source that a stack reference names, and restores the backup in its config", async () => {
+  const store = `s3://acme/prod?region=${region}`;
+  const referenced = { recovery: { store, clusterArn: `arn:aws:eks:${region}:${account}:cluster/prod` } };
+  setAllConfig({ "project:source": "acme/lifeboat-eks/prod", "project:restore": "nightly-1" });
+  const stack = await deploy(exportsOf("standby.js"), { referenced });
+  expect(stack.outputs).toMatchObject({ sourceStore: store });
+  expect(stack.get("failover").inputs).toMatchObject({ store, backupName: "nightly-1" });
+  expect(stack.get("failover").after).toEqual(expect.arrayContaining(stack.all("Deployment").map(({ name }) => name)));
+});
+
+test("the pods of examples/eks may make all their calls, to its own store only", async () => {
+  const stack = await deploy(exportsOf("index.js"));
 
   const store = `s3://prod-backups-bucket/prod?region=${region}`;
-  expect(stack.outputs).toMatchObject({ store });
+  expect(stack.outputs).toMatchObject({ store, recovery: { store } });
   expect(stack.get("before-release").inputs).toMatchObject({ store });
   expect(stack.get("before-release").after).toEqual(
     expect.arrayContaining(stack.all("Deployment").map(({ name }) => name)),

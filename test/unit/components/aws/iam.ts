@@ -14,21 +14,31 @@ export interface Policies {
   /** A bucket's policy, or a role's trust policy. */
   resourcePolicy?: string;
   principal?: string;
+  /** The account that owns the resource, if not the usual one. */
+  owner?: string;
+  /** In place of the one that KMS gives a new key. */
+  keyPolicy?: string;
 }
 
 // What KMS gives a new key: it leaves the decision to IAM.
-const defaultKeyPolicy = JSON.stringify({
-  Version: "2012-10-17",
-  Statement: [{ Effect: "Allow", Principal: { AWS: `arn:aws:iam::${account}:root` }, Action: "kms:*", Resource: "*" }],
-});
+const defaultKeyPolicy = (owner: string): string =>
+  JSON.stringify({
+    Version: "2012-10-17",
+    Statement: [{ Effect: "Allow", Principal: { AWS: `arn:aws:iam::${owner}:root` }, Action: "kms:*", Resource: "*" }],
+  });
 
 /** Throws if a policy, the action or a context key is not valid in AWS, so that a slip cannot pass for a denial. */
 export async function isAllowed(policies: Policies, { action, resource, context = {} }: Request): Promise<boolean> {
-  const { policy, principal = `arn:aws:iam::${account}:role/caller` } = policies;
-  const resourcePolicy = action.startsWith("kms:") ? defaultKeyPolicy : policies.resourcePolicy;
+  const {
+    policy,
+    owner = account,
+    keyPolicy = defaultKeyPolicy(owner),
+    principal = `arn:aws:iam::${account}:role/caller`,
+  } = policies;
+  const resourcePolicy = action.startsWith("kms:") ? keyPolicy : policies.resourcePolicy;
   const result = await runSimulation(
     {
-      request: { principal, action, resource: { resource, accountId: account }, contextVariables: context },
+      request: { principal, action, resource: { resource, accountId: owner }, contextVariables: context },
       identityPolicies: policy ? [{ name: "policy", policy: JSON.parse(policy) as object }] : [],
       resourcePolicy: resourcePolicy && (JSON.parse(resourcePolicy) as object),
       serviceControlPolicies: [],

@@ -7,6 +7,8 @@ export const region = "eu-west-1";
 export const issuer = `oidc.eks.${region}.amazonaws.com/id/EXAMPLE`;
 export const oidcProviderArn = `arn:aws:iam::${account}:oidc-provider/${issuer}`;
 
+const usual = { account, region };
+
 // What a provider is sent has no type here.
 // eslint-disable-next-line @typescript-eslint/no-explicit-any
 export type Values = Record<string, any>;
@@ -17,6 +19,9 @@ export interface Registered {
   inputs: Values;
   provider?: string;
   retained: boolean;
+  ignored: string[];
+  /** The URN of its parent. */
+  parent: string;
   /** The names of the resources that it waits for. */
   after: string[];
 }
@@ -29,12 +34,19 @@ export interface World {
   partition?: string;
   /** The host that stands in for ECR. */
   registry?: string;
+  /** The outputs of any stack that is referred to. */
+  referenced?: Values;
+  account?: string;
+  region?: string;
+  /** What EC2 gives as the default key for EBS, or the error that it answers with. */
+  defaultEbsKey?: string | Error;
 }
 
 export class Deployment<Outputs> {
   constructor(
     readonly resources: Registered[],
     readonly outputs: Outputs,
+    readonly warnings: string[],
   ) {}
 
   get(name: string): Registered {
@@ -60,6 +72,8 @@ export async function deploy<T>(program: () => T, world: World = {}): Promise<De
     return { id: `${args.name}-id`, state: { ...(args.inputs as Values), ...computed(args, world) } };
   };
   const spy = recordOptions(resources);
+  const warnings: string[] = [];
+  const warner = vi.spyOn(pulumi.log, "warn").mockImplementation(async (message) => void warnings.push(message));
   try {
     return await withRejections(async () => {
       await pulumi.runtime.setMocks(
@@ -70,10 +84,11 @@ export async function deploy<T>(program: () => T, world: World = {}): Promise<De
       );
       const outputs = await valueOf(pulumi.output(await program()));
       await (pulumi.runtime as unknown as { waitForRPCs(): Promise<void> }).waitForRPCs();
-      return new Deployment(resources, outputs as pulumi.Unwrap<Awaited<T>>);
+      return new Deployment(resources, outputs as pulumi.Unwrap<Awaited<T>>, warnings);
     });
   } finally {
     spy.mockRestore();
+    warner.mockRestore();
   }
 }
 
@@ -107,6 +122,8 @@ interface RegisterRequest {
   getType(): string;
   getName(): string;
   getRetainondelete(): boolean;
+  getIgnorechangesList(): string[];
+  getParent(): string;
   getDependenciesList(): string[];
 }
 
@@ -124,6 +141,8 @@ function recordOptions(resources: Registered[]): { mockRestore(): void } {
       name: request.getName(),
       inputs: {},
       retained: request.getRetainondelete(),
+      ignored: request.getIgnorechangesList(),
+      parent: request.getParent(),
       after,
     });
     return register.call(this, request, done);
@@ -131,6 +150,7 @@ function recordOptions(resources: Registered[]): { mockRestore(): void } {
 }
 
 function computed({ type, name, inputs }: { type: string; name: string; inputs: Values }, world: World): Values {
+  const { account, region } = { ...usual, ...world };
   const arn = `arn:${world.partition ?? "aws"}`;
   const place = { region: (inputs.region ?? region) as string };
   const bucket = (inputs.bucket ?? name) as string;
@@ -139,6 +159,7 @@ function computed({ type, name, inputs }: { type: string; name: string; inputs: 
     "aws:kms/key:Key": () => ({ arn: `${arn}:kms:${place.region}:${account}:key/${name}` }),
     "aws:iam/role:Role": () => ({ name, arn: `${arn}:iam::${account}:role/${name}` }),
     "aws:ecr/repository:Repository": () => ({ ...place, repositoryUrl: `${world.registry}/${name}` }),
+    "pulumi:pulumi:StackReference": () => ({ outputs: world.referenced, secretOutputNames: [] }),
     "eks:index:Cluster": () => ({
       eksCluster: {
         name,
@@ -153,6 +174,7 @@ function computed({ type, name, inputs }: { type: string; name: string; inputs: 
 }
 
 function invoke({ token, inputs }: { token: string; inputs: Values }, world: World): Values {
+  const { account, region, defaultEbsKey = "alias/aws/ebs" } = { ...usual, ...world };
   if (token === "aws:eks/getCluster:getCluster") {
     return {
       name: inputs.name as string,
@@ -167,7 +189,17 @@ function invoke({ token, inputs }: { token: string; inputs: Values }, world: Wor
     if (world.withoutOidcProvider || inputs.url !== `https://${issuer}`) throw new Error("not found");
     return { arn: oidcProviderArn };
   }
-  if (token === "aws:s3/getBucket:getBucket") return { bucket: inputs.bucket as string, bucketRegion: "us-east-2" };
+  if (token === "aws:s3/getBucket:getBucket") {
+    if (inputs.bucket === "abroad") throw new Error("reading S3 Bucket (abroad): empty result");
+    return { bucket: inputs.bucket as string, bucketRegion: "us-east-2" };
+  }
+  if (token.endsWith(":getCallerIdentity")) return { accountId: account };
+  if (token.endsWith(":getDefaultKmsKey")) {
+    if (defaultEbsKey instanceof Error) throw defaultEbsKey;
+    return { keyArn: defaultEbsKey };
+  }
+  if (token === "aws:kms/getKey:getKey")
+    return { arn: `arn:aws:kms:${region}:${account}:key/${inputs.keyId.split("/").at(-1)}` };
   if (token.endsWith(":getAuthorizationToken")) return { userName: "AWS", password: "ecr-password" };
   throw new Error(`${token} is not mocked`);
 }
