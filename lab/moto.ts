@@ -16,7 +16,7 @@ export function ensureMoto(): string {
   return join(venv, "bin/python");
 }
 
-/** Starts a stand-in for EC2, IAM, STS and KMS on loopback. It accepts any credentials. */
+/** Starts a stand-in for EC2, S3, IAM, STS and KMS on loopback. It accepts any credentials. */
 export async function startMoto(workspace: Workspace): Promise<{ endpoint: string }> {
   const [port] = await freePorts(1);
   const endpoint = `http://127.0.0.1:${port}`;

@@ -44,6 +44,7 @@ const peers = {
     goPackage: "github.com/vmware-tanzu/velero-plugin-for-gcp/velero-plugin-for-gcp",
     seconds: 120,
   },
+  "ebs-csi-driver": operator("ebs-csi-driver", "github.com/kubernetes-sigs/aws-ebs-csi-driver/cmd", 240),
 };
 
 export const programs = {

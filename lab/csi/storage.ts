@@ -81,19 +81,29 @@ export async function startStorage(workspace: Workspace, kubeconfig: string): Pr
 
 /** Lets a cluster make volumes and snapshots with the driver that is running, and returns its sidecars. */
 export async function shareStorage(workspace: Workspace, kubeconfig: string): Promise<[Daemon, Daemon]> {
+  await startSnapshotController(workspace, kubeconfig);
+  const sidecars = startSidecars(workspace, kubeconfig);
+  await createObjects(driverAndClasses, [`--kubeconfig=${kubeconfig}`]);
+  return sidecars;
+}
+
+export async function startSnapshotController(workspace: Workspace, kubeconfig: string): Promise<void> {
   const there = `--kubeconfig=${kubeconfig}`;
   const crds = ensureSnapshotCrds().map((path) => `--filename=${path}`);
   await kubectl([there, "create", "--validate=false", ...crds]);
   await kubectl([there, "wait", "--for=condition=Established", ...crds]);
 
   workspace.start("snapshot-controller", [there, ...clientFlags, groupsFlag]);
-  const sidecars = startSidecars(workspace, kubeconfig);
-  await createObjects(driverAndClasses, [there]);
-  return sidecars;
 }
 
-function startSidecars(workspace: Workspace, kubeconfig: string): [provisioner: Daemon, snapshotter: Daemon] {
-  const flags = [`--kubeconfig=${kubeconfig}`, ...clientFlags, `--csi-address=${driverSocket}`];
+/** `more` are further flags for both. */
+export function startSidecars(
+  workspace: Workspace,
+  kubeconfig: string,
+  socket: string = driverSocket,
+  ...more: string[]
+): [provisioner: Daemon, snapshotter: Daemon] {
+  const flags = [`--kubeconfig=${kubeconfig}`, ...clientFlags, `--csi-address=${socket}`, ...more];
   // A claim that binds at once gets the real node's zone, whatever other Node objects a test has made.
   const topology = ["--immediate-topology=false", "--strict-topology"];
   return [
