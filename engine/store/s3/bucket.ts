@@ -3,7 +3,7 @@ import {
   type GetObjectCommandInput,
   type HeadObjectCommandOutput,
   ListObjectsV2Command,
- type S3Client,
+  type S3Client,
 } from "@aws-sdk/client-s3";
 import type { Readable } from "node:stream";
 import type { StoreSpecWith } from "../../spec/store.js";

@@ -73,11 +73,11 @@ export class S3History implements History {
     return bucket.guard(`read ${key} from`, async () => {
       const ask = (): Promise<HeadObjectCommandOutput> =>
         bucket.client.send(new HeadObjectCommand({ ...bucket.address(key), VersionId }), bucket.sending);
-      const head = await (VersionId ? ask() : bucket.unlessHidden(bucket.address(key).Key, ask)).catch((error: Error) =>
-        statusOf(error) === 404 ? undefined : Promise.reject(error),
+      const head = await (VersionId ? ask() : bucket.unlessHidden(bucket.address(key).Key, ask)).catch(
+        (error: Error) => (statusOf(error) === 404 ? undefined : Promise.reject(error)),
       );
       return head && lockIn(head);
-});
+    });
   }
 
   extendLock(key: string, { until, mode }: Required<Lock>): Promise<void> {

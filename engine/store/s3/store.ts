@@ -93,7 +93,7 @@ class S3Store extends BucketStore {
     );
     try {
       const found = await this.bucket.unlessHidden(name, () => this.client.send(command, this.bucket.sending));
- if (!found) return undefined;
+      if (!found) return undefined;
       const { ContentLength: size = 0, LastModified: writtenAt = new Date(0) } = found;
       return { size, writtenAt, storeTime, mark: found.Metadata?.[writeMark], lock: lockIn(found) };
     } catch (error) {

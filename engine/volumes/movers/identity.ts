@@ -26,8 +26,10 @@ export class MoverIdentity {
    */
   async use<T>(store: Store | undefined, work: (hasIdentity: boolean) => Promise<T>): Promise<T> {
     const marks = Object.keys(valueAt<object>(await this.account(), "metadata.annotations") ?? {});
-    const hasIdentity = marks.some((key) => key === "pulumi-lifeboat/identity" || store?.kopia.identity?.annotation.test(key));
-if (!store || !hasIdentity || this.beyondReach.has(store.url)) return work(false);
+    const hasIdentity = marks.some(
+      (key) => key === "pulumi-lifeboat/identity" || store?.kopia.identity?.annotation.test(key),
+    );
+    if (!store || !hasIdentity || this.beyondReach.has(store.url)) return work(false);
     try {
       return await work(true);
     } catch (error) {

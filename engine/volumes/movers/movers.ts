@@ -128,7 +128,7 @@ export class Movers {
         slot,
         serviceAccount: (await this.identity.account())?.metadata.name,
         podLabels: hasIdentity ? identity?.podLabels : undefined,
- deadlineSeconds:
+        deadlineSeconds:
           Math.ceil((milliseconds(access.csiSnapshotTimeout) + milliseconds(access.itemOperationTimeout)) / 1000) + 10,
       };
       const settings = await this.settings();
