@@ -26,7 +26,8 @@ export interface State extends Inputs {
   errors: string[];
 }
 
-const unknownValue = "04da6b54-80e4-46f7-96ec-b56ff0331ba9";
+/** What a preview sends for a value that it does not know yet. */
+export const unknownValue = "04da6b54-80e4-46f7-96ec-b56ff0331ba9";
 const bookkeeping = ["resourceName", "triggers", "allowPartial", "deleteOnDestroy", "previewing", "__provider"];
 /** Say how to get there and how long to wait, but not what comes of it. */
 const accessOptions = [
@@ -128,7 +129,12 @@ export function isUnfinished({ phase }: State, { allowPartial }: Inputs): boolea
   return phase === "Failed" || (phase === "PartiallyFailed" && allowPartial !== true);
 }
 
-export function outputsOf({ phase, warnings, errors, volumes }: RunResult): Pick<State, "phase" | "errors"> & Fields {
+export function outputsOf({
+  phase,
+  warnings,
+  errors,
+  volumes,
+}: Pick<RunResult, "phase" | "warnings" | "errors" | "volumes">): Pick<State, "phase" | "errors"> & Fields {
   const some = (problems: RunResult["errors"]): string[] => problems.slice(0, 100).map(formatProblem);
   return { phase, warnings: some(warnings), errors: some(errors), volumes };
 }

@@ -3,6 +3,7 @@ import { formatProblem, messageOf } from "../../engine/base/problem.js";
 import { summarizePlan } from "../../engine/restore/plan/summary.js";
 import type { RestorePlan } from "../../engine/spec/result.js";
 import { checkInputs } from "./arguments.js";
+import { caller } from "./caller.js";
 import { hasUnknown, type Inputs } from "./lifecycle.js";
 import type { Provider } from "./provider.js";
 import { mostProblems, say } from "./reporting.js";
@@ -16,7 +17,7 @@ export class Preview<S> {
     private readonly makePlan: (inputs: Inputs, state?: S) => Promise<RestorePlan>,
   ) {}
 
-  /** Only the program knows that this is a preview. It says so in an input, which must not reach the state. */
+  /** Pulumi does not tell a dynamic provider of a preview. The program does, in an input that must not reach the state. */
   async check(olds: Partial<Inputs>, { previewing, ...inputs }: Inputs): ReturnType<Provider["check"]> {
     if (previewing) this.resourceNames.add(inputs.resourceName);
     const failures = checkInputs(this.schema, inputs);
@@ -27,7 +28,7 @@ export class Preview<S> {
 
   /** A plan that cannot be made yet is no failure: the update may bring what it lacks. */
   async show(inputs: Inputs, state?: S): Promise<void> {
-    if (!this.resourceNames.has(inputs.resourceName)) return;
+    if (!caller.getStore()?.isPreview && !this.resourceNames.has(inputs.resourceName)) return;
     if (hasUnknown({ ...inputs, triggers: [] }))
       return say(inputs, "its plan depends on values that are known only during the update");
     try {

@@ -1,8 +1,7 @@
 import * as pulumi from "@pulumi/pulumi";
-import { createHash } from "node:crypto";
 import type { CloneOptions } from "../../engine/spec/clone.js";
 import type { Outcome } from "../../engine/spec/result.js";
-import { asRunName } from "./run-name.js";
+import { defaultCloneName } from "./run-name.js";
 import type { ResourceArgs } from "./arguments.js";
 import { cloneOutputs } from "./outputs.js";
 import { RunResource } from "./run-resource.js";
@@ -49,10 +48,8 @@ export class Clone extends RunResource {
   }
 }
 
-/** Two stacks must not share a clone, and one stack must find its own again after a run that was killed. */
 function defaultName(name: string, parent?: pulumi.Resource): pulumi.Output<string> {
-  return pulumi.output(parent?.urn ?? "").apply((parentUrn) => {
-    const identity = JSON.stringify([pulumi.getProject(), pulumi.getStack(), parentUrn, name]);
-    return `${asRunName(name)}-${createHash("sha256").update(identity).digest("hex").slice(0, 8)}`;
-  });
+  return pulumi
+    .output(parent?.urn ?? "")
+    .apply((parentUrn) => defaultCloneName(pulumi.getProject(), pulumi.getStack(), parentUrn, name));
 }

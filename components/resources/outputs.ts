@@ -1,6 +1,9 @@
 // The properties that each provider adds to its inputs.
 const ofEveryRun = ["phase", "clusterId", "warnings", "errors", "volumes"];
 
+/** Copies of inputs under other names, which Pulumi would not know to be secret. */
+export const secretCopies = ["ranWith", "backupStore"];
+
 export const backupOutputs = [
   ...ofEveryRun,
   "backupName",

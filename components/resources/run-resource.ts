@@ -1,9 +1,10 @@
 import * as pulumi from "@pulumi/pulumi";
 import type { VolumeResult } from "../../engine/spec/result.js";
+import { secretCopies } from "./outputs.js";
 import { type ResourceType, stubProvider } from "./stub.js";
 
 /** These may hold credentials, so they are secret whatever the program passes. */
-const secretInputs = [
+export const secretInputs = [
   "kubeconfig",
   "source",
   "encryption",
@@ -43,8 +44,7 @@ export abstract class RunResource extends pulumi.dynamic.Resource {
         .output(props.store)
         .apply((store: unknown) => (typeof store === "string" ? store : pulumi.secret(store)));
     if (pulumi.runtime.isDryRun()) props.previewing = true;
-    // Copies of inputs under other names, which Pulumi would not know to be secret.
-    const additionalSecretOutputs = ["ranWith", ...kind.outputs.filter((output) => output === "backupStore")];
+    const additionalSecretOutputs = secretCopies.filter((key) => key === "ranWith" || kind.outputs.includes(key));
     super(
       stubProvider(kind.type),
       name,

@@ -14,6 +14,7 @@ export const generatedFiles: Record<string, () => string | Promise<string>> = {
   "surface/engine.txt": () => typesReport(declarations("engine")),
   "surface/cli.txt": () => commandsReport(buildProgram()),
   "surface/provider-stub.txt": stubText,
+  "surface/schema.json": () => readFileSync(join(projectRoot, "dist/components/plugin/schema.json"), "utf8"),
   "docs/reference.md": () => referencePage(declarations("components")),
 };
 
