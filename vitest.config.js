@@ -15,6 +15,15 @@ export default defineConfig({
       { test: { name: "node", include: ["test/node/**/*.test.ts"], ...onNode } },
       // The part of `api` that depends on the version of Kubernetes.
       { test: { name: "objects", include: ["test/api/{backup,clone,kube,restore}/**/*.test.ts"], ...onLab } },
+      // The part of `api` that tests the resources' lifecycle, with the plugin in place of the dynamic providers.
+      {
+        test: {
+          name: "plugin",
+          include: ["test/api/components/{resources,interrupted}.test.ts"],
+          env: { TEST_PROVIDER: "plugin" },
+          ...onLab,
+        },
+      },
       { test: { name: "peers", include: ["test/peers/**/*.test.ts"], ...onLab } },
     ],
   },

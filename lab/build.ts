@@ -91,7 +91,8 @@ function ownPath(name: ProgramName): string {
 
 function cachedPath(name: ProgramName): string {
   const program: Program = programs[name];
-  return cacheEntry(name, pins(program.module) + buildFlags(program).join());
+  const source = program.source ? readFileSync(join(moduleFolder(program.module), program.source), "utf8") : "";
+  return cacheEntry(name, pins(program.module) + buildFlags(program).join() + source);
 }
 
 function build(name: ProgramName, path: string): void {

@@ -1,6 +1,4 @@
-import { execFileSync } from "node:child_process";
-import { join } from "node:path";
-import { cached } from "./cache.js";
+import { ensurePython } from "./python.js";
 import { freePorts, type Workspace } from "./workspace.js";
 
 // The `server` extra would bring the dependencies of every AWS service, where Flask is enough.
@@ -8,12 +6,7 @@ const requirements = ["moto[ec2,iam,sts,kms]==5.2.7", "flask~=3.1", "flask-cors~
 
 /** Installs moto into the lab's cache if it is missing, and returns the Python that has it. */
 export function ensureMoto(): string {
-  const venv = cached("moto", requirements.join(), (draft) => {
-    console.error("lab: installing moto, once: about 1 min");
-    execFileSync("python3", ["-m", "venv", draft]);
-    execFileSync(join(draft, "bin/python"), ["-m", "pip", "install", "--quiet", ...requirements], { stdio: "pipe" });
-  });
-  return join(venv, "bin/python");
+  return ensurePython("moto", requirements);
 }
 
 /** Starts a stand-in for EC2, S3, IAM, STS and KMS on loopback. It accepts any credentials. */

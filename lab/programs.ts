@@ -9,6 +9,8 @@ export interface Program {
   tags?: string;
   /** Compiled without optimisation, which is much quicker, where the program's own speed does not matter. */
   unoptimised?: boolean;
+  /** Its file in the module's folder, where we wrote it ourselves. */
+  source?: string;
 }
 
 function kubernetes(command: string, seconds: number): Program {
@@ -45,6 +47,11 @@ const peers = {
     seconds: 120,
   },
   "ebs-csi-driver": operator("ebs-csi-driver", "github.com/kubernetes-sigs/aws-ebs-csi-driver/cmd", 240),
+  "pulumi-language-yaml": {
+    module: "pulumi-yaml",
+    goPackage: "github.com/pulumi/pulumi-yaml/cmd/pulumi-language-yaml",
+    seconds: 120,
+  },
 };
 
 export const programs = {
@@ -58,6 +65,13 @@ export const programs = {
     goPackage: "github.com/pulumi/pulumi/pkg/v3/cmd/pulumi",
     seconds: 380,
     stamps: { "github.com/pulumi/pulumi/sdk/v3/go/common/version.Version": "v3.277.0" },
+  },
+  // It has the pins of `pulumi`, and so little to compile after that.
+  "pulumi-generate-sdk": {
+    module: "pulumi-sdks",
+    goPackage: "./generate-sdk",
+    seconds: 20,
+    source: "generate-sdk/main.go",
   },
   velero: {
     module: "velero",

@@ -1,16 +1,15 @@
 import { readFileSync } from "node:fs";
-import { createRequire } from "node:module";
-import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { isKnownDead, thisProcess } from "../../../engine/base/process-mark.js";
 import { listBackups, verifyBackup } from "../../../engine/index.js";
 import { openStore } from "../../../engine/store/open.js";
 import { readWhole } from "../../../engine/store/store.js";
-import { createStack, makeProjectFolder } from "../../../lab/pulumi.js";
+import { createStack } from "../../../lab/pulumi.js";
 import { connect, eventually, uniqueName } from "../../support/kube.js";
 import { configMap, secret } from "../../support/objects.js";
 import { proxyCluster, proxyStore } from "../../support/proxy.js";
 import { backUp, newS3Store } from "../../support/runs.js";
+import { newProject } from "../../support/stacks.js";
 import { keysIn } from "../faults/operations.js";
 
 let kube, namespace;
@@ -55,8 +54,7 @@ function interrupter(signal, store, matches) {
 }
 
 async function upTwice(program, between) {
-  const folder = makeProjectFolder();
-  const lifeboat = createRequire(join(folder, "index.js"))("pulumi-lifeboat");
+  const { folder, lifeboat } = newProject();
   const stack = await createStack(async () => void program(lifeboat), "lab", folder);
   await expect(stack.up()).rejects.toThrow();
   // `pulumi` may end before its provider, which holds the backup's lease for as long as it lives.

@@ -1,4 +1,4 @@
-// The lifecycle of the three resources, under the real Pulumi CLI.
+// The lifecycle of the three resources, under the real Pulumi CLI. The `plugin` project runs it against the plugin.
 import { readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -55,7 +55,7 @@ describe.concurrent("under pulumi", () => {
       ...succeeded,
       outputs: { backupName: expect.stringMatching(/^before-upgrade-\d{14}$/), phase: "Completed", itemCount: 4 },
     });
-    expect(first.text).toContain("Before Upgrade: saving objects: 4 of 4");
+    expect(first.text).toMatch(/Before Upgrade.* saving objects: 4 of 4/);
     expect((await stack.up(program())).changes).toEqual({ same: 2 });
 
     const access = {
@@ -222,7 +222,7 @@ describe.concurrent("under pulumi", () => {
     };
     expect(await stack.preview(chained)).toMatchObject({
       ok: true,
-      text: expect.stringContaining("third: its plan depends on values"),
+      text: expect.stringMatching(/third.* its plan depends on values/),
     });
 
     const { ok, text } = await stack.preview(

@@ -1,8 +1,9 @@
 // The package as `npm pack` makes it, outside the checkout, with only the dependencies that it declares.
-import { cpSync, existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { cpSync, existsSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
 import { projectRoot } from "../../../lab/paths.js";
+import { installPacked } from "../../support/packed.js";
 import { run, scratchFolder } from "../../support/runs.js";
 
 const { scripts, ...manifest } = JSON.parse(readFileSync(join(projectRoot, "package.json"), "utf8"));
@@ -10,21 +11,7 @@ const project = scratchFolder();
 const installed = join(project, "node_modules/pulumi-lifeboat");
 const node = (...args) => run("node", args, { cwd: project });
 
-beforeAll(async () => {
-  // Without its scripts, or packing would rebuild the folder that other tests run from.
-  const staging = scratchFolder();
-  for (const path of [...manifest.files, "LICENSE"])
-    cpSync(join(projectRoot, path), join(staging, path), { recursive: true });
-  writeFileSync(join(staging, "package.json"), JSON.stringify(manifest));
-  const tarball = join(staging, (await run("npm", ["pack", "--silent", "--offline"], { cwd: staging })).stdout.trim());
-  mkdirSync(installed, { recursive: true });
-  await run("tar", ["-xzf", tarball, "-C", installed, "--strip-components=1"]);
-  for (const name of [...Object.keys(manifest.dependencies), "@pulumi/pulumi", "@types/node"]) {
-    const link = join(project, "node_modules", name);
-    mkdirSync(dirname(link), { recursive: true });
-    symlinkSync(join(projectRoot, "node_modules", name), link);
-  }
-});
+beforeAll(() => installPacked(project, ["@types/node"]));
 
 // pnpm builds a git dependency with a TMPDIR too long for the socket that the `tsx` command opens there.
 test("the build loads tsx, and does not run it", () => {

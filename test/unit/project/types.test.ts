@@ -12,10 +12,12 @@ const snippets = codeBlocks("ts", "typescript").map(({ name, code }) => ({
   name,
   code: code.includes('from "pulumi-lifeboat') ? code : imports + code,
 }));
-const examples = readdirSync(join(projectRoot, "examples")).map((name) => ({
-  name: `examples/${name}`,
-  code: readFileSync(join(projectRoot, "examples", name, "index.ts"), "utf8"),
-}));
+const examples = readdirSync(join(projectRoot, "examples"))
+  .filter((name) => !["python", "yaml"].includes(name))
+  .map((name) => ({
+    name: `examples/${name}`,
+    code: readFileSync(join(projectRoot, "examples", name, "index.ts"), "utf8"),
+  }));
 
 // Each must compile with what stands left of the bar, and must not with what stands right of it.
 const mistakes = [

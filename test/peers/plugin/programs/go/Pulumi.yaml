@@ -1,0 +1,5 @@
+name: go
+runtime: go
+plugins:
+  providers:
+    - { name: lifeboat, path: ./node_modules/.bin }
