@@ -104,7 +104,11 @@ function explained(make: () => TokenCredential): TokenCredential {
           options?.abortSignal as AbortSignal | undefined,
         );
       } catch (error) {
-        const message = `cannot sign in to Azure: ${messageOf(error).split("\n")[0]}`;
+        // The default chain gives a line for each way that it tried.
+        const reasons = messageOf(error)
+          .split("\n")
+          .map((line) => line.replace(/^\w+Error: |\.( .*|\s*)$/g, ""));
+        const message = `cannot sign in to Azure: ${reasons.filter(Boolean).join("; ")}`;
         const remedy =
           "Give `credentials`, set AZURE_STORAGE_KEY, run `az login`, or give the pod a workload identity.";
         throw new LifeboatError({ code: "store-credentials", message, remedy }, { cause: error });

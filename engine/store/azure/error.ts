@@ -24,7 +24,10 @@ const explanations: Explanation[] = [
     remedy: "Create it, or correct the store's URL.",
   },
   {
-    fits: ({ name, status }) => status === 401 || /^(AuthenticationFailed|InvalidAuthenticationInfo)$/.test(name),
+    fits: ({ name, status, message }) =>
+      status === 401 ||
+      /^(AuthenticationFailed|InvalidAuthenticationInfo)$/.test(name) ||
+      message.includes("failed to authenticate"),
     code: "store-credentials",
     cause: ({ name }) => `it rejects the credentials (${name})`,
     remedy: "Correct or renew them, and check this machine's clock.",

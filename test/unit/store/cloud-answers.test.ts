@@ -160,6 +160,13 @@ describe("Azure", () => {
     await expect(store.check(false)).rejects.toMatchObject(failsWith("store-credentials", /cannot sign in to Azure/));
   });
 
+  test("the default chain says what it tried", async () => {
+    const { store } = await storeAnswering((origin) => ({ url: url(origin) }), signingIn);
+    await expect(store.check(false)).rejects.toMatchObject(
+      failsWith("store-credentials", /failed; EnvironmentCredential is unavailable\. Give/),
+    );
+  });
+
   test("the account's key is fetched from the management API", async () => {
     const answers = [
       json({
