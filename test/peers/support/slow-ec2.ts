@@ -12,7 +12,7 @@ const refusal = (status, code, message) => ({
  * with snapshots that are pending for a while. A test may change `pendingMs` and `throttledUntil`.
  */
 export async function slowEc2(moto) {
-  const madeAt = new Map();
+  const [madeAt, byToken] = [new Map(), new Map()];
   const ec2 = { pendingMs: 3000, throttledUntil: 0, refused: { throttled: 0, unknown: 0 }, actions: [] };
   const isYounger = (id, ms) => Date.now() - (madeAt.get(id) ?? 0) < ms;
   const proxy = await startProxy(moto, async ({ body, forward }) => {
@@ -30,12 +30,16 @@ export async function slowEc2(moto) {
         refusal(400, `Invalid${kind}.NotFound`, `The ${kind.toLowerCase()} '${unknown}' does not exist.`)
       );
     }
-    const answer = await forward();
+    // Moto would make another volume for a request that is repeated.
+    const token = call.get("DryRun") ? undefined : call.get("ClientToken");
+    const answer = byToken.get(token) ?? (await forward());
+    if (token && answer.status === 200) byToken.set(token, answer);
     const made = { CreateVolume: /vol-\w+/, CreateSnapshot: /snap-\w+/, CopySnapshot: /snap-\w+/ }[call.get("Action")];
     const text = String(answer.body);
-    if (made && answer.status === 200) madeAt.set(made.exec(text)[0], Date.now());
+    const id = answer.status === 200 && made?.exec(text)?.[0];
+    if (id && !madeAt.has(id)) madeAt.set(id, Date.now());
     const isPending =
-      /Snapshots?$/.test(call.get("Action")) && text.match(/snap-\w+/g)?.some((id) => isYounger(id, ec2.pendingMs));
+      /Snapshots?$/.test(call.get("Action")) && text.match(/snap-\w+/g)?.some((one) => isYounger(one, ec2.pendingMs));
     return {
       status: answer.status,
       headers: { "content-type": "text/xml" },
