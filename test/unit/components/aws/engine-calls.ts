@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { backupKeys, ownFolder, repositoryFolder, restoreKeys } from "../../../../engine/format/layout.js";
-import { S3Store } from "../../../../engine/store/s3/store.js";
+import { bucketUrl } from "../../../../engine/store/bucket-store.js";
 import { entryTags, tagList } from "../../../../engine/volumes/methods/ebs/tags.js";
 import type { Request } from "./iam.js";
 import { account, region } from "./mocks.js";
@@ -31,7 +31,7 @@ export function callsInSource(): string[] {
   return [...new Set(calls)].sort();
 }
 
-export const ownTags = (place: Place) => tagList({}, entryTags("entry", new S3Store(undefined, place).url));
+export const ownTags = (place: Place) => tagList({}, entryTags("entry", bucketUrl("s3", place)));
 export const volume = (id: string): string => `arn:aws:ec2:${region}:${account}:volume/${id}`;
 export const snapshot = (id: string, home = region): string => `arn:aws:ec2:${home}::snapshot/${id}`;
 
