@@ -244,6 +244,8 @@ export const backupEngineSchema = z
     garbageCollectionFrequency: inputOf(settingsFields.garbageCollectionFrequency),
     maintenanceFrequency: inputOf(settingsFields.maintenanceFrequency),
     pruneOtherClusters: inputOf(settingsFields.pruneOtherClusters),
+    globalBackupVolumePoliciesConfigMap: inputOf(settingsFields.globalBackupVolumePoliciesConfigMap).optional(),
+    defaultResourceModifierConfigMap: inputOf(settingsFields.defaultResourceModifierConfigMap).optional(),
     alerts: alertsSchema,
     transform: transformsSchema<BackupEngineChildren>(childNames),
   })

@@ -1,4 +1,4 @@
-import { asVeleroSpec, extraOptionsOf, veleroBackupOptions } from "../../engine/format/record.js";
+import { asTemplate } from "../../engine/server/api/backup-template.js";
 import { type ScheduleSpec, serverMarks } from "../../engine/server/api/resources.js";
 import { retentionMark } from "../../engine/spec/retention.js";
 import type { SchedulePlan } from "./schedule-args.js";
@@ -8,7 +8,7 @@ export function scheduleSpecOf(plan: SchedulePlan): ScheduleSpec {
   return {
     schedule: plan.timeZone ? `CRON_TZ=${plan.timeZone} ${plan.schedule}` : plan.schedule,
     paused: plan.paused,
-    template: asVeleroSpec({ ...plan, metadata: { labels } }, veleroBackupOptions, false),
+    template: asTemplate({ ...plan, metadata: { labels } }).template,
   };
 }
 
@@ -16,8 +16,9 @@ export function scheduleSpecOf(plan: SchedulePlan): ScheduleSpec {
 export function scheduleAnnotationsOf(plan: SchedulePlan): Record<string, string> {
   const { retention, drill, copyTo } = plan;
   return {
+    ...plan.metadata?.annotations,
     ...plan.annotations,
-    [serverMarks.extraOptions]: JSON.stringify(extraOptionsOf(plan)),
+    [serverMarks.extraOptions]: JSON.stringify(asTemplate(plan).extras),
     ...(retention && { [retentionMark]: JSON.stringify(retention) }),
     ...(drill && { [serverMarks.drill]: JSON.stringify(drill) }),
     ...(copyTo && { [serverMarks.copyTo]: copyTo }),

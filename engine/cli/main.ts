@@ -5,6 +5,7 @@ import { problemOf } from "../base/problem.js";
 import { normalized } from "./arguments.js";
 import { buildProgram } from "./program.js";
 import { exitCodes, failureDocument, printFailure } from "./runner.js";
+import { refuseVeleroOnly } from "./velero-only.js";
 
 // The AWS SDK otherwise tells every user of Node 20 about its own support schedule.
 process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= "true";
@@ -16,6 +17,7 @@ for (const stream of [process.stdout, process.stderr]) stream.on("error", () => 
 const program = buildProgram();
 const args = process.argv.slice(2);
 try {
+  refuseVeleroOnly(program, args);
   await program.parseAsync(normalized(program, args), { from: "user" });
 } catch (error) {
   if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? exitCodes.Completed : exitCodes.Usage;

@@ -24,6 +24,9 @@ import { addPrune } from "./commands/prune.js";
 import { addRestoreCreate } from "./commands/restore-create.js";
 import { addRestoreDescribe } from "./commands/restore-describe.js";
 import { addRestoreGet } from "./commands/restore-get.js";
+import { addScheduleChanges } from "./commands/schedule-change.js";
+import { addScheduleCreate } from "./commands/schedule-create.js";
+import { addScheduleDescribe, addScheduleGet } from "./commands/schedule-get.js";
 import { addServer } from "./commands/server.js";
 import { addExamples, configureHelp } from "./help.js";
 
@@ -61,7 +64,9 @@ export function buildProgram(): Command {
   for (const add of [addRestoreCreate, addRestoreGet, addRestoreDescribe, addLogs]) add(restores);
   const clones = program.command("clone").alias("clones").description("copy namespaces for previews and tests");
   for (const add of [addCloneCreate, addCloneGet, addCloneDescribe, addCloneDelete, addClonePrune]) add(clones);
-  for (const { commands } of [backups, restores, clones]) commands.forEach(acceptCommonFlags);
+  const schedules = program.command("schedule").alias("schedules").description("manage the schedules of a server");
+  for (const add of [addScheduleCreate, addScheduleGet, addScheduleDescribe, addScheduleChanges]) add(schedules);
+  for (const { commands } of [backups, restores, clones, schedules]) commands.forEach(acceptCommonFlags);
   addPrune(program);
   addServer(program);
   addDoctor(program);

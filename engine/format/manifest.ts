@@ -53,6 +53,10 @@ const fileDataSchema = z.object({
   device: z.boolean().optional(),
   /** Read from a CSI snapshot, not from the live volume. */
   fromSnapshot: z.boolean().optional(),
+  /** It is one image of the whole device, even if its claim asks for a file system. Only `velero-block` writes that. */
+  device: z.boolean().optional(),
+  /** Of the file system in that image. */
+  fsType: z.string().optional(),
 });
 
 export const savedVolumeSchema = z.object({

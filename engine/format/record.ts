@@ -84,7 +84,7 @@ export const extraBackupOptions = [
   "concurrency",
 ] as const;
 
-export function extraOptionsOf(options: Pick<BackupSpec, (typeof extraBackupOptions)[number]>): Fields {
+export function extraOptionsOf(options: Partial<BackupSpec>): Fields {
   return Object.fromEntries(extraBackupOptions.map((name) => [name, options[name]]));
 }
 

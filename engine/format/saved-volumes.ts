@@ -81,7 +81,7 @@ function fromTransfer(transfer: KubeObject, repository: string): Found {
   const tool = fromSnapshot
     ? valueAt<string>(transfer, "spec.datamover") || "velero"
     : valueAt<string>(transfer, "spec.uploaderType") || "restic";
-  if (tool !== "kopia" && tool !== "velero")
+  if (!["kopia", "velero", "velero-fs", "velero-block"].includes(tool))
     return { verdict: "unprotected", reason: `${tool} holds its data, which Lifeboat cannot read` };
   if (valueAt<string>(transfer, "status.phase") !== "Completed")
     return { verdict: "unprotected", reason: "Velero failed to copy its files" };
@@ -91,6 +91,10 @@ function fromTransfer(transfer: KubeObject, repository: string): Found {
     snapshotId,
     bytes: valueAt<number>(transfer, "status.progress.totalBytes"),
     fromSnapshot,
+    ...(tool === "velero-block" && {
+      device: true,
+      fsType: valueAt<string>(transfer, "spec.sourceFSType") || undefined,
+    }),
   };
   return { verdict: fromSnapshot ? "csi-snapshot" : "files", reason: "copied by Velero", files };
 }

@@ -8,6 +8,7 @@ import type { Store } from "../store/store.js";
 import { defaultLocationName, storeSpecOf } from "./api/location-spec.js";
 import { awsAccessOf } from "./api/providers/aws.js";
 import { kinds, type LocationObject, type LocationSpec, type SecretKey } from "./api/resources.js";
+import { checkedSpec } from "./api/specs.js";
 import type { Context } from "./context.js";
 
 /** The location of this name, or the default one. */
@@ -30,6 +31,7 @@ export function refuseReadOnly(location: LocationObject): void {
 
 /** Secrets are read each time, so that new credentials need no restart. */
 export async function storeOf(context: Context, { spec = {} }: LocationObject): Promise<StoreSpec> {
+  checkedSpec("locations", spec);
   const caCertRef = spec.objectStorage?.caCertRef;
   return {
     ...storeSpecOf(spec, await credentialsFileOf(context, spec)),
@@ -80,6 +82,7 @@ async function ebsOptionsOf(context: Context, name?: string): Promise<Fields> {
   const locations = await context.objects.list<LocationObject>(kinds.snapshotLocations);
   const ofAws = locations.filter(({ spec }) => /^(velero\.io\/)?aws$/.test(spec?.provider ?? ""));
   const { spec } = ofAws.find(({ metadata }) => metadata.name === name) ?? ofAws[0] ?? {};
+  checkedSpec("snapshotLocations", spec);
   return spec
     ? {
         region: spec.config?.region,

@@ -1,65 +1,78 @@
 // Turns the spec and annotations of a Backup or Restore into the engine's options.
 import * as z from "zod";
-import { stringifyJson } from "../base/json.js";
 import type { Fields, KubeObject } from "../base/object.js";
 import { OptionsError } from "../base/problem.js";
 import { formatComplaint, validate } from "../base/validation.js";
 import { orDocument } from "../base/yaml-document.js";
 import { marks } from "../format/marks.js";
-import { extraBackupOptions, veleroBackupOptions } from "../format/record.js";
-import { extraRestoreOptions, veleroRestoreOptions } from "../format/restore-record.js";
+import { extraBackupOptions } from "../format/record.js";
+import { extraRestoreOptions } from "../format/restore-record.js";
 import { readConfigText } from "../kube/config-text.js";
 import { serverMarks, type VeleroObject } from "./api/resources.js";
+import { newerBackupFields } from "./api/backup-template.js";
+import { checkedSpec } from "./api/specs.js";
 import type { Context } from "./context.js";
 
 /** Which of the engine's options an object may set. Never the store, a key, a kubeconfig or a plugin. */
 export interface OptionNames {
-  inSpec: readonly string[];
+  kind: "backups" | "restores";
   inAnnotation: readonly string[];
-  /** In the spec it names a ConfigMap; the engine takes that one's text. */
-  inConfigMap: string;
+  /** In the spec they name a ConfigMap; the engine takes that one's text. */
+  inConfigMap: string[];
 }
 
 export const backupOptionNames: OptionNames = {
-  inSpec: veleroBackupOptions,
-  inAnnotation: extraBackupOptions,
-  inConfigMap: "resourcePolicy",
+  kind: "backups",
+  inAnnotation: [...extraBackupOptions, ...newerBackupFields],
+  inConfigMap: ["resourcePolicy"],
 };
 
 export const restoreOptionNames: OptionNames = {
-  inSpec: veleroRestoreOptions,
-  inAnnotation: extraRestoreOptions,
-  inConfigMap: "resourceModifier",
+  kind: "restores",
+  // The CRDs of Velero 1.18 would drop the later ones from a spec, in whole or in part.
+  inAnnotation: [...extraRestoreOptions, "skipDefaultResourceModifier", "uploaderConfig"],
+  inConfigMap: ["resourceModifier", "resourcePolicy"],
 };
 
-/** The values are not yet checked: the engine does that. */
+/** Without the ConfigMaps. The engine checks how the values go together, and those of the annotation. */
 export function statedOptions(object: VeleroObject<object, object>, names: OptionNames): Fields {
-  const spec = withoutZeroValues(object.spec ?? {});
-  const extras = z.strictObject(Object.fromEntries(names.inAnnotation.map((name) => [name, z.unknown().optional()])));
+  const { defaultVolumesToRestic, ...spec } = checkedSpec(names.kind, object.spec);
+  const schema = z.strictObject(Object.fromEntries(names.inAnnotation.map((name) => [name, z.unknown().optional()])));
+  const extras = readAnnotation(object, serverMarks.extraOptions, schema);
+  const twice = names.inConfigMap.find((name) => spec[name] && extras?.[name]);
+  if (twice) throw new OptionsError(`spec.${twice}: is also in the annotation ${serverMarks.extraOptions}; give one`);
   return {
-    ...Object.fromEntries(Object.entries(spec).filter(([name]) => names.inSpec.includes(name))),
-    ...readAnnotation(object, serverMarks.extraOptions, extras),
+    ...(defaultVolumesToRestic === true && { defaultVolumesToFsBackup: true }),
+    ...Object.fromEntries(Object.entries(spec).filter(([name]) => !names.inConfigMap.includes(name))),
+    ...extras,
   };
 }
 
-/** Adds to `statedOptions` the ConfigMap that the spec names, and the marks that the stored record gets. */
+/** The text of a ConfigMap in the server's namespace, which `option` names. */
+export async function configMapText({ cluster, settings }: Context, option: string, name: string): Promise<string> {
+  const text = await readConfigText(cluster, settings.namespace, name);
+  if (text === undefined) throw new OptionsError(`${option}: there is no ConfigMap named ${name}`);
+  return text;
+}
+
+/** Adds to `statedOptions` the ConfigMaps that the spec names, and the marks that the stored record gets. */
 export async function requestedOptions(
   context: Context,
   object: VeleroObject<object, object>,
   names: OptionNames,
 ): Promise<Fields> {
   const { name, uid, labels, annotations = {} } = object.metadata;
-  const configMap = (object.spec?.[names.inConfigMap] as { name?: string } | undefined)?.name;
-  const text = configMap && (await readConfigText(context.cluster, context.settings.namespace, configMap));
-  if (configMap && text === undefined)
-    throw new OptionsError(`${names.inConfigMap}: there is no ConfigMap named ${configMap}`);
+  const options = statedOptions(object, names);
+  for (const option of names.inConfigMap) {
+    const configMap = (object.spec?.[option] as { name: string } | null | undefined)?.name;
+    if (configMap) options[option] = await configMapText(context, option, configMap);
+  }
   // A record is never encrypted, and these two repeat hook commands and patches.
   const recorded = Object.entries(annotations).filter(
     ([key]) => key !== marks.lastApplied && key !== serverMarks.extraOptions,
   );
   return {
-    ...statedOptions(object, names),
-    ...(configMap && { [names.inConfigMap]: text }),
+    ...options,
     name,
     labels,
     annotations: { ...Object.fromEntries(recorded), [serverMarks.request]: uid },
@@ -75,16 +88,4 @@ export function readAnnotation<S extends z.ZodType>(
   const result = validate(orDocument(schema).optional(), object.metadata.annotations?.[key]);
   if (!result.complaints) return result.value;
   throw new OptionsError(`the annotation ${key}: ${result.complaints.map(formatComplaint).join("; ")}`);
-}
-
-const optionalTexts =
-  /^(backupName|scheduleName|storageLocation|existingResourcePolicy|volumeGroupSnapshotLabelKey|container|onError)$/;
-
-/** Go clients send `null`, `""` or `0s` for what was left unset. */
-function withoutZeroValues(spec: object): Fields {
-  const isUnset = (key: string, value: unknown): boolean =>
-    value === null ||
-    (value === "" && optionalTexts.test(key)) ||
-    (typeof value === "string" && /^(ttl|timeout|[a-zA-Z]+Timeout)$/.test(key) && /^(0s?)?$/.test(value));
-  return JSON.parse(stringifyJson(spec), (key, value: unknown) => (isUnset(key, value) ? undefined : value)) as Fields;
 }

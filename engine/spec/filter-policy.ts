@@ -12,7 +12,8 @@ function withScalarsAsText(value: unknown): unknown {
   if (Array.isArray(value)) return value.map(withScalarsAsText);
   if (isFields(value))
     return Object.fromEntries(Object.entries(value).map(([key, inner]) => [key, withScalarsAsText(inner)]));
-  return typeof value === "number" || typeof value === "boolean" ? String(value) : value;
+  // Not fractions: 1.10 has lost its last digit by now.
+  return Number.isInteger(value) || typeof value === "boolean" ? String(value) : value;
 }
 
 const policySelectorSchema = z.preprocess((given: LabelSelector | string) => withScalarsAsText(given), selectorSchema);

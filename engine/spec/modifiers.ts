@@ -83,6 +83,11 @@ const ruleSchema = z
     mergePatches: z.array(patchDataSchema).optional(),
     /** Strategic merge patches, for built-in kinds. */
     strategicPatches: z.array(patchDataSchema).optional(),
+    /**
+     * Do not warn if it matches no object.
+     * @default false
+     */
+    optional: z.boolean().optional(),
   })
   .refine(
     (rule) => [rule.patches, rule.mergePatches, rule.strategicPatches].filter((list) => list?.length).length === 1,

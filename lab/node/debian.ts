@@ -8,6 +8,7 @@ const programOf = {
   runc: "runc",
   "containernetworking-plugins": "/usr/lib/cni/bridge",
   "busybox-static": "busybox",
+  e2fsprogs: "mkfs.ext4",
   iproute2: "ip",
   iptables: "iptables",
   sqlite3: "sqlite3",

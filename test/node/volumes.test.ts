@@ -16,6 +16,7 @@ import "./volumes/postgres.js";
 import "./volumes/fills.js";
 import "./volumes/consistency.js";
 import "./volumes/groups-and-devices.js";
+import "./volumes/velero-movers.js";
 import "./volumes/verdicts.js";
 import "./volumes/hooks.js";
 import "./volumes/velero.js";

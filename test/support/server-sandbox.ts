@@ -112,3 +112,8 @@ export async function installCrds(kube, crds: KubeObject[]): Promise<void> {
     else await kube.create(undefined, crd);
   }
 }
+
+export async function veleroCrds(): Promise<KubeObject[]> {
+  const { stdout } = await run("velero", ["install", "--crds-only", "--dry-run", "-o", "json"]);
+  return (JSON.parse(stdout) as { items: KubeObject[] }).items;
+}

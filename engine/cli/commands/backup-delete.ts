@@ -1,10 +1,8 @@
 import type { Command } from "commander";
-
 import type { RunControl } from "../../base/journal.js";
-
-import { listSome, OptionsError } from "../../base/problem.js";
+import { listSome } from "../../base/problem.js";
 import type { DeleteOptions } from "../../spec/catalog.js";
-import { confirm } from "../confirm.js";
+import { checkChoice, confirmDeletion } from "../choice.js";
 import { clusterFlags } from "../flags/cluster.js";
 import { addFlags, optionsOf } from "../flags/flag.js";
 import { readingKeyFlags } from "../flags/keys.js";
@@ -37,8 +35,7 @@ export function addBackupDelete(backups: Command): void {
     runCommand(command, given[0], async (control) => {
       const options = await optionsOf<DeleteOptions>(command);
       const names = await chosen(given, flags, options, control);
-      if (names.length > 0 && !flags.confirm)
-        await confirm(`Delete ${listSome(names)} for good?`, "nothing was deleted", control.signal);
+      if (names.length > 0 && !flags.confirm) await confirmDeletion(names, control.signal);
       const { deleteBackup } = await import("../../catalog/delete.js");
       const warnings = [];
       for (const name of names) warnings.push(...(await deleteBackup({ ...options, name }, control)).warnings);
@@ -54,8 +51,7 @@ async function chosen(
   { store }: DeleteOptions,
   control: RunControl,
 ): Promise<string[]> {
-  if ([names.length > 0, all, selector].filter(Boolean).length !== 1)
-    throw new OptionsError("give either names, --selector or --all");
+  checkChoice(names, { all, selector });
   if (names.length > 0) return names;
   const matches = await labelMatcher(selector);
   const { listBackups } = await import("../../catalog/backups.js");

@@ -3,6 +3,7 @@ import type { BackupSummary } from "../../catalog/backups.js";
 import type { BackupQuery } from "../../spec/catalog.js";
 import { addFlags, optionsOf } from "../flags/flag.js";
 import { trustedSignerFlag } from "../flags/keys.js";
+import { labelColumnFlags, labelColumns } from "../flags/label-columns.js";
 import { outputFlag } from "../flags/output.js";
 import { labelMatcher } from "../flags/selector.js";
 import { storeReadingFlags } from "../flags/store.js";
@@ -19,6 +20,7 @@ export function addBackupGet(backups: Command): void {
     .description("list the backups in a store");
   addFlags(command, "Options", [
     { usage: "-l, --selector <selector>", help: "only backups with these labels" },
+    ...labelColumnFlags,
     {
       usage: "--deleted[=false]",
       option: "deleted",
@@ -49,14 +51,14 @@ export function addBackupGet(backups: Command): void {
         document: one || { name: "", phase: "Completed", items },
         text:
           items.length > 0
-            ? backupTable(items, query.deleted)
+            ? backupTable(items, labelColumns(command), query.deleted)
             : `There are no ${query.deleted ? "deleted " : ""}backups.`,
       };
     }),
   );
 }
 
-function backupTable(backups: BackupSummary[], deleted = false): string {
+function backupTable(backups: BackupSummary[], more: ReturnType<typeof labelColumns>, deleted = false): string {
   const fromNow = (time?: string): number => Date.parse(time ?? "") - Date.now();
   const expiry = ({ expiresAt, retention }: BackupSummary): string => {
     if (fromNow(expiresAt) > 0) return span(fromNow(expiresAt));
@@ -69,6 +71,10 @@ function backupTable(backups: BackupSummary[], deleted = false): string {
     String(backup.warningCount),
     backup.startedAt ? span(fromNow(backup.startedAt)) : "-",
     deleted ? (backup.asOf ?? "") : expiry(backup),
+    ...more.cellsOf(backup.labels),
   ]);
-  return columns([["NAME", "STATUS", "ERRORS", "WARNINGS", "AGE", deleted ? "AS OF" : "EXPIRES"], ...rows]);
+  return columns([
+    ["NAME", "STATUS", "ERRORS", "WARNINGS", "AGE", deleted ? "AS OF" : "EXPIRES", ...more.headings],
+    ...rows,
+  ]);
 }

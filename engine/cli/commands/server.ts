@@ -74,6 +74,18 @@ export function addServer(program: Command): void {
   ]);
   addFlags(command, "Encryption", [...recipientFlags, ...readingKeyFlags]);
   addFlags(command, "Signing", [signingKeyFlag, trustedSignerFlag]);
+  addFlags(command, "For every run", [
+    {
+      usage: "--global-backup-volume-policies-configmap <name>",
+      option: "globalBackupVolumePoliciesConfigMap",
+      help: "volume policies that follow each backup's own",
+    },
+    {
+      usage: "--default-resource-modifier-configmap <name>",
+      option: "defaultResourceModifierConfigMap",
+      help: "modifiers for restores that have none",
+    },
+  ]);
   addFlags(command, "Upkeep", periodFlags);
   addExamples(
     command,

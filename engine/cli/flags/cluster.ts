@@ -12,3 +12,14 @@ export const clusterFlags: Flag[] = [
   { usage: "--timeout <duration>", option: "timeout", help: "limit for the whole run (default: 4h)" },
   { usage: "--concurrency <n>", option: "concurrency", parse: integer, help: "most requests in flight (default: 32)" },
 ];
+
+/** For commands that talk to a server through its objects. */
+export const serverFlags: Flag[] = [
+  {
+    usage: "-n, --namespace <name>",
+    option: "engineNamespace",
+    env: "VELERO_NAMESPACE",
+    help: "the server's namespace (default: lifeboat)",
+  },
+  ...connectionFlags,
+];

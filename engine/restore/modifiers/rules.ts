@@ -30,7 +30,7 @@ export class Modifiers {
 
   /** The numbers of the rules that no object has matched. */
   get unused(): number[] {
-    return this.rules.filter(({ used }) => !used).map(({ number }) => number);
+    return this.rules.filter(({ rule, used }) => !used && !rule.optional).map(({ number }) => number);
   }
 
   /** Returns `original` itself if no rule matches, and never changes it: each rule's conditions see it unpatched. */

@@ -53,6 +53,8 @@ export const serverMarks = {
   unprotected: "pulumi-lifeboat/unprotected-volumes",
   /** On a Backup: the size of its archive. */
   archiveBytes: "pulumi-lifeboat/archive-bytes",
+  /** On a Restore: why it ran without the server's default modifier. */
+  modifierFailure: "pulumi-lifeboat/default-modifier-failure",
   /** Velero's label for the location of a backup. */
   location: "velero.io/storage-location",
 } as const;
@@ -93,7 +95,7 @@ export interface LocationSpec {
 export interface BackupSpecFields {
   storageLocation?: string;
   ttl?: string;
-  metadata?: { labels?: Record<string, string> };
+  metadata?: { labels?: Record<string, string>; annotations?: Record<string, string> };
 }
 
 export interface ScheduleSpec {

@@ -64,6 +64,16 @@ export const settingsFields = {
    * @default false
    */
   pruneOtherClusters: z.boolean().default(false),
+  /**
+   * A ConfigMap in the server's namespace with a resource policy. Its `volumePolicies` follow each backup's own.
+   * @default none
+   */
+  globalBackupVolumePoliciesConfigMap: z.string().min(1).optional(),
+  /**
+   * A ConfigMap in the server's namespace with resource modifiers, for each restore that has none of its own.
+   * @default none
+   */
+  defaultResourceModifierConfigMap: z.string().min(1).optional(),
 };
 
 export const serverSchema = z

@@ -13,6 +13,7 @@ import { type BackupObject, kinds, serverMarks } from "../api/resources.js";
 import { scheduleOf, showCopiedVolumes, storedMarksOf } from "../backup-objects.js";
 import { confined } from "../confinement.js";
 import type { Context } from "../context.js";
+import { withGlobalVolumePolicies } from "../default-rules.js";
 import { findLocation, glanceAt, refuseReadOnly, runOptionsOf, useLocation } from "../locations.js";
 import { type Changes, subjectOf } from "../objects.js";
 import { backupOptionNames, readAnnotation, requestedOptions } from "../requested-options.js";
@@ -48,9 +49,10 @@ async function prepare(context: Context, object: BackupObject): ReturnType<Runne
   if (trustedSigners && !signingKey)
     throw new OptionsError("this server has trustedSigners and no signingKey, so it would not trust its own backup");
   const [snapshotLocation] = (object.spec?.volumeSnapshotLocations ?? []) as string[];
+  const requested = await withGlobalVolumePolicies(context, await requestedOptions(context, object, backupOptionNames));
   const options = {
     ttl: defaultTtlOf(context, object),
-    ...confined(await requestedOptions(context, object, backupOptionNames), context.settings),
+    ...confined(requested, context.settings),
     ...(await runOptionsOf(context, location, snapshotLocation)),
     storageLocation: location.metadata.name,
     signingKey,

@@ -1,7 +1,8 @@
 import { kubeTime } from "../../base/kube-time.js";
-import { own } from "../../base/object.js";
-import { OptionsError } from "../../base/problem.js";
+import { type Fields, own } from "../../base/object.js";
+import { formatProblem, OptionsError } from "../../base/problem.js";
 import { backupKeys, restoreKeys } from "../../format/layout.js";
+import { unless } from "../../kube/api-error.js";
 import { openStore } from "../../store/open.js";
 import {
   type BackupObject,
@@ -44,13 +45,17 @@ export function downloadController(context: Context): Controller {
     forEachObject(context, (await objects.list<DownloadRequest>(kinds.downloads)).reverse(), async (request) => {
       const expiration = new Date(Date.parse(request.metadata.creationTimestamp ?? "") + urlLifetimeSeconds * 1000);
       if (expiration.getTime() < Date.now()) return objects.delete(kinds.downloads, request);
-      if (phaseOf(request) === "Processed") return;
-      const status = {
-        phase: "Processed",
-        downloadURL: await urlFor(context, request),
-        expiration: kubeTime(expiration),
-      };
-      await objects.patch(kinds.downloads, request, { status });
+      if (["Processed", "Failed"].includes(phaseOf(request))) return;
+      const answer = (status: Fields): Promise<unknown> =>
+        objects.patch(kinds.downloads, request, { status: { ...status, expiration: kubeTime(expiration) } });
+      try {
+        await answer({ phase: "Processed", downloadURL: await urlFor(context, request) });
+      } catch (error) {
+        // The CRDs of Velero before 1.19 refuse this phase.
+        if (error instanceof OptionsError)
+          await unless([422], answer({ phase: "Failed", message: formatProblem(error.problem) }));
+        throw error;
+      }
     });
   return { name: "downloads", watches: [kinds.downloads], reconcile };
 }

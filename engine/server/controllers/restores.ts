@@ -23,6 +23,7 @@ import {
 } from "../api/resources.js";
 import { scheduleOf } from "../backup-objects.js";
 import { type Context, controlFor } from "../context.js";
+import { withDefaultModifier } from "../default-rules.js";
 import { findLocation, glanceAt, isReadOnly, refuseReadOnly, runOptionsOf, useLocation } from "../locations.js";
 import { type Changes, subjectOf } from "../objects.js";
 import { requestedOptions, restoreOptionNames } from "../requested-options.js";
@@ -73,7 +74,7 @@ async function prepare(context: Context, object: RestoreObject): ReturnType<Runn
   await refuseUnusableSource(context, object);
   const location = await locationOfRestore(context, object);
   const options = {
-    ...(await requestedOptions(context, object, restoreOptionNames)),
+    ...(await withDefaultModifier(context, object, await requestedOptions(context, object, restoreOptionNames))),
     ...(await runOptionsOf(context, location)),
     trustedSigners: context.settings.trustedSigners,
     signingKey: context.settings.signingKey,
@@ -92,7 +93,10 @@ async function prepare(context: Context, object: RestoreObject): ReturnType<Runn
     return (await storedOutcome(context, object, location).catch(() => undefined)) ?? unrecordedOutcome(result);
   };
   return {
-    changes: { spec: { backupName: backup.name, scheduleName: choice.scheduleName ?? backup.scheduleLabel } },
+    changes: {
+      metadata: { annotations: { [serverMarks.modifierFailure]: choice.annotations?.[serverMarks.modifierFailure] } },
+      spec: { backupName: backup.name, scheduleName: choice.scheduleName ?? backup.scheduleLabel },
+    },
     run,
   };
 }

@@ -18,6 +18,7 @@ import {
   type ScheduleObject,
   serverMarks,
 } from "../api/resources.js";
+import { checkedSpec } from "../api/specs.js";
 import { confined } from "../confinement.js";
 import type { Context } from "../context.js";
 import { backupsOfCluster, backupsOfSchedule } from "../history.js";
@@ -42,7 +43,7 @@ export function scheduleController(context: Context): Controller {
 
 /** Returns the time at which it is next due, if it is waiting for that. Any change to it leads to another call. */
 async function advance(context: Context, schedule: ScheduleObject): Promise<Date | undefined> {
-  const validationErrors = complaintsAbout(context, schedule);
+  const validationErrors = complaintsAbout(context.settings, schedule);
   const phase = validationErrors ? "FailedValidation" : "Enabled";
   const update = async (changes: { spec?: Fields; status: Fields }): Promise<undefined> =>
     void (await context.objects.patch(kinds.schedules, schedule, changes));
@@ -94,20 +95,24 @@ export function dueTime(schedule: ScheduleObject): Date {
   return timetableOf(schedule).next(new Date(Math.max(...times)));
 }
 
-function complaintsAbout({ settings }: Context, schedule: ScheduleObject): string[] | undefined {
+function complaintsAbout(settings: Context["settings"], schedule: ScheduleObject): string[] | undefined {
   try {
-    if (!schedule.spec?.schedule) throw new OptionsError("spec.schedule: is required");
-    parseOptions(cronSchema, schedule.spec.schedule);
-    if (readAnnotation(schedule, serverMarks.drill, drillSchema) && settings.namespaces)
-      throw new OptionsError("a drill makes namespaces, which a server that is confined to some may not");
-    retentionOf(schedule);
-    const options = statedOptions({ ...schedule, spec: schedule.spec.template }, backupOptionNames);
-    // The name and the store are settled for each backup. Any will do to check the rest.
-    parseOptions(backupSchema, { ...confined(options, settings), name: "backup", store: "s3://bucket" });
+    checkSchedule(schedule, settings);
     return undefined;
   } catch (error) {
     return [formatProblem(problemOf(error, "invalid-options"))];
   }
+}
+
+/** Throws unless the schedule can make backups. */
+export function checkSchedule(schedule: ScheduleObject, settings: Pick<Context["settings"], "namespaces">): void {
+  if (!checkedSpec("schedules", schedule.spec).schedule) throw new OptionsError("spec.schedule: is required");
+  parseOptions(cronSchema, schedule.spec?.schedule);
+  if (readAnnotation(schedule, serverMarks.drill, drillSchema) && settings.namespaces)
+    throw new OptionsError("a drill makes namespaces, which a server that is confined to some may not");
+  const options = statedOptions({ ...schedule, ...backupOf(schedule, new Date()) }, backupOptionNames);
+  // The name and the store are settled for each backup. Any will do to check the rest.
+  parseOptions(backupSchema, { ...confined(options, settings), name: "backup", store: "s3://bucket" });
 }
 
 function retentionOf(schedule: ScheduleObject): Retention | undefined {
@@ -124,6 +129,11 @@ export function backupOf(schedule: ScheduleObject, now: Date): { metadata: Objec
   const inherited = (all: Record<string, string> = {}): Record<string, string> =>
     Object.fromEntries(Object.entries(all).filter(([key]) => !ofTheScheduleItself.test(key)));
   const retention = retentionOf(schedule);
+  // As in Velero, a template's annotations take the place of the Schedule's. Ours are options, and stay.
+  const ofTemplate = spec?.template?.metadata?.annotations;
+  const annotations = Object.entries(inherited(metadata.annotations)).filter(
+    ([key]) => !ofTemplate || key.startsWith("pulumi-lifeboat/"),
+  );
   return {
     metadata: {
       name: timestamped(metadata.name, now),
@@ -133,7 +143,8 @@ export function backupOf(schedule: ScheduleObject, now: Date): { metadata: Objec
         [marks.scheduleName]: labelValue(metadata.name),
       },
       annotations: {
-        ...inherited(metadata.annotations),
+        ...Object.fromEntries(annotations),
+        ...ofTemplate,
         ...(retention && { [retentionMark]: JSON.stringify(retention) }),
       },
       ...(spec?.useOwnerReferencesInBackup && ownedBy(schedule)),

@@ -72,6 +72,10 @@ export function claimAddress({ claim }: FillRequest): { namespace: string; name:
   return { namespace: claim.metadata.namespace ?? "", name: claim.metadata.name };
 }
 
+export function isFilledAsDevice({ claim, saved }: FillRequest): boolean {
+  return claim.spec.volumeMode === "Block" || saved.files?.device === true;
+}
+
 /** A claim's volume, kept for a temporary claim until it has its data. */
 export interface Stage {
   request: FillRequest;

@@ -17,7 +17,16 @@ import { methodHolding } from "../methods/index.js";
 import { provision } from "../provision.js";
 import { volumeFailure } from "../run.js";
 import { expectStagingClaim } from "../staging.js";
-import { claimAddress, type Filled, type FillRequest, type FillRun, type Stage, volumeToOverwrite } from "./request.js";
+import { inClaimsMode } from "./device-image.js";
+import {
+  claimAddress,
+  type Filled,
+  type FillRequest,
+  type FillRun,
+  isFilledAsDevice,
+  type Stage,
+  volumeToOverwrite,
+} from "./request.js";
 import { sizeFor } from "./target.js";
 
 /** Takes a hand-made volume for the time of its fill. Both of these add what they make to `made`, for the caller to settle. */
@@ -91,7 +100,7 @@ export async function stageNew(
     // A volume that is read-only for its application must still take the files. It is mounted by its first mode.
     accessModes:
       filler?.write && accessModes[0] === "ReadOnlyMany" ? unique(["ReadWriteOnce", ...accessModes]) : accessModes,
-    volumeMode,
+    volumeMode: isFilledAsDevice(request) ? "Block" : volumeMode,
     volumeAttributesClassName,
     storageClassName,
     dataSource: source?.dataSource,
@@ -104,7 +113,9 @@ export async function stageNew(
 }
 
 /** Takes the volume from its temporary claim and keeps it for the real one, in one write. */
-export async function handOver(run: FillRun, { request, staging, volume }: Stage): Promise<Filled> {
+export async function handOver(run: FillRun, stage: Stage): Promise<Filled> {
+  const { request, staging } = stage;
+  const volume = await inClaimsMode(run, stage);
   const { name } = volume.metadata;
   const { savedVolume } = request;
   const binding = { volumeName: name, storageClassName: volume.spec.storageClassName ?? "" };

@@ -1,7 +1,7 @@
 import { parseQuantity } from "../../base/quantity.js";
 import type { StorageClass, Volume } from "../../kube/builtin-kinds.js";
 import { volumeFailure } from "../run.js";
-import { type FillRequest, volumeToOverwrite } from "./request.js";
+import { type FillRequest, isFilledAsDevice, volumeToOverwrite } from "./request.js";
 
 /** Where a claim's data goes: into a new volume of a class, or back into its hand-made one. */
 export type FillTarget = { storageClass: StorageClass; substituted: boolean } | { staticVolume: Volume };
@@ -52,14 +52,14 @@ export function floats({ spec }: Volume): boolean {
 }
 
 /** What the claim asks for, or more if the data needs it. `sparse`: holes stay holes. */
-export function sizeFor({ claim, saved, savedVolume }: FillRequest, sparse: boolean): string {
+export function sizeFor(request: FillRequest, sparse: boolean): string {
+  const { claim, saved, savedVolume } = request;
   const asked = claim.spec.resources?.requests?.storage ?? "0";
   const capacity = parseQuantity(savedVolume?.spec.capacity?.storage ?? "") ?? 0;
   const { bytes = 0, diskBytes } = saved.files ?? {};
-  const needed =
-    claim.spec.volumeMode === "Block"
-      ? bytes
-      : roomFor(bytes, sparse ? diskBytes : Math.max(bytes, diskBytes ?? 0), capacity);
+  const needed = isFilledAsDevice(request)
+    ? bytes || capacity
+    : roomFor(bytes, sparse ? diskBytes : Math.max(bytes, diskBytes ?? 0), capacity);
   const size = Math.max(saved.csi?.bytes ?? 0, needed);
   return size > (parseQuantity(asked) ?? 0) ? `${Math.ceil(size / 2 ** 20)}Mi` : asked;
 }

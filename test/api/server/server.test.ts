@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { generateIdentity, identityToRecipient } from "age-encryption";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { valueAt } from "../../../engine/base/field-path.js";
-import type { Fields, KubeObject } from "../../../engine/base/object.js";
+import type { Fields } from "../../../engine/base/object.js";
 import { backupKeys } from "../../../engine/format/layout.js";
 import { describeBackup, deleteBackup, listRestores } from "../../../engine/index.js";
 import { customResourceDefinitions } from "../../../engine/server/api/crds.js";
@@ -16,17 +16,12 @@ import { encodeLedger, ledgerLabel } from "../../../engine/volumes/cleanup/ledge
 import { connect, eventually } from "../../support/kube.js";
 import { boundClaim, configMap, secret } from "../../support/objects.js";
 import { kubeRefusal, proxyCluster } from "../../support/proxy.js";
-import { backUp, lifeboat, run, scratchFolder } from "../../support/runs.js";
-import { installCrds, ServerSandbox, soon } from "../../support/server-sandbox.js";
+import { backUp, lifeboat, scratchFolder } from "../../support/runs.js";
+import { installCrds, ServerSandbox, soon, veleroCrds } from "../../support/server-sandbox.js";
 import { untar } from "../../support/tarball.js";
 
 const kube = await connect();
 afterAll(() => kube.close());
-
-async function veleroCrds(): Promise<KubeObject[]> {
-  const { stdout } = await run("velero", ["install", "--crds-only", "--dry-run", "-o", "json"]);
-  return (JSON.parse(stdout) as { items: KubeObject[] }).items;
-}
 
 async function servesTheStockCommand(): Promise<void> {
   const sandbox = new ServerSandbox(kube);

@@ -15,8 +15,8 @@ import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { DirectoryStore } from "../../../engine/store/directory.js";
 import { runLocalKopia } from "../../../engine/volumes/kopia/local-kopia.js";
-import { factsIn } from "../../../engine/volumes/kopia/output.js";
-import { createScript } from "../../../engine/volumes/kopia/script.js";
+import { factsIn, resultsIn } from "../../../engine/volumes/kopia/output.js";
+import { createScript, kopia, script } from "../../../engine/volumes/kopia/script.js";
 import {
   downloadReportIn,
   downloadScript,
@@ -64,6 +64,26 @@ const meanwhile = (script) =>
 
 beforeAll(() => run(createScript(repository)));
 afterAll(() => rmSync(root, { recursive: true }));
+
+describe("a device's image", () => {
+  const image = randomBytes(3 << 20);
+  async function written(name, length) {
+    writeFileSync(join(folder(name), "image"), image);
+    const tag = length && `--tags=bdev-source-size:${length}`;
+    const create = kopia("snapshot", "create", join(root, name), "--json", tag);
+    const [{ id }] = resultsIn(await run(script(repository, "write", `watched ${create}`, "result")));
+    await run(download({ snapshotId: id }, join(root, `${name}-device`), "device"));
+    return readFileSync(join(root, `${name}-device`));
+  }
+
+  test("is written whole, or up to the length that Velero's block mover has noted", async () => {
+    expect((await written("untagged")).equals(image)).toBe(true);
+    expect((await written("padded", 2_000_384)).equals(image.subarray(0, 2_000_384))).toBe(true);
+  });
+
+  test("is refused if it is shorter than that", () =>
+    expect(written("short", image.length + 512)).rejects.toThrow("shorter than the device"));
+});
 
 describe("a download", () => {
   const random = randomBytes(96 << 20);

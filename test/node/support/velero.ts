@@ -30,7 +30,23 @@ export async function addLocation(kube, namespace, store) {
 export async function veleroBackup(kube, name, options = {}) {
   const spec = { includedNamespaces: [name], storageLocation: "default", ...options };
   await kube.create("velero", { apiVersion: "velero.io/v1", kind: "Backup", metadata: { name }, spec });
-  const phase = async () => (await kube.get("backups.velero.io", "velero", name)).status?.phase;
+  await expectToComplete(kube, "backups.velero.io", name);
+}
+
+/** Has it restore a backup's namespace under a new name, which it returns. */
+export async function veleroRestore(sandbox, backupName, namespace) {
+  const [{ kube }, name] = [sandbox, sandbox.newName()];
+  await until(() => kube.get("backups.velero.io", "velero", backupName));
+  const spec = { backupName, namespaceMapping: { [namespace]: name } };
+  await kube.create("velero", { apiVersion: "velero.io/v1", kind: "Restore", metadata: { name }, spec });
+  await expectToComplete(kube, "restores.velero.io", name);
+  // Its finalizer would outlive the server, and hold Velero's namespace for ever.
+  await kube.delete("restores.velero.io", "velero", name);
+  return name;
+}
+
+async function expectToComplete(kube, resource, name) {
+  const phase = async () => (await kube.get(resource, "velero", name)).status?.phase;
   expect(await until(async () => /^(Completed|PartiallyFailed|Failed.*)$/.exec(await phase())?.[0], name)).toBe(
     "Completed",
   );

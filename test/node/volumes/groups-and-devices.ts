@@ -1,11 +1,11 @@
 import { beforeAll, describe, expect } from "vitest";
 import { deleteBackup } from "../../../engine/index.js";
 import { createObjects, kubectl } from "../../../lab/kubectl.js";
-import { claim, image, pod } from "../../support/objects.js";
+import { claim } from "../../support/objects.js";
 import { codesOf } from "../../support/runs.js";
-import { app, filesAtFirstStart, idle, onClaim, podWhen, shell, writeFiles } from "../support/apps.js";
+import { app, filesAtFirstStart, onClaim, writeFiles } from "../support/apps.js";
+import { appWithDevice, releaseDevices, sumOfDevice, writeDevice } from "../support/devices.js";
 import { driverFolders, expectCompleted, sandboxTests } from "../support/sandbox.js";
-import { until } from "../support/wait.js";
 
 const test = sandboxTests();
 
@@ -64,28 +64,12 @@ describe.concurrent("a group of claims", () => {
 describe.concurrent("a block volume", () => {
   test("moves to the store and back", async ({ sandbox }) => {
     const { kube } = sandbox;
-    const containers = [
-      { name: "main", image, command: ["sh", "-c", idle], volumeDevices: [{ name: "disk", devicePath: "/disk" }] },
-    ];
-    const namespace = await sandbox.namespace([
-      claim("disk", { volumeMode: "Block", resources: { requests: { storage: "16Mi" } } }),
-      pod("app", { containers, volumes: [{ name: "disk", ...onClaim("disk") }], terminationGracePeriodSeconds: 1 }),
-    ]);
-    await podWhen(kube, namespace, "app");
-    const written = await shell(
-      namespace,
-      "app",
-      "dd if=/dev/urandom of=/disk bs=1M seek=13 count=3 conv=fsync; sha256sum /disk",
-    );
+    const namespace = await sandbox.namespace(appWithDevice());
+    const written = await writeDevice(kube, namespace);
     const backup = expectCompleted(await sandbox.backUp(namespace, { snapshotMoveData: true }));
     expect(backup).toMatchObject({ warnings: [], volumes: [{ verdict: "csi-snapshot", moved: true }] });
     const copy = expectCompleted(await backup.copy()).namespace;
-    await podWhen(kube, copy, "app");
-    expect(await shell(copy, "app", "sha256sum /disk")).toBe(written);
-
-    // The kubelet's loop devices are the machine's, and would outlive the lab.
-    await sandbox.clear();
-    const isInUse = ({ spec }) => [namespace, copy].includes(spec.claimRef?.namespace);
-    await until(async () => !(await kube.list("pv")).some(isInUse));
+    expect(await sumOfDevice(kube, copy)).toBe(written);
+    await releaseDevices(sandbox);
   });
 });

@@ -7,10 +7,10 @@ import { startVelero } from "../../../lab/velero.js";
 import { Workspace } from "../../../lab/workspace.js";
 import { newS3Store } from "../../support/runs.js";
 import { appWithClaim, filesAtFirstStart, writeFiles } from "../support/apps.js";
+import { appWithDevice, releaseDevices, sumOfDevice, writeDevice } from "../support/devices.js";
 import { stockKopia } from "../support/kopia.js";
 import { driverFolders, expectCompleted, methods, sandboxTests } from "../support/sandbox.js";
-import { ensureVeleroCrds, removeVeleroCrds, veleroBackup } from "../support/velero.js";
-import { until } from "../support/wait.js";
+import { ensureVeleroCrds, removeVeleroCrds, veleroBackup, veleroRestore } from "../support/velero.js";
 
 const test = sandboxTests();
 const [workspace, store] = [new Workspace(), newS3Store()];
@@ -65,18 +65,31 @@ describe.concurrent("Velero's backup", () => {
       // This Velero has its default password, which we use only for a repository that exists.
       await stockKopia(store, namespace, "static-passw0rd", "create");
       const { name: backupName } = expectCompleted(await sandbox.backUp(namespace, { ...options, store }));
-      await until(() => kube.get("backups.velero.io", "velero", backupName));
-
-      const copy = sandbox.newName();
-      const spec = { backupName, namespaceMapping: { [namespace]: copy } };
-      await kube.create("velero", { apiVersion: "velero.io/v1", kind: "Restore", metadata: { name: copy }, spec });
-      const phase = async () => (await kube.get("restores.velero.io", "velero", copy)).status?.phase;
-      expect(await until(async () => /^(Completed|PartiallyFailed|Failed.*)$/.exec(await phase())?.[0])).toBe(
-        "Completed",
-      );
-      // Its finalizer would outlive the server, and hold Velero's namespace for ever.
-      await kube.delete("restores.velero.io", "velero", copy);
+      const copy = await veleroRestore(sandbox, backupName, namespace);
       expect(await filesAtFirstStart(kube, copy)).toBe(written);
     },
   );
+
+  test("of a block volume is restored", async ({ sandbox }) => {
+    const { kube } = sandbox;
+    const namespace = await sandbox.namespace(appWithDevice());
+    const written = await writeDevice(kube, namespace);
+    await veleroBackup(kube, namespace, { snapshotMoveData: true });
+    const copy = sandbox.newName();
+    expectCompleted(
+      await restore({ ...sandbox.access, store, backupName: namespace, namespaceMapping: { [namespace]: copy } }),
+    );
+    expect(await sumOfDevice(kube, copy)).toBe(written);
+
+    await releaseDevices(sandbox);
+  });
+
+  test("has a counterpart: Velero restores ours of a block volume", async ({ sandbox }) => {
+    const namespace = await sandbox.namespace(appWithDevice());
+    const written = await writeDevice(sandbox.kube, namespace);
+    await stockKopia(store, namespace, "static-passw0rd", "create");
+    const { name } = expectCompleted(await sandbox.backUp(namespace, { snapshotMoveData: true, store }));
+    expect(await sumOfDevice(sandbox.kube, await veleroRestore(sandbox, name, namespace))).toBe(written);
+    await releaseDevices(sandbox);
+  });
 });

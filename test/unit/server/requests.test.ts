@@ -2,6 +2,7 @@ import { expect, test } from "vitest";
 import type { Fields } from "../../../engine/base/object.js";
 import { formatCredentialsFile, parseCredentialsFile } from "../../../engine/server/api/credentials-file.js";
 import { locationSpecOf, storeSpecOf } from "../../../engine/server/api/location-spec.js";
+import { checkedSpec } from "../../../engine/server/api/specs.js";
 import { confined } from "../../../engine/server/confinement.js";
 import { backupOptionNames, statedOptions } from "../../../engine/server/requested-options.js";
 import { parseStoreUrl } from "../../../engine/spec/store.js";
@@ -19,16 +20,16 @@ test("what a Go client leaves unset is not passed on, but empty labels and argum
     storageLocation: "",
     snapshotVolumes: null,
     labelSelector,
-    hooks: { resources: [{ pre: [{ exec }] }] },
+    hooks: { resources: [{ name: "h", pre: [{ exec }] }] },
   };
   expect(optionsOf(spec)).toEqual({
     labelSelector,
-    hooks: { resources: [{ pre: [{ exec: { command: ["echo", ""] } }] }] },
+    hooks: { resources: [{ name: "h", pre: [{ exec: { command: ["echo", ""] } }] }] },
   });
 });
 
 test.each(["store", "plugins", "kubeconfig", "encryption"])("an object cannot set %s", (option) => {
-  expect(optionsOf({ [option]: "x" }, "allApiVersions: true")).toEqual({ allApiVersions: true });
+  expect(() => optionsOf({ [option]: "x" })).toThrow(`spec.${option}: is not an option`);
   expect(() => optionsOf({}, `${option}: x`)).toThrow(`${option}: is not an option`);
 });
 
@@ -49,6 +50,22 @@ test("a location that asks for what we cannot give is refused", () => {
   expect(() => storeSpecOf({ provider: "aws", objectStorage, config: { customerKeyEncryptionFile: "/key" } })).toThrow(
     "customerKeyEncryptionFile",
   );
+});
+
+test.each([
+  [{ region: "r", checksumAlgorithm: "", signatureVersion: "s3v4", tagging: "" }, undefined],
+  [{ serverSideEncryption: "AES256" }, undefined],
+  [{ serverSideEncryption: "aws:kms", kmsKeyId: "key" }, undefined],
+  [{ serverSideEncryption: "aws:kms" }, "serverSideEncryption"],
+  [{ serverSideEncryption: "AES256", s3Url: "https://s3.example" }, "serverSideEncryption"],
+  [{ signatureVersion: "1" }, "signatureVersion"],
+  [{ tagging: "a=b" }, "tagging"],
+  [{ credentialsFile: "/keys" }, "credentialsFile"],
+  [{ s3url: "https://s3.example" }, "s3url"],
+])("of the AWS config %j, the key that is refused is %s", (config, key) => {
+  const check = (): unknown => checkedSpec("locations", { provider: "aws", config });
+  if (key) expect(check).toThrow(`spec.config.${key}: is not supported`);
+  else expect(check()).toMatchObject({ config });
 });
 
 test("credentials files are read by profile, as people save them", () => {
@@ -108,4 +125,6 @@ test("on a confined server, all namespaces are its own, and another is refused",
   ]);
   for (const asked of [["shop", "kube-system"], ["kube-*"]])
     expect(() => included(asked)).toThrow("cannot reach kube-");
+  const resourcePolicy = "includeExcludePolicy: {includedNamespacesByLabel: [a=b]}";
+  expect(() => confined({ resourcePolicy }, settings)).toThrow("is confined");
 });

@@ -86,3 +86,12 @@ test("a backup inherits retention in the schedule's zone, but not the marks of d
   expect(metadata.labels).toEqual({ team: "shop", "velero.io/schedule-name": "nightly" });
   expect(metadata.annotations).toEqual({ "pulumi-lifeboat/retention": '{"timeZone":"Asia/Tokyo","daily":7}' });
 });
+
+test("a template's annotations take the place of the schedule's, apart from those that are options", () => {
+  const schedule = scheduleObject({ annotations: { note: "a", "pulumi-lifeboat/copy-to": "vault" } });
+  schedule.spec = { ...schedule.spec, template: { metadata: { annotations: { owner: "b" } } } };
+  expect(backupOf(schedule, new Date()).metadata.annotations).toEqual({
+    owner: "b",
+    "pulumi-lifeboat/copy-to": "vault",
+  });
+});

@@ -105,7 +105,17 @@ give_attributes() {
 write_device() {
   kopia ls -l "$1" >"$WORK/entries"
   [ "$(wc -l <"$WORK/entries")" = 1 ] && [ ! -d "$2" ] || { echo "its data is not that of a block volume" >&2; return 1; }
-  kopia show "$(awk '{ print $6 }' "$WORK/entries")" >"$2"
+  object=$(awk '{ print $6 }' "$WORK/entries") stored=$(awk '{ print $2 }' "$WORK/entries")
+  # Velero's block mover fills its last chunk up, and keeps the device's length in a tag.
+  kopia manifest show "$1" >"$WORK/manifest"
+  length=$(sed -n 's/.*bdev-source-size": *"\([0-9][0-9]*\)".*/\1/p' "$WORK/manifest" | head -n 1)
+  if [ "${"${length:-$stored}"}" = "$stored" ]; then kopia show "$object" >"$2"
+  else
+    [ "$length" -lt "$stored" ] || { echo "its image is shorter than the device that it was made of" >&2; return 1; }
+    rm -f "$WORK/read"
+    { kopia show "$object" && : >"$WORK/read"; } | { head -c "$length" >"$2" && cat >/dev/null; }
+    [ -e "$WORK/read" ]
+  fi
   sync "$2"
 }`;
 

@@ -2,7 +2,7 @@ import { groupBy } from "../../../base/collections.js";
 import type { Journal } from "../../../base/journal.js";
 import { type ItemRef, itemRef, qualifiedName } from "../../../base/object.js";
 import type { FileData } from "../../../format/manifest.js";
-import { type FillRun, type Stage, volumeToOverwrite } from "../../fill/request.js";
+import { type FillRun, isFilledAsDevice, type Stage, volumeToOverwrite } from "../../fill/request.js";
 import type { Repository } from "../../kopia/repositories.js";
 import type { Placement } from "../../movers/placement.js";
 import { volumeFailure } from "../../run.js";
@@ -76,10 +76,10 @@ function filesOf({ request }: Stage): FileData {
 
 function targetOf({ request, staging }: Stage): Download["target"] {
   if (volumeToOverwrite(request)) return request.claim.spec.volumeMode === "Block" ? "device" : "occupied";
-  if (request.claim.spec.volumeMode !== "Block") return staging.lentBy ? "lasting" : "new";
+  if (!isFilledAsDevice(request)) return staging.lentBy ? "lasting" : "new";
   if (!staging.lentBy) return "device";
   throw volumeFailure(
-    "nothing can tell whether its hand-made block volume still holds data",
+    "nothing can tell whether its hand-made device still holds data",
     "Name a storage class that makes volumes in `storageClassMapping` (--storage-class-mappings).",
   );
 }
