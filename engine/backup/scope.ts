@@ -1,6 +1,4 @@
 import { globMatcher, includeExclude, includesEverything } from "../base/glob.js";
-import type { ItemRef } from "../base/object.js";
-import { marks } from "../format/marks.js";
 import type { ApiKind } from "../kube/api-kind.js";
 import type { KindIndex } from "../kube/kind-index.js";
 import { type BackupContent, scopedFilterFields, usesOldFilters } from "../spec/backup.js";
@@ -42,17 +40,6 @@ export function resolveScope(spec: BackupContent, kinds: KindIndex): Scope {
     : scopedFilters(scopedLists(spec, kinds), wholeCluster);
   const objects = new ObjectFilter(spec, (names) => kinds.canonical(names));
   return { includesNamespace, allowsClusterScoped: spec.includeClusterResources !== false, ...resources, objects };
-}
-
-/** Whether a backup of this scope takes the object for its own sake, and not only because another needs it. */
-export function selects(scope: Scope, ref: ItemRef, labels?: Record<string, string>): boolean {
-  const namespace = ref.resource === "namespaces" ? ref.name : ref.namespace;
-  return (
-    (!namespace || scope.includesNamespace(namespace)) &&
-    scope.lists({ resource: ref.resource, namespaced: Boolean(ref.namespace) }) &&
-    labels?.[marks.excludeFromBackup] !== "true" &&
-    scope.objects.selects(ref, () => labels)
-  );
 }
 
 function oldFilters(spec: BackupContent, kinds: KindIndex, wholeCluster: boolean): Pick<Scope, "allows" | "lists"> {

@@ -49,8 +49,6 @@ const fileDataSchema = z.object({
   diskBytes: z.number().optional(),
   /** What a policy left out of the copy, and a restore into the volume therefore leaves alone. */
   excludePaths: z.array(z.string()).optional(),
-  /** One raw image of the device, even for a claim with a file system. */
-  device: z.boolean().optional(),
   /** Read from a CSI snapshot, not from the live volume. */
   fromSnapshot: z.boolean().optional(),
   /** It is one image of the whole device, even if its claim asks for a file system. Only `velero-block` writes that. */

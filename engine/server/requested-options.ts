@@ -30,7 +30,13 @@ export const backupOptionNames: OptionNames = {
 export const restoreOptionNames: OptionNames = {
   kind: "restores",
   // The CRDs of Velero 1.18 would drop the later ones from a spec, in whole or in part.
-  inAnnotation: [...extraRestoreOptions, "skipDefaultResourceModifier", "uploaderConfig"],
+  inAnnotation: [
+    ...extraRestoreOptions,
+    "skipDefaultResourceModifier",
+    "existingVolumeDataPolicy",
+    "allowExistingVolumeMismatch",
+    "uploaderConfig",
+  ],
   inConfigMap: ["resourceModifier", "resourcePolicy"],
 };
 

@@ -108,6 +108,22 @@ test("what Velero 1.19 adds arrives, or is refused by name", async () => {
   await expect(ofBackup({ metadata, spec: { datamover: "velero-block" } })).rejects.toThrow("spec.datamover");
   const blocks = { uploaderConfig: { parallelBlocksUpload: 2 } };
   await expect(ofBackup({ metadata, spec: blocks })).rejects.toThrow("parallelBlocksUpload");
+
+  const inPlace = {
+    existingVolumeDataPolicy: "full",
+    allowExistingVolumeMismatch: true,
+    uploaderConfig: { deleteExtraFiles: true },
+  };
+  const annotations = { "pulumi-lifeboat/spec": JSON.stringify(inPlace) };
+  expect(await ofRestore(inPlace)).toMatchObject(inPlace);
+  expect(
+    await optionsOf({ metadata: { ...metadata, annotations }, spec: {} }, restoreOptionNames, restoreSchema),
+  ).toMatchObject(inPlace);
+  expect(specSchemaOf(customResourceDefinitions(), "Restore").properties).toMatchObject({
+    existingVolumeDataPolicy: { type: "string" },
+    allowExistingVolumeMismatch: { type: "boolean" },
+    uploaderConfig: { properties: { deleteExtraFiles: { type: "boolean" } } },
+  });
 });
 
 test("our CRDs keep unknown fields wherever Velero's have fixed ones, and have its short names", () => {

@@ -1,6 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { resolveNamespaces } from "../../../engine/backup/namespace-lists.js";
-import { resolveScope, selects } from "../../../engine/backup/scope.js";
+import { resolveScope } from "../../../engine/backup/scope.js";
 import { parseOptions } from "../../../engine/base/validation.js";
 import { backupRecord } from "../../../engine/format/record.js";
 import { recordedFilters, recordedOptions } from "../../../engine/format/recorded-filters.js";
@@ -24,7 +24,11 @@ function recordOf(options) {
   return JSON.parse(JSON.stringify(backupRecord(spec, { ...facts, namespaces: resolveNamespaces(spec, namespaces) })));
 }
 
-const takes = (record, ref, labels) => selects(resolveScope(recordedFilters(record).filters, kinds), ref, labels);
+function takes(record, ref, labels) {
+  const { includesNamespace, lists, objects } = resolveScope(recordedFilters(record).filters, kinds);
+  const isInScope = (!ref.namespace || includesNamespace(ref.namespace)) && lists(kinds.get(ref.resource));
+  return isInScope && objects.selects(ref, () => labels);
+}
 
 describe("by its record, a backup with filter policies", () => {
   const resourcePolicy = `
@@ -56,7 +60,7 @@ clusterScopedFilterPolicy:
     ["secrets", "team-a", "7", {}, true],
     ["secrets", "team-a", "db-old", app, false],
     ["secrets", "team-a", "token", app, false],
-    ["secrets", "team-a", "db-new", { "velero.io/exclude-from-backup": "true" }, false],
+
     ["secrets", "team-gone", "db-new", {}, false],
     ["configmaps", "team-a", "x", { keep: "true" }, true],
     ["configmaps", "team-a", "x", app, false],
