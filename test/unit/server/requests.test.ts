@@ -47,9 +47,6 @@ test.each([
 test("a location that asks for what we cannot give is refused", () => {
   const objectStorage = { bucket: "acme" };
   expect(() => storeSpecOf({ provider: "oci", objectStorage })).toThrow('"oci" is not supported');
-  expect(() => storeSpecOf({ provider: "aws", objectStorage, config: { customerKeyEncryptionFile: "/key" } })).toThrow(
-    "customerKeyEncryptionFile",
-  );
 });
 
 test.each([
@@ -60,6 +57,7 @@ test.each([
   [{ serverSideEncryption: "AES256", s3Url: "https://s3.example" }, "serverSideEncryption"],
   [{ signatureVersion: "1" }, "signatureVersion"],
   [{ tagging: "a=b" }, "tagging"],
+  [{ customerKeyEncryptionFile: "/key" }, "customerKeyEncryptionFile"],
   [{ credentialsFile: "/keys" }, "credentialsFile"],
   [{ s3url: "https://s3.example" }, "s3url"],
 ])("of the AWS config %j, the key that is refused is %s", (config, key) => {

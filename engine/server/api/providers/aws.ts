@@ -1,12 +1,8 @@
-import { OptionsError } from "../../../base/problem.js";
 import type { AwsAccess } from "../../../spec/store.js";
 import type { AwsCredentials } from "../../../spec/store-credentials.js";
 import type { S3Location } from "../../../spec/store-url.js";
 import { formatCredentialsFile, parseCredentialsFile } from "../credentials-file.js";
 import { type Config, type Provider, queryOf } from "./provider.js";
-
-// To ignore these would store backups with less protection than was asked for.
-const unsupportedConfig = ["customerKeyEncryptionFile", "customerKeyEncryptionSecret"];
 
 export const aws: Provider<S3Location, AwsCredentials> = {
   name: "aws",
@@ -19,12 +15,6 @@ export const aws: Provider<S3Location, AwsCredentials> = {
   }),
   credentialsFileOf: formatCredentialsFile,
   storeOf(place, config, credentialsFile) {
-    const unsupported = unsupportedConfig.find((key) => config[key]);
-    if (unsupported)
-      throw new OptionsError(
-        `spec.config.${unsupported}: is not supported`,
-        "Use kmsKeyId, or the server's encryption.",
-      );
     const forcePathStyle = String(config.s3ForcePathStyle === "true");
     return {
       url: `s3://${place}?${queryOf({ region: config.region, endpoint: config.s3Url, forcePathStyle })}`,
