@@ -39,8 +39,8 @@ export function customResourceDefinitions(): KubeObject[] {
 export function isOutdated(crd: KubeObject): boolean {
   const [version] = valueAt<Fields[]>(crd, "spec.versions") ?? [];
   const schema = valueAt<Fields>(version, "schema.openAPIV3Schema");
-  // Velero's have descriptions, and keep our label when they are installed over ours.
-  const isOurs = crd.metadata.labels?.[marks.engine] === "true" && !schema?.description;
+  // Velero's describe `apiVersion`, and keep our label when they are installed over ours.
+  const isOurs = crd.metadata.labels?.[marks.engine] === "true" && !valueAt(schema, "properties.apiVersion");
   return isOurs && !valueAt(schema, "properties.spec.x-kubernetes-preserve-unknown-fields");
 }
 

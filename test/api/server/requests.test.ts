@@ -153,14 +153,13 @@ describe("on our CRDs", () => {
     fresh.close();
   });
 
-  test("a server renews the CRDs of an earlier release, and leaves Velero's alone", async () => {
+  test("a server renews the CRDs of an earlier release", async () => {
     const name = "restores.velero.io";
     const { metadata, spec } = customResourceDefinitions().find((crd) => crd.metadata.name === name);
     delete spec.versions[0].schema.openAPIV3Schema.properties.spec["x-kubernetes-preserve-unknown-fields"];
     expect(isOutdated(await kube.patch("crd", undefined, name, { metadata, spec }))).toBe(true);
     await new ServerSandbox(kube).serve();
     expect(isOutdated(await kube.get("crd", undefined, name))).toBe(false);
-    expect((await veleroCrds()).filter((crd) => isOutdated({ ...crd, metadata }))).toEqual([]);
   });
 
   test.concurrent.for([

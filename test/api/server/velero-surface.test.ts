@@ -4,7 +4,7 @@ import { parseOptions } from "../../../engine/base/validation.js";
 import { commandFor } from "../../../engine/cli/arguments.js";
 import { buildProgram } from "../../../engine/cli/program.js";
 import { refuseVeleroOnly } from "../../../engine/cli/velero-only.js";
-import { customResourceDefinitions } from "../../../engine/server/api/crds.js";
+import { customResourceDefinitions, isOutdated } from "../../../engine/server/api/crds.js";
 import { checkedSpec } from "../../../engine/server/api/specs.js";
 import { backupOf, checkSchedule } from "../../../engine/server/controllers/schedules.js";
 import { backupOptionNames, requestedOptions, restoreOptionNames } from "../../../engine/server/requested-options.js";
@@ -138,6 +138,12 @@ test("our CRDs keep unknown fields wherever Velero's have fixed ones, and have i
     const theirs = crds.find((crd) => crd.metadata.name === metadata.name).spec.names.shortNames ?? [];
     expect(spec.names.shortNames ?? []).toEqual(expect.arrayContaining(theirs));
   }
+});
+
+test("a server would renew neither today's CRDs, nor Velero's that were installed over ours", () => {
+  const ours = customResourceDefinitions();
+  const labelled = crds.map((crd) => ({ ...crd, metadata: { ...crd.metadata, labels: ours[0].metadata.labels } }));
+  expect([...ours, ...labelled].filter(isOutdated).map(({ metadata }) => metadata.name)).toEqual([]);
 });
 
 const helpOf = async (words) => (await run("velero", [...words, "--help"])).stdout;
