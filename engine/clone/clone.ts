@@ -5,6 +5,7 @@ import { LifeboatError } from "../base/problem.js";
 import { parseOptions } from "../base/validation.js";
 import { withItemSet } from "../format/item-set.js";
 import { marks } from "../format/marks.js";
+import { unless } from "../kube/api-error.js";
 import { Cluster } from "../kube/cluster.js";
 import { loadPlugins } from "../plugins/load.js";
 import { dryRun, makePlan } from "../restore/plan/index.js";
@@ -103,8 +104,8 @@ async function open<T>(
     Cluster.use(spec, signal, async (target) => {
       const tenure = new Tenure(target, spec.name, spec, (await readRecord(target, spec.name, spec)) ?? newRecord());
       try {
-        // From here on, the earlier copy does not expire.
-        if (tenure.record.stored && !isDryRun) await tenure.save();
+        // From here on, the earlier copy does not expire. A refusal is met again before the first change.
+        if (tenure.record.stored && !isDryRun) await unless([403], tenure.save());
         const kept = spec.keepData ? await findKeptCopy(target, tenure.record, rules) : undefined;
         if (kept && spec.prepare?.length) rules.restorePVs = false;
         const opening = { spec, rules, target, plugins, journal, signal, dryRun: isDryRun, kept };

@@ -35,21 +35,20 @@ interface ContainerState {
   exitCode?: number;
 }
 
-function statesOf(pod: Pod, state: "waiting" | "terminated"): ContainerState[] {
-  return ["initContainerStatuses", "containerStatuses"].flatMap((list) =>
-    valuesAt<ContainerState>(pod, `status.${list}[].state.${state}`),
-  );
+/** The values at `path` in the status of each of a pod's containers. */
+export function ofContainers<T>(pod: Pod, path: string): T[] {
+  return ["initContainerStatuses", "containerStatuses"].flatMap((list) => valuesAt<T>(pod, `status.${list}[].${path}`));
 }
 
 /** What no waiting will change. */
 export function whyItCannotStart(pod: Pod): string | undefined {
-  const waiting = statesOf(pod, "waiting").find(({ reason = "" }) => hopeless.test(reason));
+  const waiting = ofContainers<ContainerState>(pod, "state.waiting").find(({ reason = "" }) => hopeless.test(reason));
   return waiting && (waiting.message ?? waiting.reason);
 }
 
 /** The best that the cluster says of a pod that has failed, or has not got anywhere. */
 export async function whyItWaits(cluster: Cluster, pod: Pod): Promise<string> {
-  const failed = statesOf(pod, "terminated").find(({ exitCode }) => exitCode !== 0);
+  const failed = ofContainers<ContainerState>(pod, "state.terminated").find(({ exitCode }) => exitCode !== 0);
   if (failed)
     return failed.reason === "StartError"
       ? `it could not start (${failed.message})`

@@ -163,7 +163,6 @@ function factsAtStart({ spec, run, kept, tenure }: CloneJob): Omit<CloneFacts, "
   return {
     source: backupName ? `backup ${backupName}` : live,
     phase: "Failed",
-
     urls: earlier?.urls ?? [],
     isolation: spec.isolate ? "unproved" : "none",
     keepData: spec.keepData,

@@ -136,7 +136,10 @@ export const cloneTargetSchema = z.strictObject({
 });
 
 export const cloneQuerySchema = cloneTargetSchema.pick({ kubeconfig: true, context: true, engineNamespace: true });
-export const namedCloneQuerySchema = cloneQuerySchema.extend({ name: cloneTargetSchema.shape.name });
+export const namedCloneQuerySchema = cloneQuerySchema.extend({
+  /** The name of the clone. */
+  name: runNameSchema,
+});
 
 export const clonePruneSchema = cloneTargetSchema
   .omit({ name: true, ignoreNotFound: true, namespaceMapping: true })

@@ -22,8 +22,8 @@ function socketAddress(address: string, port: number): string {
 }
 
 /**
- * Some clusters bind a new pod only after a moment, so it tries until it is stopped. The fence holds if the listener outside is
- * out of reach twice, while its twin inside answers before and after.
+ * Some clusters bind a new pod only after a moment, so it tries until it is stopped. The fence holds if the listener
+ * outside is out of reach twice, while its twin inside answers each time.
  */
 export function probeScript(port: number, inside: string[], outside: string[]): string {
   const list = (addresses: string[]): string => addresses.map((address) => socketAddress(address, port)).join(", ");
@@ -33,7 +33,8 @@ sub reaches { grep { my $to = $_; socket(my $s, unpack("S", $to), 1, 0);
   my $ok = eval { local $SIG{ALRM} = sub { die }; alarm 1; connect($s, $to) }; alarm 0; $ok } @_ }
 @inside = (${list(inside)}); @outside = (${list(outside)});
 for (;;) {
-  my $now = reaches(@outside) ? "open" : !reaches(@inside) ? "closed" : reaches(@outside) ? "open" : reaches(@inside) ? "holds" : "closed";
+  my $now = "holds";
+  for (1, 2) { if (reaches(@outside)) { $now = "open"; last } if (!reaches(@inside)) { $now = "closed"; last } }
   print "verdict $now\\n" if $now ne $verdict; $verdict = $now;
   last if $now eq "holds";
   select(undef, undef, undef, 0.25);

@@ -2,7 +2,7 @@
 import { unique } from "../../base/collections.js";
 import { pollUntil } from "../../base/concurrency.js";
 import { milliseconds } from "../../base/duration.js";
-import { valueAt, valuesAt } from "../../base/field-path.js";
+import { valueAt } from "../../base/field-path.js";
 import { controllerOf, itemKey, itemRef, type KubeObject } from "../../base/object.js";
 import { endpoints } from "../../kube/api-kind.js";
 import { conditionOf, hasEnded, holds, isCustomResource, type Pod } from "../../kube/builtin-kinds.js";
@@ -12,7 +12,7 @@ import type { Plan, Step } from "../../restore/plan/plan.js";
 import { readIfSound } from "../../restore/plan/readable.js";
 import type { RestoreRun } from "../../restore/run.js";
 import { type LabelSelector, matchesSelector } from "../../spec/selector.js";
-import { errandLabel } from "../errands.js";
+import { errandLabel, ofContainers } from "../errands.js";
 
 export interface Awaited {
   objects: Step[];
@@ -124,10 +124,6 @@ function whyNotRolledOut(live: KubeObject): string | undefined {
         valueAt<string>(live, "spec.updateStrategy.type") === "RollingUpdate" &&
         count("spec.updateStrategy.rollingUpdate.partition") === 0;
   return rolls && count("status.updatedReplicas") < count("status.replicas") ? "it still has old pods" : undefined;
-}
-
-function ofContainers<T>(pod: Pod, path: string): T[] {
-  return ["initContainerStatuses", "containerStatuses"].flatMap((list) => valuesAt<T>(pod, `status.${list}[].${path}`));
 }
 
 function restartsOf(pod: Pod): number {
