@@ -45,7 +45,7 @@ export function serve(engineAddress: string): Promise<number> {
     update: ofRun<rpc.UpdateRequest>((run, request) => run.update(request)),
     delete: ofRun<rpc.DeleteRequest>((run, request) => run.delete(request)),
     invoke: handler((request: rpc.InvokeRequest) =>
-      calls.run({}, async () => (await import("./functions.js")).invoke(request)),
+      calls.run({}, async () => (await import("./functions.js")).invoke(schema, request)),
     ),
     construct: handler((request: rpc.ConstructRequest) => components.construct(request)),
   });

@@ -21,7 +21,8 @@ test(
     expect(await project.outputs()).toEqual({
       backupName: expect.stringMatching(new RegExp(`^${namespace}-\\d{14}$`)),
       objectsSaved: 4,
-      objectsRestored: 2,
+      // The cluster may be first to make the default ServiceAccount.
+      objectsRestored: expect.toBeOneOf([2, 3]),
     });
   },
 );

@@ -35,7 +35,7 @@ test(
     await kube.delete("ns", undefined, namespace);
     await up("restore");
     expect((await kube.get("cm", namespace, "settings")).data).toEqual({ language: "Go" });
-    expect(await project.outputs()).toEqual({ objectsSaved: 4, objectsRestored: 2 });
+    expect(await project.outputs()).toEqual({ objectsSaved: 4, objectsRestored: expect.toBeOneOf([2, 3]) });
     expect(JSON.stringify(await project.resources())).not.toContain(process.env.AWS_SECRET_ACCESS_KEY);
   },
 );

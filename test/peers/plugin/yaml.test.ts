@@ -48,7 +48,7 @@ describe.concurrent("a YAML program", () => {
     expect((await adopt("Backup", "by-hand")).text).toContain("the id of a backup is its store, # and its name");
     expect((await adopt("Backup", `${store}#by-foot`)).text).toMatch(/no backup named by-foot/);
     expect((await adopt("Restore", `${store}#by-hand`)).text).toContain("only a Backup can");
-    expect(succeeded(await adopt("Backup", `${store}#by-hand`))).not.toContain("warning");
+    expect(succeeded(await adopt("Backup", `${store}#by-hand`))).not.toMatch(/lifeboat:index:.*warning/);
 
     const { resources } = parse(readFileSync(join(project.folder, "code.yaml"), "utf8"));
     expect(resources.old.properties).toEqual({

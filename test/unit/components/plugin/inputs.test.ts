@@ -1,9 +1,11 @@
 import { expect, test } from "vitest";
 import { completeInputs, concealedState, parseUrn, secretInputsOf } from "../../../../components/plugin/inputs.js";
 import { revealed, secretKeysOf, withoutQuotesOf } from "../../../../components/plugin/secrets.js";
+import { respelled } from "../../../../components/plugin/spelling.js";
 import { importedOptions } from "../../../../components/providers/backup-import.js";
 import { backupRecord } from "../../../../engine/format/record.js";
 import { backupSchema } from "../../../../engine/spec/backup.js";
+import { builtSchema } from "../../../support/plugin.js";
 
 const secret = (value) => ({ "4dabf18193072939515e22adb298388d": "1b47061264138c4ac30d75fd1eb44270", value });
 const urnOf = (types, name = "cloned") => parseUrn(`urn:pulumi:fixture::fixtures::${types}::${name}`);
@@ -80,4 +82,22 @@ test("an import of our own record has what Velero's spec cannot say, and no defa
   const options = importedOptions(backupRecord(spec, { uid: "u", clusterId: "c", startedAt: new Date(), status: {} }));
   expect(Object.keys(options).sort()).toEqual(["allApiVersions", "resourcePolicy"]);
   expect(backupSchema.parse({ name: "b", store: ".", ...options })).toEqual(spec);
+});
+
+test("Python's spelling of a function's fields is understood at any depth, and the keys of maps stay", () => {
+  const schema = builtSchema();
+  const store = {
+    url: ".",
+    credentials: { access_key_id: "a" },
+    assume_role: { via: [{ role_arn: "r" }] },
+    no_such: 1,
+  };
+  const labels = { schedule_name: "x" };
+  expect(
+    respelled({ store, labels, scheduleName: "s" }, schema.functions["lifeboat:index:getBackups"].inputs, schema),
+  ).toEqual({
+    store: { url: ".", credentials: { accessKeyId: "a" }, assumeRole: { via: [{ roleArn: "r" }] }, no_such: 1 },
+    labels,
+    scheduleName: "s",
+  });
 });
