@@ -4,10 +4,9 @@ import type { Fields } from "../../engine/base/object.js";
 import { LifeboatError, OptionsError } from "../../engine/base/problem.js";
 import { describeBackup } from "../../engine/catalog/backups.js";
 import { requireBackup } from "../../engine/format/backup-finder.js";
-import { extraBackupOptions, type StoredRecord } from "../../engine/format/record.js";
+import { extraBackupOptions, type StoredRecord, veleroBackupOptions } from "../../engine/format/record.js";
 import { recordedOptions } from "../../engine/format/recorded-filters.js";
-import { backupOptionNames, statedOptions } from "../../engine/server/requested-options.js";
-import type { VeleroObject } from "../../engine/server/api/resources.js";
+import { withoutZeroValues } from "../../engine/server/api/specs.js";
 import { backupFields } from "../../engine/spec/backup.js";
 import { storeSchema } from "../../engine/spec/store.js";
 import { useStore } from "../../engine/store/open.js";
@@ -57,7 +56,7 @@ export async function importBackup(id: string, resourceName: string): Promise<{ 
 export function importedOptions(record: StoredRecord): Fields {
   const ours = recordedOptions(record);
   const stated = {
-    ...statedOptions({ metadata: {}, spec: record.spec } as VeleroObject<object, object>, backupOptionNames),
+    ...pick(withoutZeroValues(record.spec), veleroBackupOptions),
     ...pick({ ...ours }, [...extraBackupOptions, "engineNamespace"]),
     // Namespaces that were chosen by label stand in the spec by name.
     ...(ours.stated && pick(ours.stated, ["includedNamespaces", "excludedNamespaces"])),

@@ -63,7 +63,7 @@ const optionalTexts =
   /^(backupName|backupType|scheduleName|storageLocation|existing\w+Policy|volumeGroupSnapshotLabelKey|accessMode|container|onError)$/;
 
 /** Go clients send `null`, `""` or `0s` for what was left unset. */
-function withoutZeroValues(spec: object): Fields {
+export function withoutZeroValues(spec: object): Fields {
   const isUnset = (key: string, value: unknown): boolean =>
     value === null ||
     (value === "" && optionalTexts.test(key)) ||
