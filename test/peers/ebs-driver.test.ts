@@ -2,6 +2,7 @@
 import { DescribeSnapshotsCommand, DescribeVolumesCommand, EC2Client } from "@aws-sdk/client-ec2";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { deleteBackup, verifyBackup } from "../../engine/index.js";
+import { startSnapshotController } from "../../lab/csi/storage.js";
 import { startEbsDriver } from "../../lab/ebs-driver.js";
 import { startMoto } from "../../lab/moto.js";
 import { inWorkspace } from "../../lab/workspace.js";
@@ -60,6 +61,7 @@ const prod = useCluster(async (kube) => {
 });
 // It has no node until one is asked for.
 const standby = useCluster(async (kube) => {
+  await startSnapshotController(kube.workspace, kube.kubeconfig);
   await kube.create(undefined, storage({ type: "gp3", iops: "4000" }));
   await kube.create("kube-system", configMap("cluster-autoscaler-status"));
 });
