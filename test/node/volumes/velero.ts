@@ -14,18 +14,20 @@ import { ensureVeleroCrds, removeVeleroCrds, veleroBackup, veleroRestore } from 
 
 const test = sandboxTests();
 const [workspace, store] = [new Workspace(), newS3Store()];
+let hasRun = false;
 
 // Not before the end of the file: other tests' backups are listing these kinds.
 afterAll(async () => {
   await workspace.stop();
   // Its tests were not chosen, so whatever Velero is here belongs to someone else.
-  if (madeCrds === undefined) return;
+  if (!hasRun) return;
   await kubectl(["delete", "--ignore-not-found", "clusterrolebinding/velero-node-agent", "namespace/velero"]);
   await removeVeleroCrds();
 });
 
 describe.concurrent("Velero's backup", () => {
   beforeAll(async () => {
+    hasRun = true;
     await ensureVeleroCrds();
     const flags = ["--features=EnableCSI", "--item-operation-sync-frequency=1s", "--concurrent-backups=3"];
     await startVelero(workspace, process.env.KUBECONFIG, store, flags);
