@@ -10,6 +10,7 @@ export { maintainStore } from "./catalog/maintain.js";
 export { prune } from "./catalog/prune.js";
 export { describeRestore, listRestores, restoreLogs } from "./catalog/restores.js";
 export { showObject } from "./catalog/show.js";
+export { status } from "./catalog/status/index.js";
 export { verifyBackup } from "./catalog/verify.js";
 export { describeClone, listClones, pruneClones } from "./clone/catalog.js";
 export { clone, deleteClone, planClone } from "./clone/clone.js";
@@ -26,6 +27,8 @@ export type { FilesResult } from "./catalog/files.js";
 export type { PruneResult } from "./catalog/prune.js";
 export type { RetentionDecision } from "./catalog/retention.js";
 export type { RestoreDescription, RestoreSummary } from "./catalog/restores.js";
+export type { DayStatus, NamespaceStatus } from "./catalog/status/assess.js";
+export type { StatusResult } from "./catalog/status/index.js";
 export type { VerifyResult } from "./catalog/verify.js";
 export type { CloneDescription, ClonePruneResult, CloneSummary } from "./clone/catalog.js";
 export type { BackupOptions } from "./spec/backup.js";
@@ -39,6 +42,7 @@ export type {
   MaintenanceOptions,
   NamedQuery,
   ShowOptions,
+  StatusOptions,
   StoreQuery,
   VerifyOptions,
 } from "./spec/catalog.js";

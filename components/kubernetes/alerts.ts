@@ -56,6 +56,13 @@ export function alertRules(namespace: string, overdueAfter: string): AlertRule[]
       `lifeboat_unprotected_volumes${scheduled} > 0`,
       `The last backup of ${schedule} left out volumes.`,
     ),
+    // A day and an hour, so that a new namespace may wait for its first nightly backup.
+    rule(
+      "NamespaceUncovered",
+      "warning",
+      `lifeboat_namespace_uncovered_seconds${scope} > 90000`,
+      "The namespace {{ $labels.app_namespace }} is in no good backup.",
+    ),
     rule(
       "DrillFailed",
       "critical",

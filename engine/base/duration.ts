@@ -24,3 +24,9 @@ export function formatDuration(ms: number): string {
 export function milliseconds(duration: string): number {
   return parseDuration(duration) ?? 0;
 }
+
+/** Roughly, for people: `3d`, `5h`, `12m`. */
+export function spanOf(ms: number): string {
+  const unit = (["d", "h", "m"] as const).find((each) => Math.abs(ms) >= unitMs[each] * 2) ?? "s";
+  return `${Math.round(Math.abs(ms) / unitMs[unit])}${unit}`;
+}

@@ -4,7 +4,7 @@ import type { Fields, ItemRef } from "../base/object.js";
 import { LifeboatError, OptionsError, type Problem } from "../base/problem.js";
 import { fingerprintOf } from "../base/ssh-signature.js";
 import { parseOptions } from "../base/validation.js";
-import { allBackups, lostFileOf, requireBackup } from "../format/backup-finder.js";
+import { allBackups, lostFileOf, requireBackup, type StoreContents } from "../format/backup-finder.js";
 import { hiddenBackups, leadingToEarlier } from "../format/hidden-backups.js";
 import { publicVolume } from "../format/manifest.js";
 import { fromVeleroResults, type VeleroResults } from "../format/side-files.js";
@@ -43,6 +43,8 @@ export interface BackupSummary {
   /** The `asOf` with which to read it, if it is not the store's present one. */
   asOf?: string;
   itemCount?: number;
+  /** The size of its objects in the store. Only a list of all backups gives it. */
+  archiveBytes?: number;
   errorCount: number;
   warningCount: number;
 }
@@ -86,6 +88,10 @@ export function summaryOf(backup: StoredBackup): BackupSummary {
     errorCount: status.errors ?? 0,
     warningCount: status.warnings ?? 0,
   };
+}
+
+export function archiveBytesOf({ name, keys }: StoredBackup, { folders }: StoreContents): number | undefined {
+  return folders.get(name)?.find(({ key }) => key === keys.archive || key === keys.encryptedArchive)?.size;
 }
 
 /** Every backup in a store, the newest first. */

@@ -28,6 +28,7 @@ import { addScheduleChanges } from "./commands/schedule-change.js";
 import { addScheduleCreate } from "./commands/schedule-create.js";
 import { addScheduleDescribe, addScheduleGet } from "./commands/schedule-get.js";
 import { addServer } from "./commands/server.js";
+import { addStatus } from "./commands/status.js";
 import { addExamples, configureHelp } from "./help.js";
 
 export function buildProgram(): Command {
@@ -67,6 +68,7 @@ export function buildProgram(): Command {
   const schedules = program.command("schedule").alias("schedules").description("manage the schedules of a server");
   for (const add of [addScheduleCreate, addScheduleGet, addScheduleDescribe, addScheduleChanges]) add(schedules);
   for (const { commands } of [backups, restores, clones, schedules]) commands.forEach(acceptCommonFlags);
+  addStatus(program);
   addPrune(program);
   addServer(program);
   addDoctor(program);

@@ -60,6 +60,7 @@ export interface Credentials {
 export interface KubeContext {
   cluster: ClusterEntry;
   user: UserEntry;
+  clusterName?: string;
   /** The context's default. */
   namespace?: string;
 }
@@ -98,7 +99,12 @@ function chosenContext({ kubeconfig, context }: Connection): KubeContext {
       known ? `Set \`context\` (--context) to one of: ${known}.` : remedy,
     );
   }
-  return { cluster: checked(cluster), user: entry<UserEntry>("user", names.user) ?? {}, namespace: names.namespace };
+  return {
+    cluster: checked(cluster),
+    user: entry<UserEntry>("user", names.user) ?? {},
+    clusterName: names.cluster,
+    namespace: names.namespace,
+  };
 }
 
 function checked(cluster: ClusterEntry): ClusterEntry {

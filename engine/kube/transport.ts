@@ -46,6 +46,11 @@ export class Transport {
     this.address = { protocol, port, hostname: hostname.replace(/^\[|\]$/g, ""), prefix: pathname.replace(/\/$/, "") };
   }
 
+  /** What the kubeconfig calls the cluster, or else its address. */
+  get clusterName(): string {
+    return this.context.clusterName ?? this.server;
+  }
+
   /** The namespace that the kubeconfig's context names. */
   get namespace(): string | undefined {
     return this.context.namespace;

@@ -38,6 +38,14 @@ const gaugeHelp = {
   lifeboat_unprotected_volumes: "Claims whose data the last stored backup could not save",
   lifeboat_schedule_due_timestamp: "The schedule's first time after its last Completed backup, in Unix seconds",
   lifeboat_copy_last_status: "1 if the last backup that was to be copied has been, and 0 if that failed",
+  lifeboat_namespace_uncovered_seconds: "The age of a namespace that has no good backup, otherwise 0",
+  lifeboat_namespace_last_backup_timestamp: "When the namespace's newest good backup began, in Unix seconds",
+  lifeboat_namespace_data_outlives_storage: "1 if the data of all the namespace's claims is in the store, otherwise 0",
+  lifeboat_namespace_unsaved_claims: "The namespace's claims of which its newest good backup holds no data",
+  lifeboat_namespace_live_claims: "The namespace's claims that changed while that backup copied them",
+  lifeboat_namespace_drill_last_status: "1 if the last drill of a backup of the namespace passed, otherwise 0",
+  lifeboat_namespace_drill_last_timestamp: "When that drill ended, in Unix seconds",
+  lifeboat_namespace_drill_ready_seconds: "The time until the application was ready in that drill, if it was live",
   lifeboat_drill_last_status: "1 if the schedule's last drill passed, otherwise 0",
   lifeboat_drill_last_timestamp: "When the schedule's last drill ended, in Unix seconds",
   lifeboat_drill_ready_seconds:
@@ -76,7 +84,7 @@ export class Metrics {
   private readonly counters = this.each(counterHelp, (named) => new Counter({ ...named, labelNames: ["schedule"] }));
   private readonly gauges = this.each(
     gaugeHelp,
-    (named) => new Gauge({ ...named, labelNames: ["schedule", "backup_location_name"] }),
+    (named) => new Gauge({ ...named, labelNames: ["schedule", "backup_location_name", "app_namespace"] }),
   );
   private readonly leader = new Gauge({
     name: "lifeboat_leader",

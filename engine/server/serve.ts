@@ -18,6 +18,7 @@ import { restoreController } from "./controllers/restores.js";
 import { scheduleController } from "./controllers/schedules.js";
 import { statusRequestController } from "./controllers/status-requests.js";
 import { syncController } from "./controllers/sync.js";
+import { Coverage } from "./coverage.js";
 import { completeInstallation } from "./installation.js";
 import { Metrics } from "./metrics.js";
 import { Objects } from "./objects.js";
@@ -69,10 +70,11 @@ async function lead(context: Context): Promise<void> {
   const newWorker = (): Worker => new Worker(context, guard);
   const [backupWorker, restoreWorker, copyWorker] = [newWorker(), newWorker(), newWorker()];
   context.metrics.setLeading(true);
+  const coverage = new Coverage(context);
   await runControllers(context, [
     recoveryController(context),
     locationController(context),
-    syncController(context),
+    syncController(context, coverage),
     backupController(context, backupWorker),
     restoreController(context, restoreWorker),
     scheduleController(context),
@@ -84,7 +86,7 @@ async function lead(context: Context): Promise<void> {
     maintenanceController(context),
     downloadController(context),
     statusRequestController(context),
-    gaugeController(context),
+    gaugeController(context, coverage),
   ]);
   await Promise.all([backupWorker, restoreWorker, copyWorker].map((worker) => worker.drained()));
   context.metrics.setLeading(false);

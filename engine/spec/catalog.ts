@@ -1,6 +1,8 @@
 import * as z from "zod";
 import { connectionFields, pacingFields } from "./connection.js";
+import { durationSchema } from "./duration.js";
 import { encryptionSchema } from "./encryption.js";
+import { filterFields } from "./filters.js";
 import { checkLiveDrill, liveDrillFields } from "./live-drill.js";
 import { objectNameSchema } from "./object-name.js";
 import { signingField, trustField } from "./signing.js";
@@ -111,6 +113,21 @@ export const diffSchema = downloadSchema.extend({
   ...pacingFields,
 });
 
+export const statusSchema = storeQuerySchema.extend({
+  ...connectionFields,
+  includedNamespaces: filterFields.includedNamespaces,
+  excludedNamespaces: filterFields.excludedNamespaces,
+  /**
+   * Makes it an error that a namespace has no good backup as young as this.
+   * @example "24h"
+   */
+  maxAge: durationSchema.optional(),
+  engineNamespace: volumeAccessFields.engineNamespace,
+  ...trustField,
+  ...pacingFields,
+});
+
+export type StatusOptions = z.input<typeof statusSchema>;
 export type StoreQuery = z.input<typeof storeQuerySchema>;
 export type BackupQuery = z.input<typeof backupQuerySchema>;
 export type NamedQuery = z.input<typeof namedQuerySchema>;

@@ -40,6 +40,13 @@ const cases = {
     "2+0x240",
     "The last backup of schedule nightly left out volumes.",
   ],
+  NamespaceUncovered: [
+    "lifeboat_namespace_uncovered_seconds",
+    { app_namespace: "shop" },
+    "60+60x240",
+    "86400+60x240",
+    "The namespace shop is in no good backup.",
+  ],
   DrillFailed: [
     "lifeboat_drill_last_status",
     nightly,

@@ -1,18 +1,18 @@
 import type { Command } from "commander";
-import { stringifyJson } from "../../base/json.js";
+
 import { itemKey } from "../../base/object.js";
 import type { ObjectChange } from "../../catalog/diff.js";
-import type { FieldChange } from "../../catalog/field-diff.js";
+
 import type { DiffOptions } from "../../spec/catalog.js";
 import { clusterFlags } from "../flags/cluster.js";
 import { addFlags, optionsOf } from "../flags/flag.js";
 import { readingKeyFlags, trustedSignerFlag } from "../flags/keys.js";
-import { outputFlag } from "../flags/output.js";
+import { htmlFlag, outputFlag } from "../flags/output.js";
 import { storeReadingFlags } from "../flags/store.js";
 import { addExamples } from "../help.js";
+import { describeField, signs } from "../output/changes.js";
+import { writePage } from "../pages/write.js";
 import { runCommand } from "../runner.js";
-
-const signs = { added: "+", removed: "-", changed: "~" };
 
 export function addBackupDiff(backups: Command): void {
   const command = backups
@@ -26,12 +26,14 @@ export function addBackupDiff(backups: Command): void {
     trustedSignerFlag,
     ...clusterFlags,
     outputFlag,
+    htmlFlag,
   ]);
   addExamples(command, "lifeboat backup diff nightly", "lifeboat backup diff monday tuesday");
-  command.action((name: string, other: string | undefined) =>
+  command.action((name: string, other: string | undefined, flags: { html?: string }) =>
     runCommand(command, name, async (control) => {
       const { diffBackup } = await import("../../catalog/diff.js");
       const result = await diffBackup(await optionsOf<DiffOptions>(command, { name, other }), control);
+      if (flags.html) await writePage(flags.html, (await import("../pages/diff.js")).diffPage(result));
       const count = (change: string): string =>
         `${result.changes.filter((one) => one.change === change).length} ${change}`;
       const summary = `From ${name} to ${other ?? "the cluster"}: ${Object.keys(signs).map(count).join(", ")}, ${result.unchanged} unchanged`;
@@ -46,14 +48,5 @@ export function addBackupDiff(backups: Command): void {
 }
 
 function describeObject(object: ObjectChange): string[] {
-  return [
-    `${signs[object.change]} ${itemKey(object)}`,
-    ...object.fields.map((field) => `    ${signs[field.change]} ${field.path}: ${describeField(field)}`),
-  ];
-}
-
-function describeField({ before, after, hidden }: FieldChange): string {
-  if (hidden) return "(hidden)";
-  const shown = [before, after].filter((value) => value !== undefined).map((value) => stringifyJson(value));
-  return shown.map((text) => (text.length > 200 ? `${text.slice(0, 200)}…` : text)).join(" → ");
+  return [`${signs[object.change]} ${itemKey(object)}`, ...object.fields.map((field) => `    ${describeField(field)}`)];
 }

@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { spanOf } from "../../base/duration.js";
 import type { BackupSummary } from "../../catalog/backups.js";
 import type { BackupQuery } from "../../spec/catalog.js";
 import { addFlags, optionsOf } from "../flags/flag.js";
@@ -8,7 +9,6 @@ import { outputFlag } from "../flags/output.js";
 import { labelMatcher } from "../flags/selector.js";
 import { storeReadingFlags } from "../flags/store.js";
 import { addExamples } from "../help.js";
-import { span } from "../output/layout.js";
 import { columns } from "../output/views.js";
 import { runCommand } from "../runner.js";
 
@@ -61,7 +61,7 @@ export function addBackupGet(backups: Command): void {
 function backupTable(backups: BackupSummary[], more: ReturnType<typeof labelColumns>, deleted = false): string {
   const fromNow = (time?: string): number => Date.parse(time ?? "") - Date.now();
   const expiry = ({ expiresAt, retention }: BackupSummary): string => {
-    if (fromNow(expiresAt) > 0) return span(fromNow(expiresAt));
+    if (fromNow(expiresAt) > 0) return spanOf(fromNow(expiresAt));
     return retention ? "by its rules" : expiresAt ? "expired" : "never";
   };
   const rows = backups.map((backup) => [
@@ -69,7 +69,7 @@ function backupTable(backups: BackupSummary[], more: ReturnType<typeof labelColu
     backup.phase,
     String(backup.errorCount),
     String(backup.warningCount),
-    backup.startedAt ? span(fromNow(backup.startedAt)) : "-",
+    backup.startedAt ? spanOf(fromNow(backup.startedAt)) : "-",
     deleted ? (backup.asOf ?? "") : expiry(backup),
     ...more.cellsOf(backup.labels),
   ]);

@@ -8,7 +8,7 @@ import { policyConfigMapFlag, withConfigMaps } from "../flags/config-map.js";
 import { filterFlags } from "../flags/filters.js";
 import { addFlags, optionsOf } from "../flags/flag.js";
 import { readingKeyFlags, signingKeyFlag, trustedSignerFlag } from "../flags/keys.js";
-import { outputFlag, waitFlag } from "../flags/output.js";
+import { htmlFlag, outputFlag, waitFlag } from "../flags/output.js";
 import { placementFlags } from "../flags/placement.js";
 import { recordFlags, storeReadingFlags } from "../flags/store.js";
 import { integer } from "../flags/values.js";
@@ -16,12 +16,14 @@ import { hooksFlag, policyFlag, volumeAccessFlags } from "../flags/volumes.js";
 import { addExamples } from "../help.js";
 import { print } from "../output/terminal.js";
 import { outcomeReport, planReport, rollbackPreview } from "../output/views.js";
+import { writePage } from "../pages/write.js";
 import { runCommand } from "../runner.js";
 
 interface Flags {
   dryRun?: boolean;
   fromLatest?: boolean;
   confirm?: boolean;
+  html?: string;
 }
 
 export function addRestoreCreate(restores: Command): void {
@@ -98,7 +100,12 @@ export function addRestoreCreate(restores: Command): void {
     ...volumeAccessFlags,
   ]);
   addFlags(command, "Store", [...storeReadingFlags, ...readingKeyFlags, trustedSignerFlag, ...recordFlags]);
-  addFlags(command, "General", [...clusterFlags, outputFlag, waitFlag]);
+  addFlags(command, "General", [
+    ...clusterFlags,
+    outputFlag,
+    { ...htmlFlag, help: "with --dry-run, also write the plan as a page" },
+    waitFlag,
+  ]);
   addExamples(
     command,
     "lifeboat restore create --from-backup nightly --dry-run",
@@ -114,12 +121,14 @@ export function addRestoreCreate(restores: Command): void {
         throw new OptionsError("no backup is named", "Use --from-backup, --from-schedule or --from-latest.");
       }
 
+      if (flags.html && !flags.dryRun) throw new OptionsError("--html needs --dry-run");
       const { planRestore, restore } = await import("../../restore/restore.js");
       const approve = options.rollback
         ? (plan: RestorePlan) => approveRollback(plan, options, flags, control.signal)
         : undefined;
       if (!flags.dryRun) return outcomeReport("Restore", await restore(options, { ...control, approve }));
       const plan = await planRestore(options, control);
+      if (flags.html) await writePage(flags.html, (await import("../pages/plan.js")).planPage(plan));
       return planReport(name ?? plan.backupName ?? "", plan);
     }),
   );

@@ -1,11 +1,11 @@
 import type { Command } from "commander";
+import { spanOf } from "../../base/duration.js";
 import type { Problem } from "../../base/problem.js";
 import type { StoreQuery } from "../../spec/catalog.js";
 import { addFlags, optionsOf } from "../flags/flag.js";
 import { outputFlag } from "../flags/output.js";
 import { storeReadingFlags } from "../flags/store.js";
 import { addExamples } from "../help.js";
-import { span } from "../output/layout.js";
 import { columns } from "../output/views.js";
 import { runCommand } from "../runner.js";
 
@@ -33,7 +33,7 @@ export function addRestoreGet(restores: Command): void {
         backupName ?? "-",
         phase,
         String(errorCount),
-        startedAt ? span(Date.now() - Date.parse(startedAt)) : "-",
+        startedAt ? spanOf(Date.now() - Date.parse(startedAt)) : "-",
       ]);
       return {
         document: (names.length === 1 && items[0]) || { name: "", phase: "Completed", items, warnings },

@@ -1,7 +1,7 @@
 import type { Flag } from "./flag.js";
 import { each, list } from "./values.js";
 
-export const filterFlags: Flag[] = [
+export const namespaceFlags: Flag[] = [
   {
     usage: "--include-namespaces <list>",
     option: "includedNamespaces",
@@ -14,6 +14,10 @@ export const filterFlags: Flag[] = [
     parse: list,
     help: "names or globs to leave out",
   },
+];
+
+export const filterFlags: Flag[] = [
+  ...namespaceFlags,
   {
     usage: "--include-resources <list>",
     option: "includedResources",

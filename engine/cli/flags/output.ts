@@ -7,3 +7,5 @@ export const outputFlag: Flag = {
 };
 
 export const waitFlag: Flag = { usage: "-w, --wait[=false]", help: "accepted for Velero's sake: commands always wait" };
+
+export const htmlFlag: Flag = { usage: "--html <file>", help: "also write it as one self-contained page" };

@@ -43,15 +43,3 @@ function columnStarts(rows: string[][], width: number): number[] {
   }
   return lengths.map((_, column) => startOf(column));
 }
-
-/** `3d`, `5h`, `12m`. */
-export function span(ms: number): string {
-  const units = [
-    ["d", 86_400_000],
-    ["h", 3_600_000],
-    ["m", 60_000],
-    ["s", 1000],
-  ] as const;
-  const [unit, size] = units.find(([, each]) => Math.abs(ms) >= each * 2) ?? units[3];
-  return `${Math.round(Math.abs(ms) / size)}${unit}`;
-}

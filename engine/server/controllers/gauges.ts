@@ -12,13 +12,14 @@ import {
 } from "../api/resources.js";
 import { scheduleOf } from "../backup-objects.js";
 import type { Context } from "../context.js";
+import type { Coverage } from "../coverage.js";
 import { backupsOfCluster, lastDrillOf, startOf } from "../history.js";
 import type { Reading } from "../metrics.js";
 import type { Controller } from "../runtime/controller.js";
 import { timetableOf } from "./schedules.js";
 
 /** Keeps the metrics that describe the present in step with the objects. */
-export function gaugeController({ objects, metrics, cluster }: Context): Controller {
+export function gaugeController({ objects, metrics, cluster }: Context, coverage: Coverage): Controller {
   const reconcile = async (): Promise<void> => {
     const [backups, restores, schedules, locations] = await Promise.all([
       objects.list<BackupObject>(kinds.backups),
@@ -31,10 +32,16 @@ export function gaugeController({ objects, metrics, cluster }: Context): Control
       ["velero_backup_total", {}, backups.length],
       ["velero_restore_total", {}, restores.length],
       ...locations.map(locationReading),
+      ...coverage.readings(locations.map(({ metadata }) => metadata.name)),
       ...backupReadings(backupsOfCluster(backups, cluster.id), schedules),
     ]);
   };
-  return { name: "gauges", watches: [kinds.backups, kinds.restores, kinds.schedules, kinds.locations], reconcile };
+  return {
+    name: "gauges",
+    watches: [kinds.backups, kinds.restores, kinds.schedules, kinds.locations],
+    notifier: coverage.changed,
+    reconcile,
+  };
 }
 
 function locationReading(location: LocationObject): Reading {

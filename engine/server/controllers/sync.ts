@@ -18,6 +18,7 @@ import {
 } from "../api/resources.js";
 import { showCopiedVolumes, storedMarksOf } from "../backup-objects.js";
 import type { Context } from "../context.js";
+import type { Coverage } from "../coverage.js";
 import { isReadOnly, useLocation } from "../locations.js";
 import { subjectOf } from "../objects.js";
 import { type Controller, forEachObject } from "../runtime/controller.js";
@@ -26,7 +27,7 @@ import { StoredState } from "../stored-state.js";
 import { revisionOf } from "./locations.js";
 
 /** The store is the truth: gives each stored backup an object that says what it is, and removes the other objects. */
-export function syncController(context: Context): Controller {
+export function syncController(context: Context, coverage: Coverage): Controller {
   const periods = new Periods();
   let states = new Map<string, StoredState>();
   const stateOf = (location: LocationObject): StoredState =>
@@ -39,7 +40,9 @@ export function syncController(context: Context): Controller {
       milliseconds(spec?.backupSyncPeriod ?? context.settings.backupSyncPeriod);
     const due = available.filter((location) => periods.isDue(revisionOf(location), periodOf(location)));
     await forEachObject(context, due, (location) =>
-      useLocation(context, location, (store) => sync(context, location, store, stateOf(location))),
+      useLocation(context, location, async (store) =>
+        coverage.update(location.metadata.name, await sync(context, location, store, stateOf(location))),
+      ),
     );
     return periods.takeRest();
   };
@@ -54,7 +57,12 @@ interface Sync {
   contents: StoreContents;
 }
 
-async function sync(context: Context, location: LocationObject, store: Store, state: StoredState): Promise<void> {
+async function sync(
+  context: Context,
+  location: LocationObject,
+  store: Store,
+  state: StoredState,
+): Promise<StoreContents> {
   // In this order, a backup that ends in between is not taken for one that has vanished.
   const listed = await context.objects.list<BackupObject>(kinds.backups);
   const contents = await state.read(store, !isReadOnly(location));
@@ -69,6 +77,7 @@ async function sync(context: Context, location: LocationObject, store: Store, st
     }),
   );
   await context.objects.patch(kinds.locations, location, { status: { lastSyncedTime: kubeTime(new Date()) } });
+  return contents;
 }
 
 /** An object in any other phase would be run, or failed. */
