@@ -47,6 +47,7 @@ export type {
   VerifyOptions,
 } from "./spec/catalog.js";
 export type { CloneOptions, ClonePruneOptions, CloneQuery, CloneTargetOptions, NamedCloneQuery } from "./spec/clone.js";
+export type { VolumeTotals } from "./format/record.js";
 export type { ProgressEvent, RunControl } from "./base/journal.js";
 export type { ItemRef, KubeObject, ObjectMeta, OwnerReference } from "./base/object.js";
 export type * from "./spec/option-types.js";

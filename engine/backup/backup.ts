@@ -102,6 +102,8 @@ async function writeBackup(
     uid,
     clusterId: cluster.id,
     clusterAuthority: await authorityOf(cluster, findings.namespaces.includedNamespaces),
+    clusterName: cluster.api.transport.clusterName,
+    volumes: findings.volumes,
     namespaces: findings.namespaces,
     startedAt,
     status: { phase: journal.phase, ...counters(journal, findings, saved.size) },

@@ -84,13 +84,17 @@ export function capture(request: Capture, write: BackupRun["write"]): Promise<Fi
       findings: {
         namespaces: surveyed.namespaceLists,
         listed: { resources: resources.sort(), namespaces },
+        itemCount: 0,
         blocks: [],
         leftOut: [],
         needs: [],
         volumes: [],
         hooks: { attempted: 0, failed: 0 },
       },
-      write,
+      write(file, type) {
+        if (file.preferred) run.findings.itemCount++;
+        return write(file, type);
+      },
     };
     const plan = await planBlocks(run, {
       hasRelations: resourcesOf(relations, kinds),
@@ -111,13 +115,13 @@ export function captureInto(items: ItemSet, request: Capture): Promise<Findings>
 }
 
 async function saveBlocks(run: BackupRun, { ordered, others, batches }: BlockPlan): Promise<void> {
-  const total = run.reserved.size;
-  let done = 0;
+  let left = run.reserved.size;
   const save = async (refs: ItemRef[]): Promise<Item[]> => {
     const items = [];
     for (const ref of refs) items.push(...(listedItems(run, ref) ?? (await loadItems(run, ref, refs[0]))));
     const saved = await saveBlock(items, run);
-    run.journal.progress("saving objects", (done += refs.length), total);
+    // Some are left out and others come along, so the total moves until it is the backup's count.
+    run.journal.progress("saving objects", run.findings.itemCount, run.findings.itemCount + (left -= refs.length));
     return saved;
   };
   const saveAndRecord = async (refs: ItemRef[]): Promise<void> => {

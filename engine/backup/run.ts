@@ -67,6 +67,7 @@ export interface LeftOut {
 /** What a run has found out by its end. */
 export interface Findings extends Pick<Manifest, "blocks" | "listed"> {
   namespaces: NamespaceLists;
+  itemCount: number;
   leftOut: LeftOut[];
   needs: Need[];
   volumes: SavedVolume[];

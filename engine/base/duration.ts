@@ -1,7 +1,7 @@
-const unitMs = { ns: 1e-6, us: 1e-3, µs: 1e-3, ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
-const term = /(\d+\.?\d*|\.\d+)(ns|us|µs|ms|s|m|h|d)/g;
+const unitMs = { ns: 1e-6, us: 1e-3, µs: 1e-3, ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000, w: 604_800_000 };
+const term = /(\d+\.?\d*|\.\d+)(ns|us|µs|ms|s|m|h|d|w)/g;
 
-/** Milliseconds in a Go duration such as `1h30m`, with `d` for days. Undefined if malformed or negative. */
+/** Milliseconds in a Go duration such as `1h30m`, with `d` for days and `w` for weeks. Undefined if malformed or negative. */
 export function parseDuration(text: string): number | undefined {
   if (text === "0") return 0;
   if (text === "" || text.length > 64 || text.replace(term, "") !== "") return undefined;
@@ -18,6 +18,18 @@ export function formatDuration(ms: number): string {
   const seconds = `${Math.round(ms % unitMs.m) / 1000}s`;
   if (hours > 0) return `${hours}h${minutes}m${seconds}`;
   return minutes > 0 ? `${minutes}m${seconds}` : seconds;
+}
+
+/** The same duration as people write it: `30d` for `720h0m0s`. */
+export function shortDuration(duration: string): string {
+  let rest = parseDuration(duration);
+  if (!rest || rest % 1000 !== 0) return duration;
+  const terms: string[] = [];
+  for (const unit of ["d", "h", "m", "s"] as const) {
+    if (rest >= unitMs[unit]) terms.push(`${Math.floor(rest / unitMs[unit])}${unit}`);
+    rest %= unitMs[unit];
+  }
+  return terms.join("");
 }
 
 /** Milliseconds in a duration that is known to be well-formed. */

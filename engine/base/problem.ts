@@ -51,6 +51,11 @@ export function formatProblem({ object, message, remedy }: Problem): string {
   return `${subject}${message.replace(/\.$/, "")}.${remedy ? ` ${remedy}` : ""}`;
 }
 
+/** For someone who writes options, and so has no use for the flags that a text gives beside them. */
+export function withoutFlags(text: string): string {
+  return text.replace(/ \(--[a-z][^)]*\)/g, "");
+}
+
 export function messageOf(error: unknown): string {
   // Node reports a refused connection to a name with several addresses as one error without a message.
   if (error instanceof AggregateError && !error.message) return messageOf(error.errors[0]);

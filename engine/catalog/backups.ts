@@ -7,6 +7,8 @@ import { parseOptions } from "../base/validation.js";
 import { allBackups, lostFileOf, requireBackup, type StoreContents } from "../format/backup-finder.js";
 import { hiddenBackups, leadingToEarlier } from "../format/hidden-backups.js";
 import { publicVolume } from "../format/manifest.js";
+import { marks } from "../format/marks.js";
+import { recordedVolumeTotals, type VolumeTotals } from "../format/record.js";
 import { fromVeleroResults, type VeleroResults } from "../format/side-files.js";
 import { distrustOf, signatureOf, trustInListing } from "../format/signature.js";
 import type { StoredBackup } from "../format/stored-backup.js";
@@ -25,6 +27,7 @@ import { useStore } from "../store/open.js";
 import { withoutVersions } from "../store/past.js";
 import type { Store } from "../store/store.js";
 import { type DrillRecord, lastDrill } from "./drill-record.js";
+import { scopeInWords } from "./status/coverage.js";
 
 export interface BackupSummary {
   name: string;
@@ -33,6 +36,10 @@ export interface BackupSummary {
   writer?: "lifeboat" | "velero" | "ark";
   uid?: string;
   clusterId?: string;
+  /** What the kubeconfig called the cluster. */
+  clusterName?: string;
+  /** Its filters in a few words: `shop, web`, `all`, `shop (part)`. */
+  scope?: string;
   scheduleName?: string;
   labels: Record<string, string>;
   startedAt?: string;
@@ -45,6 +52,7 @@ export interface BackupSummary {
   itemCount?: number;
   /** The size of its objects in the store. Only a list of all backups gives it. */
   archiveBytes?: number;
+  volumeTotals?: VolumeTotals;
   errorCount: number;
   warningCount: number;
 }
@@ -77,6 +85,9 @@ export function summaryOf(backup: StoredBackup): BackupSummary {
     writer: backup.writer,
     uid: metadata.uid,
     clusterId: backup.clusterId,
+    clusterName: metadata.annotations?.[marks.clusterName],
+    scope: scopeInWords(backup.record),
+    volumeTotals: recordedVolumeTotals(backup.record),
     scheduleName: backup.scheduleLabel,
     labels: metadata.labels ?? {},
     startedAt: backup.startedAt.getTime() > 0 ? backup.startedAt.toISOString() : undefined,
@@ -105,8 +116,12 @@ export function listBackups(query: BackupQuery, { signal }: RunControl = {}): Pr
       trustedSigners && (await trustInListing(store, [...contents.folders.values()].flat(), trustedSigners));
     const isGutted = (backup: StoredBackup): boolean =>
       backup.writer === "lifeboat" && lostFileOf(backup, contents) !== undefined;
+    const summaries = await summariesOf(contents.backups, isTrusted, isGutted);
     return [
-      ...(await summariesOf(contents.backups, isTrusted, isGutted)),
+      ...summaries.map((summary, index) => ({
+        ...summary,
+        archiveBytes: archiveBytesOf(contents.backups[index] as StoredBackup, contents),
+      })),
       ...contents.unreadable.map(({ name }) => ({
         name,
         phase: "Damaged",

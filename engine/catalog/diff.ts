@@ -9,6 +9,7 @@ import { marks } from "../format/marks.js";
 import { recordedFilters } from "../format/recorded-filters.js";
 import { Cluster } from "../kube/cluster.js";
 import { clusterLocalResources } from "../kube/cluster-local.js";
+import { unassignPod } from "../restore/actions/pod.js";
 import { stripServerFields } from "../restore/plan/saved-object.js";
 import { type DiffOptions, diffSchema } from "../spec/catalog.js";
 import type { RunResult } from "../spec/result.js";
@@ -101,5 +102,7 @@ function isBackupsOwn({ resource }: ItemRef, object: KubeObject | undefined): bo
 
 function essenceOf(object: KubeObject): KubeObject {
   removeMarks(object.metadata, "velero.io/volume-snapshot-name", "velero.io/data-upload-name");
+  // A pod that was restored has another node, and a token volume of another name.
+  if (object.kind === "Pod" && object.apiVersion === "v1") unassignPod(object);
   return stripServerFields(object, true);
 }

@@ -2,6 +2,7 @@
 import type { Command, Option } from "commander";
 import { commandFor } from "./arguments.js";
 import { flagOf, isSwitch } from "./flags/flag.js";
+import type { Subject } from "./names.js";
 
 /** Stands in place of candidates where the shell should offer its own file names. */
 const fileNames = ":files";
@@ -45,7 +46,7 @@ complete -c lifeboat -f -a '(__lifeboat_complete)'`,
 };
 
 /** What may end `line`, which stops at the cursor: each a word, with a tab before its description if it has one. */
-export function candidatesFor(program: Command, line: string): string[] {
+export async function candidatesFor(program: Command, line: string): Promise<string[]> {
   const [, ...words] = line.match(/(?:\\.|"[^"]*"?|'[^']*'?|[^\s\\"'])+/g) ?? [];
   const current = /(?<!\\)\s$/.test(line) ? "" : (words.pop() ?? "");
   const command = commandFor(program, words);
@@ -54,12 +55,26 @@ export function candidatesFor(program: Command, line: string): string[] {
 
   const [, attached] = /^(--[\w-]+)=/.exec(current) ?? [];
   const before = optionNamed(words.at(-1));
-  const candidates = attached
-    ? valuesOf(optionNamed(attached), `${attached}=`)
-    : before?.required
-      ? valuesOf(before)
-      : wordsOf(command, current);
+  const option = attached ? optionNamed(attached) : before?.required ? before : undefined;
+  const lead = attached ? `${attached}=` : "";
+  const fixed = attached || option ? valuesOf(option, lead) : wordsOf(command, current);
+  const subject = attached && !option ? undefined : subjectOf(command, option, current);
+  // What precedes the last comma of a list is typed already.
+  const typed = current.includes(",") ? current.replace(/[^,]*$/, "") : lead;
+  const names = subject ? await (await import("./names.js")).namesOf(subject, words) : [];
+  const candidates = [...fixed, ...names.map((name) => typed + name)];
   return candidates.filter((candidate) => candidate === fileNames || candidate.startsWith(current));
+}
+
+function subjectOf(command: Command, option: Option | undefined, current: string): Subject | undefined {
+  if (option)
+    return /-namespaces$|^--namespace$/.test(option.long ?? "")
+      ? "namespaces"
+      : option.long === "--from-backup"
+        ? "backups"
+        : undefined;
+  const takesName = command.registeredArguments.length > 0 && command.name() !== "create" && !current.startsWith("-");
+  return takesName && command.parent?.name() === "backup" ? "backups" : undefined;
 }
 
 function valuesOf(option: Option | undefined, prefix = ""): string[] {

@@ -4,7 +4,7 @@ import { stringifyJson } from "../base/json.js";
 import { printable } from "../base/printable.js";
 import { formatProblem, LifeboatError, OptionsError, type Problem, problemOf } from "../base/problem.js";
 import { doctorAdvice } from "../catalog/doctor/advice.js";
-import { inTermsOfFlags } from "./flags/flag.js";
+import { inTermsOfFlags, remedyInFlags } from "./flags/flag.js";
 import { wrapped } from "./output/layout.js";
 import { ProgressDisplay } from "./output/progress.js";
 import { print, widthOf } from "./output/terminal.js";
@@ -103,7 +103,10 @@ function printProblems(
     ["warning", warnings],
     ["error", errors],
   ] as const) {
-    for (const problem of problems.slice(0, 50)) say(`${label}: ${formatProblem(problem)}`);
+    for (const problem of problems.slice(0, 50))
+      say(
+        `${label}: ${formatProblem({ ...problem, remedy: problem.remedy && remedyInFlags(command, problem.remedy) })}`,
+      );
     if (problems.length > 50) say(`${label}: and ${problems.length - 50} more, which -o json lists`);
   }
   if (command.name() !== "doctor") doctorAdvice(errors).forEach(say);

@@ -10,6 +10,10 @@ export const marks = {
   cluster: "pulumi-lifeboat/cluster",
   /** On a backup's record: a digest of the cluster's root certificate, which needs no right in `kube-system`. */
   authority: "pulumi-lifeboat/cluster-authority",
+  /** On a backup's record: what the kubeconfig called the cluster. */
+  clusterName: "pulumi-lifeboat/cluster-name",
+  /** On a backup's record: JSON of how many volumes it met and saved, and the bytes that it copied to the store. */
+  volumeTotals: "pulumi-lifeboat/volume-totals",
   /** On a record: the start to the millisecond, which orders backups made within one second. */
   startedAt: "pulumi-lifeboat/started-at",
   /** On a temporary object: the id of the run that made it and will remove it. */

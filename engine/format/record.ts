@@ -3,13 +3,14 @@ import { formatDuration, milliseconds } from "../base/duration.js";
 import { stringifyJson } from "../base/json.js";
 import { kubeTime } from "../base/kube-time.js";
 import type { Fields } from "../base/object.js";
+import { orText } from "../base/validation.js";
 import { pluginName } from "../plugins/load.js";
 import type { BackupSpec } from "../spec/backup.js";
 import type { NamespaceLists } from "../spec/filters.js";
 import { labelValue } from "../spec/names.js";
 import { retentionMark } from "../spec/retention.js";
 import { veleroFormatVersion } from "./archive-writer.js";
-import { formatVersion } from "./manifest.js";
+import { formatVersion, type SavedVolume } from "./manifest.js";
 import { marks } from "./marks.js";
 
 const strings = z.record(z.string(), z.string()).nullish();
@@ -99,6 +100,8 @@ export interface BackupFacts {
   uid: string;
   clusterId: string;
   clusterAuthority?: string;
+  clusterName?: string;
+  volumes?: SavedVolume[];
   startedAt: Date;
   /** With the names of the namespaces that labels added or took away. */
   namespaces?: NamespaceLists;
@@ -149,6 +152,8 @@ export function backupRecord(spec: BackupSpec, facts: BackupFacts): StoredRecord
         [marks.format]: String(formatVersion),
         [marks.cluster]: clusterId,
         ...(clusterAuthority && { [marks.authority]: clusterAuthority }),
+        ...(facts.clusterName && { [marks.clusterName]: facts.clusterName }),
+        ...(facts.volumes && { [marks.volumeTotals]: stringifyJson(totalsOf(facts.volumes)) }),
         [marks.options]: stringifyJson(ownOptions),
         [marks.startedAt]: startedAt.toISOString(),
       },
@@ -163,6 +168,30 @@ export function backupRecord(spec: BackupSpec, facts: BackupFacts): StoredRecord
       ...status,
     },
   };
+}
+
+const volumeTotalsSchema = orText(z.object({ count: z.number(), saved: z.number(), bytes: z.number() }), JSON.parse);
+
+/** A backup's volumes in figures. */
+export interface VolumeTotals {
+  count: number;
+  /** Those of which it holds data. */
+  saved: number;
+  /** Of the files in the store, before kopia finds that it has them already. */
+  bytes: number;
+}
+
+function totalsOf(volumes: SavedVolume[]): VolumeTotals {
+  return {
+    count: volumes.length,
+    saved: volumes.filter(({ verdict }) => verdict !== "skipped" && verdict !== "unprotected").length,
+    bytes: volumes.reduce((sum, { files }) => sum + (files?.bytes ?? 0), 0),
+  };
+}
+
+/** Undefined for the records of Velero and of the first release. */
+export function recordedVolumeTotals({ metadata }: StoredRecord): VolumeTotals | undefined {
+  return volumeTotalsSchema.safeParse(metadata.annotations?.[marks.volumeTotals]).data;
 }
 
 /** Picks `fields`, with durations as Go reads them. A record is never encrypted, so it may have to hide commands. */

@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { spanOf } from "../../base/duration.js";
+import { formatBytes } from "../../base/quantity.js";
 import type { BackupSummary } from "../../catalog/backups.js";
 import type { BackupQuery } from "../../spec/catalog.js";
 import { addFlags, optionsOf } from "../flags/flag.js";
@@ -71,10 +72,13 @@ function backupTable(backups: BackupSummary[], more: ReturnType<typeof labelColu
     String(backup.warningCount),
     backup.startedAt ? spanOf(fromNow(backup.startedAt)) : "-",
     deleted ? (backup.asOf ?? "") : expiry(backup),
+    backup.archiveBytes === undefined ? "-" : formatBytes(backup.archiveBytes + (backup.volumeTotals?.bytes ?? 0)),
+    backup.volumeTotals ? `${backup.volumeTotals.saved}/${backup.volumeTotals.count}` : "-",
+    backup.scope ?? "-",
     ...more.cellsOf(backup.labels),
   ]);
   return columns([
-    ["NAME", "STATUS", "ERRORS", "WARNINGS", "AGE", deleted ? "AS OF" : "EXPIRES", ...more.headings],
+    ["NAME", "STATUS", "ERRORS", "WARNINGS", "AGE", deleted ? "AS OF" : "EXPIRES", "SIZE", "VOLUMES", "SCOPE", ...more.headings],
     ...rows,
   ]);
 }

@@ -70,7 +70,7 @@ export function addCloneCreate(clones: Command): void {
     "lifeboat clone create test --from-schedule daily --context test --dry-run",
   );
 
-  command.action((name: string, flags: { dryRun?: boolean; isolate?: boolean }) =>
+  command.action((name: string, flags: { dryRun?: boolean; details?: boolean; isolate?: boolean }) =>
     runCommand(command, name, async (control) => {
       const options = await optionsOf<CloneOptions>(command, { name });
       if (flags.isolate) options.isolate ??= true;
@@ -81,7 +81,7 @@ export function addCloneCreate(clones: Command): void {
       // A context alone names another cluster of the target's kubeconfig.
       else if (source?.context) source.kubeconfig ??= options.kubeconfig;
       const { clone, planClone } = await import("../../clone/clone.js");
-      if (flags.dryRun) return planReport(name, await planClone(options, control));
+      if (flags.dryRun) return planReport(name, await planClone(options, control), flags.details);
       const result = await clone(options, control);
       const report = outcomeReport("Clone", result);
       const more = [

@@ -18,7 +18,7 @@ export function addCompletion(program: Command): void {
   program
     .command("__complete", { hidden: true })
     .argument("<line>")
-    .action((line: string) => {
-      for (const candidate of candidatesFor(program, line)) process.stdout.write(`${candidate}\n`);
+    .action(async (line: string) => {
+      for (const candidate of await candidatesFor(program, line)) process.stdout.write(`${candidate}\n`);
     });
 }

@@ -21,6 +21,7 @@ import { runCommand } from "../runner.js";
 
 interface Flags {
   dryRun?: boolean;
+  details?: boolean;
   fromLatest?: boolean;
   confirm?: boolean;
   html?: string;
@@ -129,7 +130,7 @@ export function addRestoreCreate(restores: Command): void {
       if (!flags.dryRun) return outcomeReport("Restore", await restore(options, { ...control, approve }));
       const plan = await planRestore(options, control);
       if (flags.html) await writePage(flags.html, (await import("../pages/plan.js")).planPage(plan));
-      return planReport(name ?? plan.backupName ?? "", plan);
+      return planReport(name ?? plan.backupName ?? "", plan, flags.details);
     }),
   );
 }

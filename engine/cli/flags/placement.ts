@@ -68,4 +68,5 @@ export const placementFlags: Flag[] = [
   { usage: "--wait-for-ready[=false]", option: "waitForReady", help: "wait for the workloads to be ready" },
   ...resourceTimeoutFlags,
   { usage: "--dry-run[=false]", help: "show the plan and write nothing" },
+  { usage: "--details[=false]", help: "with --dry-run, also list what is skipped" },
 ];

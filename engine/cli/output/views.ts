@@ -1,4 +1,6 @@
 // The parts that several commands print.
+import { groupBy } from "../../base/collections.js";
+import { shortDuration } from "../../base/duration.js";
 import { itemKey, type ItemRef } from "../../base/object.js";
 import { formatProblem, type Problem } from "../../base/problem.js";
 import type { CloneResult, ExternalReference, Mention, RestorePlan, VolumeResult } from "../../spec/result.js";
@@ -66,7 +68,7 @@ export function optionSection(spec: Record<string, unknown>): string[] {
   const set = Object.entries(spec).filter(([, value]) => value != null && !["", "{}"].includes(text(value)));
   return section(
     "Options",
-    set.map(([name, value]) => `${name}: ${text(value)}`),
+    set.map(([name, value]) => `${name}: ${/^ttl$|Timeout$/.test(name) ? shortDuration(text(value)) : text(value)}`),
   );
 }
 
@@ -102,14 +104,16 @@ export function rollbackPreview(plan: RestorePlan, canBeUndone: boolean, withWar
   ].join("\n");
 }
 
-export function planReport(name: string, plan: RestorePlan): Report {
+export function planReport(name: string, plan: RestorePlan, details = false): Report {
+  const listed = plan.items.filter(({ action }) => details || action !== "skip");
   const phase = plan.errors.length > 0 ? "PartiallyFailed" : "Completed";
   const deletes = plan.items.some(({ action }) => action === "delete") ? ["delete"] : [];
   const counts = ["create", "update", "recreate", ...deletes, "skip", "refuse"].map(
     (action) => `${plan.items.filter((item) => item.action === action).length} to ${action}`,
   );
   const text = [
-    columns(plan.items.map((item) => [item.action, withReason(item)])),
+    listed.length > 0 ? columns(listed.map((item) => [item.action, withReason(item)])) : "Nothing would change.",
+    ...(details ? [] : section("Skipped (--details lists them)", skipCounts(plan.items))),
     ...section("Steps", plan.steps ?? []),
     ...volumeSection(plan.volumes),
     ...section("Stopped meanwhile", plan.stops?.map(withReason) ?? []),
@@ -120,6 +124,22 @@ export function planReport(name: string, plan: RestorePlan): Report {
     "Nothing was written.",
   ].join("\n");
   return { document: { name, phase, dryRun: true, ...plan }, text, phase, problems: plan };
+}
+
+const mostReasons = 8;
+
+/** Reasons that differ only in the names of fields or owners count as one. */
+function skipCounts(items: RestorePlan["items"]): string[] {
+  const gist = (reason = ""): string => reason.replace(/(?<=differs) in .*|(?<=left to its \w+) [^ ,]+/, "");
+  const byReason = [
+    ...groupBy(
+      items.filter(({ action }) => action === "skip"),
+      ({ reason }) => gist(reason),
+    ),
+  ].sort(([, a], [, b]) => b.length - a.length);
+  const lines = byReason.slice(0, mostReasons).map(([reason, some]) => `${some.length}: ${reason}`);
+  const rest = byReason.slice(mostReasons).flatMap(([, some]) => some).length;
+  return rest > 0 ? [...lines, `${rest}: for other reasons`] : lines;
 }
 
 export function pruneText(

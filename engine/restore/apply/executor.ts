@@ -33,7 +33,7 @@ export class Executor {
   private readonly deferred = new Map<Step, unknown>();
   private readonly establishing = new Map<Step, Promise<void>>();
   private readonly large = new Throttle(largeAtOnce);
-  private readonly total: number;
+  private total: number;
   private done = 0;
 
   constructor(
@@ -142,7 +142,10 @@ export class Executor {
     if (followup && (followup.owners || followup.managers || followup.status)) this.followups.set(step, followup);
     this.claims.checkNotOvertaken(step);
     this.run.journal.log(`${step.outcome} ${itemKey(step.target)}`);
-    this.run.journal.progress("restoring objects", ++this.done, this.total);
+    // One that turns out to need no write is counted as the result counts it.
+    if (step.outcome === "skipped") this.total--;
+    else this.done++;
+    this.run.journal.progress("restoring objects", this.done, this.total);
   }
 
   /** While it waited, its controller came and made another. */

@@ -71,11 +71,15 @@ describe.concurrent("lifeboat", () => {
       errors: [],
       volumes: [{ namespace, claim: "data", verdict: "skipped", moved: false }],
     });
-    expect([created.code, created.stderr]).toEqual([0, expect.stringMatching(/^saving objects: (\d+) of \1$/m)]);
+    const { itemCount } = JSON.parse(created.stdout);
+    expect([created.code, created.stderr]).toEqual([
+      0,
+      expect.stringContaining(`saving objects: ${itemCount} of ${itemCount}\n`),
+    ]);
     expect(created.stderr).not.toContain("\u001b");
 
     expect((await cli("backup", "get", "-l", "team=a")).stdout).toMatch(
-      /^NAME +STATUS +ERRORS +WARNINGS +AGE +EXPIRES\none +Completed +0 +0 +\d+s +48h\n$/,
+      /^NAME +STATUS +ERRORS +WARNINGS +AGE +EXPIRES +SIZE +VOLUMES +SCOPE\none +Completed +0 +0 +\d+s +48h +[\d.]+ K?i?B +0\/1 +\S+\n$/,
     );
     expect((await cli("backup", "describe", "one", "--details")).stdout).toMatch(
       new RegExp(
@@ -101,7 +105,7 @@ describe.concurrent("lifeboat", () => {
       "--namespace-mappings",
       `${namespace}:${copy}`,
     ];
-    expect((await cli(...restoring, "--dry-run")).stdout).toMatch(
+    expect((await cli(...restoring, "--dry-run", "--details")).stdout).toMatch(
       new RegExp(
         `^create +secrets ${copy}/password$[^]*^skip +configmaps ${copy}/kube-root-ca.crt \\(the cluster makes its own\\)`,
         "m",

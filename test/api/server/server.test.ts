@@ -111,6 +111,7 @@ describe("on our CRDs", () => {
     const namespace = await kube.namespace("shop");
     await sandbox.serve();
     await sandbox.velero(`backup create before --wait --include-namespaces ${namespace}`);
+    await sandbox.shows(`lifeboat_namespace_uncovered_seconds{app_namespace="${namespace}"} 0`);
     await kube.create(namespace, configMap("added"));
     const annotations = { [serverMarks.extraOptions]: "rollback: true" };
     await sandbox.create("Restore", "back", { backupName: "before" }, { annotations });

@@ -6,6 +6,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { candidatesFor } from "../../../engine/cli/completion.js";
 import { buildProgram } from "../../../engine/cli/program.js";
 import { projectRoot } from "../../../lab/paths.js";
+import { storedBackup } from "../../support/stored.js";
 
 test.each([
   ["lifeboat re", ["restore"]],
@@ -19,8 +20,18 @@ test.each([
   ["lifeboat backup create x --ttl ", []],
   ["lifeboat completion ", ["bash", "zsh", "fish"]],
   ["lifeboat __", []],
-])("%j is completed by %j", (line, words) => {
-  expect(candidatesFor(buildProgram(), line).map((candidate) => candidate.split("\t")[0])).toEqual(words);
+])("%j is completed by %j", async (line, words) => {
+  expect((await candidatesFor(buildProgram(), line)).map((candidate) => candidate.split("\t")[0])).toEqual(words);
+});
+
+test("the names of backups come from the store that the line names", async () => {
+  const { store } = await storedBackup([]);
+  for (const line of [
+    `lifeboat backup describe --store ${store} s`,
+    `lifeboat restore create --store=${store} --from-backup `,
+  ])
+    expect(await candidatesFor(buildProgram(), line)).toEqual(["saved"]);
+  expect(await candidatesFor(buildProgram(), `lifeboat backup create --store ${store} s`)).toEqual([]);
 });
 
 test("bash offers what the built command answers", () => {
