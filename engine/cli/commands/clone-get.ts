@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { spanOf } from "../../base/duration.js";
 import type { Problem } from "../../base/problem.js";
 import type { CloneSummary } from "../../clone/catalog.js";
 import type { CloneQuery } from "../../spec/clone.js";
@@ -7,7 +8,6 @@ import { addFlags, optionsOf } from "../flags/flag.js";
 import { outputFlag } from "../flags/output.js";
 import { engineNamespaceFlag } from "../flags/volumes.js";
 import { addExamples } from "../help.js";
-import { span } from "../output/layout.js";
 import { columns } from "../output/views.js";
 import { runCommand } from "../runner.js";
 
@@ -42,12 +42,12 @@ export function addCloneGet(clones: Command): void {
 
 function rowOf({ name, phase, isolation, createdAt, expiresAt, namespaces }: CloneSummary): string[] {
   const left = Date.parse(expiresAt ?? "") - Date.now();
-  const expiry = !expiresAt ? "never" : left > 0 ? `in ${span(left)}` : `${span(left)} ago`;
+  const expiry = !expiresAt ? "never" : left > 0 ? `in ${spanOf(left)}` : `${spanOf(left)} ago`;
   return [
     name,
     phase,
     isolation,
-    createdAt ? span(Date.now() - Date.parse(createdAt)) : "-",
+    createdAt ? spanOf(Date.now() - Date.parse(createdAt)) : "-",
     expiry,
     namespaces.join(", "),
   ];
