@@ -111,7 +111,7 @@ export function addRestoreCreate(restores: Command): void {
     command,
     "lifeboat restore create --from-backup nightly --dry-run",
     "lifeboat restore create --from-backup nightly --namespace-mappings shop:shop-2",
-    "lifeboat restore create --from-backup nightly --include-objects shop/cm/settings",
+    "lifeboat restore create --from-latest --include-objects shop/cm/settings",
     "lifeboat restore create --from-backup before-upgrade --rollback",
   );
 
