@@ -7,9 +7,9 @@ import type { RunControl } from "../base/journal.js";
 import { LifeboatError, listSome, messageOf } from "../base/problem.js";
 import { nearest, parseOptions } from "../base/validation.js";
 import { requireBackup } from "../format/backup-finder.js";
-import { withItemSet } from "../format/item-set.js";
+
 import type { FileData, SavedVolume } from "../format/manifest.js";
-import { savedVolumes } from "../format/saved-volumes.js";
+import { savedVolumesOf } from "../format/volumes-of-backup.js";
 import { type FilesOptions, filesSchema } from "../spec/catalog.js";
 import type { RunResult } from "../spec/result.js";
 import {
@@ -36,10 +36,7 @@ export function backupFiles(options: FilesOptions, control: RunControl = {}): Pr
   return withStoreSession(spec, control, async (session) => {
     const { store, journal, signal } = session;
     const backup = await requireBackup(store, spec.name, spec.trustedSigners);
-    const volumes = await withItemSet(async (items) => {
-      if (!(await backup.manifest())) await backup.readItems(items, journal, spec.encryption);
-      return savedVolumes(backup, items);
-    });
+    const volumes = await savedVolumesOf(backup);
     const { files, path } = locate(spec.name, posix.normalize(spec.path).replace(/\/$/, ""), volumes);
     if (!hasLocalKopia()) {
       const message = "reading a volume's files takes kopia, which is not on this machine";

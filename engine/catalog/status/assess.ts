@@ -1,15 +1,13 @@
 // Holds the cluster's namespaces against the backups of one store.
 import { lazy, remember } from "../../base/collections.js";
-import { Journal } from "../../base/journal.js";
 import { hasCode } from "../../base/problem.js";
 import { lostFileOf, type StoreContents } from "../../format/backup-finder.js";
 import { type ClusterIdentity, isSameCluster } from "../../format/cluster-identity.js";
-import { withItemSet } from "../../format/item-set.js";
 import type { SavedVolume } from "../../format/manifest.js";
 import { marks } from "../../format/marks.js";
-import { savedVolumes } from "../../format/saved-volumes.js";
 import { distrustOf } from "../../format/signature.js";
 import { StoredBackup } from "../../format/stored-backup.js";
+import { savedVolumesOf } from "../../format/volumes-of-backup.js";
 import { methodHolding } from "../../volumes/methods/index.js";
 import { drillFolder, type DrillRecord, lastDrill } from "../drill-record.js";
 import { type Extent, extentOf } from "./coverage.js";
@@ -183,12 +181,7 @@ async function contentOf(backup: StoredBackup, { contents, trustedSigners }: Ass
       type === "v1/Namespace" ? names : names.flatMap((each) => each.split("/").at(-2) ?? []),
     );
     const held = new Set(manifest?.listed?.namespaces ?? named);
-    const volumes = lazy(() =>
-      withItemSet(async (items) => {
-        if (!manifest) await fresh.readItems(items, new Journal());
-        return savedVolumes(fresh, items);
-      }),
-    );
+    const volumes = lazy(() => savedVolumesOf(fresh));
     return { holds: (namespace) => held.has(namespace), volumes };
   } catch (error) {
     if (hasCode(error, "backup-damaged") || hasCode(error, "format-too-new")) return undefined;

@@ -44,5 +44,7 @@ test("bash offers what the built command answers", () => {
       COMP_POINT=\${#COMP_LINE}; _lifeboat lifeboat; echo "\${COMPREPLY[*]}"
     done`;
   const env = { ...process.env, PATH: folder + delimiter + process.env.PATH };
-  expect(execFileSync("bash", ["-c", script], { env, encoding: "utf8" })).toBe("create get describe delete prune help\nyaml\n");
+  expect(execFileSync("bash", ["-c", script], { env, encoding: "utf8" })).toBe(
+    "create get describe delete prune help\nyaml\n",
+  );
 });
