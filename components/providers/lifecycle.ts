@@ -1,7 +1,7 @@
 // What the three providers share. Their state must stay readable by every later release, so only add to it.
 import { isDeepStrictEqual } from "node:util";
 import { type Fields, isFields } from "../../engine/base/object.js";
-import { formatProblem, LifeboatError } from "../../engine/base/problem.js";
+import { formatForPrograms, LifeboatError } from "../../engine/base/problem.js";
 import { doctorAdvice } from "../../engine/catalog/doctor/advice.js";
 import type { Connection } from "../../engine/spec/connection.js";
 import type { RunResult } from "../../engine/spec/result.js";
@@ -135,7 +135,7 @@ export function outputsOf({
   errors,
   volumes,
 }: Pick<RunResult, "phase" | "warnings" | "errors" | "volumes">): Pick<State, "phase" | "errors"> & Fields {
-  const some = (problems: RunResult["errors"]): string[] => problems.slice(0, 100).map(formatProblem);
+  const some = (problems: RunResult["errors"]): string[] => problems.slice(0, 100).map(formatForPrograms);
   return { phase, warnings: some(warnings), errors: some(errors), volumes };
 }
 

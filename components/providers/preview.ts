@@ -1,5 +1,5 @@
 import type * as z from "zod";
-import { formatProblem, messageOf } from "../../engine/base/problem.js";
+import { formatForPrograms, messageOf } from "../../engine/base/problem.js";
 import { summarizePlan } from "../../engine/restore/plan/summary.js";
 import type { RestorePlan } from "../../engine/spec/result.js";
 import { checkInputs } from "./arguments.js";
@@ -35,8 +35,8 @@ export class Preview<S> {
       const plan = await this.makePlan(inputs, state);
       say(inputs, `plan${plan.backupName ? ` from backup ${plan.backupName}` : ""}:`);
       for (const line of summarizePlan(plan)) say(inputs, `  ${line}`);
-      for (const problem of plan.warnings.slice(0, mostProblems)) say(inputs, `warning: ${formatProblem(problem)}`);
-      for (const problem of plan.errors.slice(0, mostProblems)) say(inputs, `error: ${formatProblem(problem)}`);
+      for (const problem of plan.warnings.slice(0, mostProblems)) say(inputs, `warning: ${formatForPrograms(problem)}`);
+      for (const problem of plan.errors.slice(0, mostProblems)) say(inputs, `error: ${formatForPrograms(problem)}`);
     } catch (error) {
       say(inputs, `warning: no plan can be made yet: ${messageOf(error)}`);
     }

@@ -1,6 +1,6 @@
 import type { RunControl } from "../../engine/base/journal.js";
 import { printable } from "../../engine/base/printable.js";
-import { formatProblem, hasCode } from "../../engine/base/problem.js";
+import { formatForPrograms, hasCode } from "../../engine/base/problem.js";
 import { describeProgress, progressPacer } from "../../engine/base/progress-lines.js";
 import { caller } from "./caller.js";
 import type { Inputs } from "./lifecycle.js";
@@ -36,7 +36,7 @@ function listenerFor(inputs: Inputs): RunControl["onProgress"] {
     if (event.type === "progress" && deservesLine(event)) showStatus(describeProgress(event));
     // Without allowPartial, Pulumi prints the errors itself, as the reasons for failing.
     const isNews = event.type === "warning" || (event.type === "error" && inputs.allowPartial);
-    if (isNews && problems++ < mostProblems) tell(`${event.type}: ${formatProblem(event.problem)}`);
+    if (isNews && problems++ < mostProblems) tell(`${event.type}: ${formatForPrograms(event.problem)}`);
   };
 }
 

@@ -51,9 +51,9 @@ export function formatProblem({ object, message, remedy }: Problem): string {
   return `${subject}${message.replace(/\.$/, "")}.${remedy ? ` ${remedy}` : ""}`;
 }
 
-/** For someone who writes options, and so has no use for the flags that a text gives beside them. */
-export function withoutFlags(text: string): string {
-  return text.replace(/ \(--[a-z][^)]*\)/g, "");
+/** For someone who writes options, and so has no use for the flags that a remedy gives beside them. */
+export function formatForPrograms(problem: Problem): string {
+  return formatProblem({ ...problem, remedy: problem.remedy?.replace(/ \(--[a-z][^)]*\)/g, "") });
 }
 
 export function messageOf(error: unknown): string {

@@ -16,14 +16,17 @@ export function gzipText(text: string | Buffer): Promise<Buffer> {
 }
 
 export function gzipJson(value: unknown): Promise<Buffer> {
-  return buffer(Readable.from(jsonPieces(value)).compose(createGzip()));
+  return buffer(Readable.from(jsonPieces(value)).compose(createGzip()) as Readable);
 }
 
 /** A list of all of a run's objects is never one string. */
 function* jsonPieces(value: unknown): Generator<string> {
   const fields = isFields(value) && typeof value.toJSON === "function" ? (value.toJSON as () => unknown)() : value;
   const isLong = (field: unknown): field is unknown[] => Array.isArray(field) && field.length > pieceLength;
-  if (!isFields(fields) || !Object.values(fields).some(isLong)) return yield stringifyJson(fields);
+  if (!isFields(fields) || !Object.values(fields).some(isLong)) {
+    yield stringifyJson(fields);
+    return;
+  }
   let lead = "{";
   for (const [key, field] of Object.entries(fields).filter((entry) => entry[1] !== undefined)) {
     yield `${lead}${JSON.stringify(key)}:${isLong(field) ? "" : stringifyJson(field)}`;

@@ -136,6 +136,23 @@ describe.concurrent("lifeboat", () => {
     ]);
   });
 
+  test("makes up a backup's name, and says that -n is no filter where it names an application's namespace", async () => {
+    const create = (...args) => lifeboat(["backup", "create", "--store", scratchFolder(), "-o", "json", ...args]);
+    const scope = ["--include-resources", "namespaces", "--exclude-namespaces", "default"];
+    const [surprised, ofEngine, filtered] = await Promise.all([
+      create("-n", namespace, ...scope),
+      create("-n", await kube.namespace("engine"), ...scope),
+      create("-n", namespace, "--include-namespaces", namespace, "--include-resources", "cm"),
+    ]);
+    expect(surprised.stderr).toContain(`use --include-namespaces ${namespace}`);
+    expect(ofEngine.stderr + filtered.stderr).not.toContain("engine's namespace");
+    expect(JSON.parse(surprised.stdout).name).toMatch(/^backup-\d{14}$/);
+    expect(JSON.parse(filtered.stdout)).toMatchObject({
+      name: expect.stringMatching(`^${namespace}-\\d{14}$`),
+      phase: "Completed",
+    });
+  });
+
   test("exits with 3 for PartiallyFailed, and refuses a name that is taken", async () => {
     const args = ["backup", "create", "partial", "--include-namespaces", namespace, "--store", scratchFolder()];
     expect(await lifeboat(args)).toMatchObject({

@@ -1,9 +1,4 @@
 // What works on S3, on the emulators of Azure and Google Cloud.
-import {
-  ContainerSASPermissions,
-  generateBlobSASQueryParameters,
-  StorageSharedKeyCredential,
-} from "@azure/storage-blob";
 import { generateIdentity, identityToRecipient } from "age-encryption";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { copyBackup, deleteBackup, listBackups, maintainStore, verifyBackup } from "../../../engine/index.js";

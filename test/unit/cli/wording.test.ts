@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { parseDuration, shortDuration } from "../../../engine/base/duration.js";
+import { formatForPrograms } from "../../../engine/base/problem.js";
 import { commandFor } from "../../../engine/cli/arguments.js";
 import { remedyInFlags } from "../../../engine/cli/flags/flag.js";
 import { planReport } from "../../../engine/cli/output/views.js";
@@ -15,6 +16,13 @@ test.each([
   ["Set spec.clusterIP, or give the pod a nodeSelector.", "Set spec.clusterIP, or give the pod a nodeSelector."],
 ])("a remedy is put in terms of flags: %s", (remedy, typed) => {
   expect(remedyInFlags(commandFor(buildProgram(), ["restore", "create"]), remedy)).toBe(typed);
+});
+
+test("a program's author is not told of flags", () => {
+  const remedy = "Name it in allowExternal (--allow-external).";
+  expect(formatForPrograms({ code: "held", message: "it is held back", remedy })).toBe(
+    "it is held back. Name it in allowExternal.",
+  );
 });
 
 test("a dry run counts what it skips by reason, unless it is asked for details", () => {
