@@ -1,22 +1,23 @@
-import { Argument, type Command } from "commander";
+import type { Command } from "commander";
+import { namespacePattern, timestamped } from "../../spec/names.js";
 import { addBackupFlags, backupOptionsOf } from "../flags/backup.js";
 import { addFlags } from "../flags/flag.js";
 import { addExamples } from "../help.js";
+import { noteNamespaceFlag } from "../namespace-hint.js";
 import { sentence, volumeSection } from "../output/views.js";
 import { runCommand } from "../runner.js";
 import { backUpFromSchedule } from "./backup-from-schedule.js";
 
 export function addBackupCreate(backups: Command): void {
-  const nameArgument = new Argument("<name>");
-  const command = backups.command("create").addArgument(nameArgument).description("back up the cluster");
+  const command = backups.command("create").argument("[name]").description("back up the cluster");
   addBackupFlags(command);
   addFlags(command, "With a server", [
     {
       usage: "--from-schedule <name>",
-      help: "have the server take one of this schedule's backups now; the name is optional",
+      help: "have the server take one of this schedule's backups now",
     },
   ]);
-  command.on("option:from-schedule", () => nameArgument.argOptional());
+
   addExamples(
     command,
     "lifeboat backup create nightly --store s3://acme-backups/prod",
@@ -24,10 +25,12 @@ export function addBackupCreate(backups: Command): void {
     "lifeboat backup create --from-schedule daily",
   );
 
-  command.action((name: string, { fromSchedule }: { fromSchedule?: string }) =>
-    runCommand(command, name, async (control) => {
-      if (fromSchedule) return backUpFromSchedule(command, { name, scheduleName: fromSchedule }, control);
+  command.action((given: string | undefined, { fromSchedule }: { fromSchedule?: string }) =>
+    runCommand(command, given, async (control) => {
+      if (fromSchedule) return backUpFromSchedule(command, { name: given, scheduleName: fromSchedule }, control);
       const options = await backupOptionsOf(command, control);
+      const name = given ?? timestamped(stemOf(options.includedNamespaces), new Date());
+      await noteNamespaceFlag(options, control);
       const { backup } = await import("../../backup/backup.js");
       const result = await backup({ ...options, name }, control);
       const text = [
@@ -37,4 +40,8 @@ export function addBackupCreate(backups: Command): void {
       return { document: result, text, phase: result.phase, problems: result };
     }),
   );
+}
+
+function stemOf([only = "", ...others]: string[] = []): string {
+  return others.length === 0 && namespacePattern.test(only) ? only : "backup";
 }

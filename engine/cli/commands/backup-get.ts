@@ -78,7 +78,18 @@ function backupTable(backups: BackupSummary[], more: ReturnType<typeof labelColu
     ...more.cellsOf(backup.labels),
   ]);
   return columns([
-    ["NAME", "STATUS", "ERRORS", "WARNINGS", "AGE", deleted ? "AS OF" : "EXPIRES", "SIZE", "VOLUMES", "SCOPE", ...more.headings],
+    [
+      "NAME",
+      "STATUS",
+      "ERRORS",
+      "WARNINGS",
+      "AGE",
+      deleted ? "AS OF" : "EXPIRES",
+      "SIZE",
+      "VOLUMES",
+      "SCOPE",
+      ...more.headings,
+    ],
     ...rows,
   ]);
 }

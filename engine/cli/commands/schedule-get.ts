@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { spanOf } from "../../base/duration.js";
 import type { ScheduleSummary } from "../../server/client/schedule-summary.js";
 import type { ServerAddress } from "../../server/client/schedules.js";
 import { serverFlags } from "../flags/cluster.js";
@@ -6,7 +7,6 @@ import { addFlags, optionsOf } from "../flags/flag.js";
 import { labelColumnFlags, labelColumns } from "../flags/label-columns.js";
 import { outputFlag } from "../flags/output.js";
 import { addExamples } from "../help.js";
-import { span } from "../output/layout.js";
 import { columns, fields, optionSection, section } from "../output/views.js";
 import { runCommand } from "../runner.js";
 
@@ -26,7 +26,7 @@ export function addScheduleGet(schedules: Command): void {
       one.name,
       one.phase,
       one.schedule,
-      one.lastBackupAt ? `${span(Date.now() - Date.parse(one.lastBackupAt))} ago` : "never",
+      one.lastBackupAt ? `${spanOf(Date.now() - Date.parse(one.lastBackupAt))} ago` : "never",
       String(one.paused),
       ...more.cellsOf(one.labels),
     ]);
