@@ -70,12 +70,14 @@ function locate(backupName: string, typed: string, volumes: SavedVolume[]): { fi
       remedy: near ? `Did you mean ${near}?` : `It has ${listSome(volumes.map(nameOf)) || "none"}.`,
     });
   }
-  if (volume.files) return { files: volume.files, path: typed.slice(nameOf(volume).length + 1) };
-  const isSnapshot = Boolean(volume.csi ?? volume.ebs);
+  if (volume.files && !volume.files.device)
+    return { files: volume.files, path: typed.slice(nameOf(volume).length + 1) };
+  const isRestorable = Boolean(volume.files ?? volume.csi ?? volume.ebs);
+  const form = volume.files ? "is an image of its whole device" : "is a snapshot that was not moved to the store";
   throw new LifeboatError({
     code: "files-not-in-store",
-    message: `the data of ${nameOf(volume)} ${isSnapshot ? "is a snapshot that was not moved to the store" : `was not saved (${volume.reason})`}`,
-    remedy: isSnapshot
+    message: `the data of ${nameOf(volume)} ${isRestorable ? form : `was not saved (${volume.reason})`}`,
+    remedy: isRestorable
       ? `Restore it beside the original: --include-objects ${volume.namespace}/pvc/${volume.claim} --namespace-mappings ${volume.namespace}:scratch.`
       : undefined,
   });
