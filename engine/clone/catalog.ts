@@ -58,6 +58,7 @@ export interface ClonePruneResult extends RunResult {
   deleted: string[];
 }
 
+/** Lists the clones that a cluster has records of. */
 export function listClones(options: CloneQuery = {}, control: RunControl = {}): Promise<CloneSummary[]> {
   const spec = parseOptions(cloneQuerySchema, options);
   return Cluster.use(spec, control.signal, async (cluster) => {
@@ -66,6 +67,7 @@ export function listClones(options: CloneQuery = {}, control: RunControl = {}): 
   });
 }
 
+/** Gives the state of one clone, and what it holds. */
 export function describeClone(options: NamedCloneQuery, control: RunControl = {}): Promise<CloneDescription> {
   const spec = parseOptions(namedCloneQuerySchema, options);
   return Cluster.use(spec, control.signal, async (cluster) => {

@@ -115,13 +115,22 @@ export const diffSchema = downloadSchema.extend({
 
 export const statusSchema = storeQuerySchema.extend({
   ...connectionFields,
+  /**
+   * The namespaces to report on, by name or glob.
+   * @default all that are expected to have a backup
+   */
   includedNamespaces: filterFields.includedNamespaces,
+  /** Namespaces to leave out, by name or glob. */
   excludedNamespaces: filterFields.excludedNamespaces,
   /**
    * Makes it an error that a namespace has no good backup as young as this.
    * @example "24h"
    */
   maxAge: durationSchema.optional(),
+  /**
+   * The engine's own namespace, which needs no backup while it has no claims.
+   * @default "lifeboat"
+   */
   engineNamespace: volumeAccessFields.engineNamespace,
   ...trustField,
   ...pacingFields,

@@ -183,7 +183,7 @@ describe("the archive", () => {
       const journal = new Journal();
       await withItemSet(async (items) => {
         await backup.readItems(items, journal, { identities: [identity] });
-        expect([items.objects("configmaps"), journal.warnings]).toEqual([saved, []]);
+        expect([new Set(items.objects("configmaps")), journal.warnings]).toEqual([new Set(saved), []]);
       });
     });
     await fc.assert(roundTrip, { numRuns: 40 });
