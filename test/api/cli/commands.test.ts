@@ -173,7 +173,7 @@ describe.concurrent("lifeboat", () => {
     expect(await doctor()).toMatchObject({
       code: 3,
       stdout: expect.stringContaining(`${namespace}/data: unprotected`),
-      stderr: expect.stringContaining("Use an S3 store"),
+      stderr: expect.stringContaining("Use a bucket that pods can reach"),
     });
     const kubeconfig = await accountThatMay([
       { apiGroups: [""], resources: ["configmaps", "namespaces"], verbs: ["get", "list"] },
