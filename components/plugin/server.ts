@@ -33,7 +33,7 @@ export function serve(engineAddress: string): Promise<number> {
 
   const server = new grpc.Server(channelOptions);
   // The rest answer "unimplemented". For `diffConfig` that matters: a resource may change providers without being replaced.
-  server.addService(ResourceProviderService as unknown as grpcJs.ServiceDefinition, {
+  server.addService(ResourceProviderService, {
     getPluginInfo: handler(() => new PluginInfo().setVersion(packageVersion)),
     getSchema: handler(() => new messages.GetSchemaResponse().setSchema(readSchemaText())),
     configure: handler(() => abilities.setSupportspreview(true)),
