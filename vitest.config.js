@@ -3,7 +3,7 @@ import { defineConfig } from "vitest/config";
 // Lab tests share one cluster, and some back all of it up, so their files take turns.
 const onLab = { testTimeout: 240_000, hookTimeout: 240_000, poolOptions: { forks: { singleFork: true } } };
 // The volume tests mostly wait for pods, so many run at once, and on a small machine each then takes minutes.
-const onNode = { ...onLab, maxConcurrency: 12, testTimeout: 480_000, hookTimeout: 480_000 };
+const onNode = { ...onLab, maxConcurrency: 12, testTimeout: 1_200_000, hookTimeout: 480_000 };
 
 export default defineConfig({
   test: {

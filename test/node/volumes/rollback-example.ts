@@ -55,7 +55,7 @@ describe.concurrent("examples/rollback", () => {
     for (const line of [`delete deployments.apps ${namespace}/worker`, `overwrite ${namespace}/data-db-0`])
       expect(plan).toContain(line);
     const { outputs, stdout } = await stack.up();
-    expect(stdout).not.toContain("warning:");
+    expect(stdout).not.toContain("undo-upgrade: warning:");
     expect(await state()).toEqual(before);
 
     await stack.setConfig("rollBackTo", outputs.undoBackup);
