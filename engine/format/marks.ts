@@ -18,6 +18,8 @@ export const marks = {
   startedAt: "pulumi-lifeboat/started-at",
   /** On a temporary object: the id of the run that made it and will remove it. */
   run: "pulumi-lifeboat/run",
+  /** On a volume that a rollback retains for a while: the policy that it is to get back. */
+  reclaimPolicy: "pulumi-lifeboat/reclaim-policy",
   /** On a record: the options that Velero's spec has no field for. */
   options: "pulumi-lifeboat/options",
   /** On a Backup, Restore, Schedule or location: options that its spec has no field for, as JSON or YAML. */

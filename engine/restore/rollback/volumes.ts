@@ -10,6 +10,7 @@ import type { Name } from "../../kube/cluster.js";
 import { usersOf } from "../../volumes/current-pods.js";
 import type { Overwrite } from "../../volumes/fill/request.js";
 import { awaitAdmission } from "../../volumes/fill/stage.js";
+import { chosenPolicyOf, policyPatch } from "../../volumes/fill/reclaim-policy.js";
 import type { ClaimFiller } from "../apply/claims.js";
 import { isFatal } from "../apply/failure.js";
 import { reviseVerdict } from "../apply/verdicts.js";
@@ -73,12 +74,12 @@ async function retire(run: RestoreRun, plan: Plan, step: Step, memos: Memos): Pr
   await checkUnused();
   await markUnfinished(memos, step.target);
   if (volume) {
-    const entry = { claim: name, volume: volume.metadata.name, policy: volume.spec.persistentVolumeReclaimPolicy };
+    const entry = { claim: name, volume: volume.metadata.name, policy: chosenPolicyOf(volume) };
     await memos.update(
       namespace,
       ({ retained }) => retained.some((other) => other.volume === entry.volume) || retained.push(entry),
     );
-    await cluster.patch(endpoints.volumes, volume.metadata, { spec: { persistentVolumeReclaimPolicy: "Retain" } });
+    await cluster.patch(endpoints.volumes, volume.metadata, policyPatch("Retain", entry.policy));
   }
   await cluster.delete(endpoints.claims, claim.metadata);
 
@@ -122,8 +123,8 @@ export async function releaseOldDisks(run: RestoreRun, memos: Memos): Promise<vo
   for (const [namespace, { retained, unfinished }] of memos.all) {
     for (const entry of retained.filter(({ claim }) => !unfinished.includes(claim))) {
       await awaitBound(run, { namespace, name: entry.claim });
-      const spec = { persistentVolumeReclaimPolicy: entry.policy };
-      await unless([404], run.cluster.patch(endpoints.volumes, { name: entry.volume }, { spec }));
+
+      await unless([404], run.cluster.patch(endpoints.volumes, { name: entry.volume }, policyPatch(entry.policy)));
       if (entry.policy === "Retain")
         run.journal.note(`the old volume of ${namespace}/${entry.claim}, ${entry.volume}, stays by its policy Retain`);
       await memos.update(namespace, (memo) => (memo.retained = memo.retained.filter((other) => other !== entry)));

@@ -18,6 +18,7 @@ import { provision } from "../provision.js";
 import { volumeFailure } from "../run.js";
 import { expectStagingClaim } from "../staging.js";
 import { inClaimsMode } from "./device-image.js";
+import { chosenPolicyOf } from "./reclaim-policy.js";
 import {
   claimAddress,
   type Filled,
@@ -124,7 +125,7 @@ export async function handOver(run: FillRun, stage: Stage): Promise<Filled> {
   const persistentVolumeReclaimPolicy = run.disposable
     ? "Delete"
     : keepsPolicy
-      ? savedVolume?.spec.persistentVolumeReclaimPolicy
+      ? savedVolume && chosenPolicyOf(savedVolume)
       : undefined;
   const labels = Object.entries(savedVolume?.metadata.labels ?? {}).filter(
     ([key]) => !/(^|\.)kubernetes\.io\//.test(key),

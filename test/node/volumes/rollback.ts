@@ -4,6 +4,7 @@ import { describe, expect } from "vitest";
 import { backupFiles, planRestore } from "../../../engine/index.js";
 import { storeSchema } from "../../../engine/spec/store.js";
 import { useStore } from "../../../engine/store/open.js";
+import { policyPatch } from "../../../engine/volumes/fill/reclaim-policy.js";
 import { claim, configMap, ownedBy } from "../../support/objects.js";
 import { codesOf, lifeboat, scratchFolder } from "../../support/runs.js";
 import { runTrial, trialOf } from "../faults/rollback-trial.js";
@@ -29,6 +30,22 @@ const asFiles = { defaultVolumesToFsBackup: true };
 describe.concurrent("a rollback of data", () => {
   test.for([0, 2])("finishes after it was killed, in trial %i", async (seed, { sandbox }) => {
     expect(await runTrial(sandbox, trialOf(seed, 1))).toHaveLength(1);
+  });
+
+  test("gives a new volume the policy that its owner chose, though a killed run left the old one retained", async ({
+    sandbox,
+  }) => {
+    const { kube } = sandbox;
+    const namespace = await sandbox.namespace([claim("data"), app("app", { data: onClaim("data") })]);
+    await writeFiles(kube, namespace);
+    const backup = await sandbox.backUp(namespace);
+    const volumeName = async () => (await kube.get("pvc", namespace, "data")).spec.volumeName;
+    const old = await volumeName();
+    await kube.patch("pv", undefined, old, policyPatch("Retain", "Delete"));
+    expect((await backup.restore({ rollback: true, undo: false })).errors).toEqual([]);
+    expect(await volumeName()).not.toBe(old);
+    expect((await kube.get("pv", undefined, await volumeName())).spec.persistentVolumeReclaimPolicy).toBe("Delete");
+    await until(() => driverFolders("volumes", namespace).length === 1);
   });
 
   test("stops and starts every kind of workload on the claim, and writes into its volume", async ({ sandbox }) => {
