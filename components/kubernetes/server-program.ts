@@ -62,7 +62,7 @@ function mountedProgram(context: EngineContext, image: pulumi.Input<string>): Se
 }
 
 function sdksOfStores({ spec }: EngineContext): pulumi.Output<SdkName[]> {
-  const stores = [spec.store, ...Object.values(spec.copyStores ?? {})];
+  const stores = [spec.store, ...Object.values({ ...spec.copyStores, ...spec.readStores })];
   return pulumi.unsecret(pulumi.all(stores).apply((all) => sdksFor(all.map(({ url }) => parseStoreUrl(url).type))));
 }
 

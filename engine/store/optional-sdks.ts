@@ -30,7 +30,7 @@ export async function loadSdk<Name extends SdkName>(name: Name): Promise<Sdk<Nam
     if ((error as NodeJS.ErrnoException).code !== "ERR_MODULE_NOT_FOUND") throw error;
     const packages = Object.values(sdks).flatMap((sdk) => (sdk.store === store ? sdk.packageName : []));
     const remedy = import.meta.url.endsWith(".mjs")
-      ? `Give BackupEngine this store in \`store\` or \`copyStores\`, or run an image of the engine. Elsewhere, put ${name}.mjs beside the bundle.`
+      ? `Give BackupEngine this store in \`store\`, \`copyStores\` or \`readStores\`, or run an image of the engine. Elsewhere, put ${name}.mjs beside the bundle.`
       : `Add it beside pulumi-lifeboat: npm install ${packages.join(" ")}`;
     const message = `this store needs ${packageName}, which is not installed`;
     throw new LifeboatError({ code: "sdk-missing", message, remedy }, { cause: error });

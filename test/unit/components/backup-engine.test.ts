@@ -52,6 +52,7 @@ test("the server gets only the SDKs of its stores, and on AKS the label that giv
   const serviceAccountAnnotations = { "azure.workload.identity/client-id": "client" };
   expect(await podOf({})).toEqual([["lifeboat"], undefined]);
   expect(await podOf({ copyStores: { vault: "gs://acme" } })).toEqual([["lifeboat", "google-storage"], undefined]);
+  expect(await podOf({ readStores: { vault: "gs://acme" } })).toEqual([["lifeboat", "google-storage"], undefined]);
   expect(await podOf({ store: "azblob://box?account=acme", serviceAccountAnnotations })).toEqual([
     ["lifeboat", "azure-blob", "azure-identity"],
     "true",
