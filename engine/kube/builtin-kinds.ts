@@ -106,6 +106,11 @@ export function hasEnded(pod: Pod): boolean {
   return pod.status?.phase === "Succeeded" || pod.status?.phase === "Failed";
 }
 
+/** It has not ended, and is not ending. */
+export function isLive(pod: Pod): boolean {
+  return !hasEnded(pod) && !pod.metadata.deletionTimestamp;
+}
+
 /** The claim behind a pod's volume, if it has one. */
 export function claimNameOf(pod: Pick<Pod, "metadata">, volume: PodVolume): string | undefined {
   return volume.ephemeral ? `${pod.metadata.name}-${volume.name}` : volume.persistentVolumeClaim?.claimName;

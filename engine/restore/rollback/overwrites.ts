@@ -2,15 +2,17 @@
 import { isDeepStrictEqual } from "node:util";
 import { valueAt } from "../../base/field-path.js";
 import { controllerOf, qualifiedName } from "../../base/object.js";
-import { listSome, messageOf, type Problem } from "../../base/problem.js";
+import { listSome, type Problem } from "../../base/problem.js";
 import { parseQuantity } from "../../base/quantity.js";
 import type { SavedVolume } from "../../format/manifest.js";
-import { endpoints } from "../../kube/api-kind.js";
+import { unless } from "../../kube/api-error.js";
 import type { Claim, Volume } from "../../kube/builtin-kinds.js";
+import type { Cluster } from "../../kube/cluster.js";
 import type { KindIndex } from "../../kube/kind-index.js";
 import type { RestoreRules } from "../../spec/restore.js";
-import { usersOf } from "../../volumes/current-pods.js";
+import { listUsers } from "../../volumes/current-pods.js";
 import type { Overwrite } from "../../volumes/fill/request.js";
+import { exceedsQuota } from "../../volumes/fill/stage.js";
 import type { Fates } from "../plan/claim-fate.js";
 import { findExisting } from "../plan/find-existing.js";
 import { type Plan, type Step, wantedOf } from "../plan/plan.js";
@@ -122,7 +124,9 @@ export async function planOverwrites(
           }
         : wayFor({ saved: fate.saved, savedVolume, wanted, claim, volume }, run.rules);
     const refusal =
-      typeof way === "string" ? way === "in-place" && (await usedElsewhere(run, volume as Volume, liveVolumes)) : way;
+      typeof way === "string"
+        ? way === "in-place" && (await usedElsewhere(run.cluster, volume as Volume, liveVolumes))
+        : way;
     if (refusal) {
       Object.assign(step, { action: "refuse", reason: refusal.message, uid: claim.metadata.uid });
       plan.problems.error({ ...refusal, object: step.target });
@@ -130,7 +134,7 @@ export async function planOverwrites(
     }
     step.overwrite = { way: way as Overwrite["way"], claim, volume };
     if (way !== "replaced") continue;
-    step.overwrite.makesRoom = await exceedsQuota(run, wanted);
+    step.overwrite.makesRoom = await exceedsQuota(run.cluster, wanted);
     Object.assign(step, {
       action: "recreate",
       reason: "it gets a new volume with the saved data",
@@ -140,18 +144,16 @@ export async function planOverwrites(
 }
 
 /** Hand-made volumes may lead to one folder, whose other users the run does not stop. */
-async function usedElsewhere({ cluster }: RestoreRun, volume: Volume, all: Volume[]): Promise<Refusal | undefined> {
-  for (const { spec } of all.filter((other) => other !== volume && diskOf(other) === diskOf(volume))) {
-    const [pod] = spec.claimRef ? await usersOf(cluster, spec.claimRef.namespace, [spec.claimRef.name]) : [];
-    const message = pod && `pod ${qualifiedName(pod.metadata)} uses the same disk through another claim`;
+export async function usedElsewhere(cluster: Cluster, volume: Volume, all: Volume[]): Promise<Refusal | undefined> {
+  const others = all.filter((other) => other !== volume && diskOf(other) === diskOf(volume));
+  for (const claim of others.flatMap(({ spec }) => spec.claimRef ?? [])) {
+    const users = await unless([403], listUsers(cluster, claim.namespace, [claim.name]));
+    if (!users) {
+      const message = `the claim ${qualifiedName(claim)} leads to the same disk, and it is not known whether a pod uses that`;
+      return { code: "list-denied", message, remedy: `Grant \`list\` on pods in ${claim.namespace}.` };
+    }
+    const message = users[0] && `pod ${qualifiedName(users[0].metadata)} uses the same disk through another claim`;
     if (message) return { code: "volume-in-use", message, remedy: "Stop that pod first." };
   }
   return undefined;
-}
-
-function exceedsQuota({ cluster }: RestoreRun, claim: Claim): Promise<boolean> {
-  return cluster.create(endpoints.claims, claim, { dryRun: true }).then(
-    () => false,
-    (error: unknown) => messageOf(error).includes("exceeded quota"),
-  );
 }

@@ -7,7 +7,7 @@ import { unless } from "../../kube/api-error.js";
 import { endpoints } from "../../kube/api-kind.js";
 import type { Claim } from "../../kube/builtin-kinds.js";
 import type { Name } from "../../kube/cluster.js";
-import { usersOf } from "../../volumes/current-pods.js";
+import { checkUnused } from "../../volumes/current-pods.js";
 import type { Overwrite } from "../../volumes/fill/request.js";
 import { awaitAdmission } from "../../volumes/fill/stage.js";
 import { chosenPolicyOf, policyPatch } from "../../volumes/fill/reclaim-policy.js";
@@ -66,12 +66,7 @@ async function retire(run: RestoreRun, plan: Plan, step: Step, memos: Memos): Pr
   const { cluster, rules, signal } = run;
   const { claim, volume } = step.overwrite as Overwrite;
   const { namespace = "", name } = claim.metadata;
-  const checkUnused = async (): Promise<void> => {
-    const pod = (await usersOf(cluster, namespace, [name])).find(({ spec }) => spec.nodeName);
-    const message = pod && `pod ${pod.metadata.name} has started on it meanwhile`;
-    if (message) throw new LifeboatError({ code: "volume-in-use", message, remedy: "Pause what starts that pod." });
-  };
-  await checkUnused();
+  await checkUnused(cluster, claim.metadata);
   await markUnfinished(memos, step.target);
   if (volume) {
     const entry = { claim: name, volume: volume.metadata.name, policy: chosenPolicyOf(volume) };
@@ -87,7 +82,7 @@ async function retire(run: RestoreRun, plan: Plan, step: Step, memos: Memos): Pr
   const isGone = async (): Promise<boolean> => {
     live = await cluster.get<Claim>(endpoints.claims, claim.metadata);
     if (!live || live.metadata.uid !== claim.metadata.uid) return true;
-    await checkUnused();
+    await checkUnused(cluster, claim.metadata);
     // A pod that has ended would hold it for as long as it is kept for its log.
     const { resourceVersion, finalizers = [] } = live.metadata;
     const metadata = { resourceVersion, finalizers: finalizers.filter((finalizer) => finalizer !== protection) };

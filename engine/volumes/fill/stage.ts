@@ -1,18 +1,13 @@
 import { unique } from "../../base/collections.js";
 import { pollUntil } from "../../base/concurrency.js";
 import { itemRef, removeMarks } from "../../base/object.js";
-import { LifeboatError, messageOf } from "../../base/problem.js";
+import { messageOf } from "../../base/problem.js";
 import { endpoints } from "../../kube/api-kind.js";
-import {
-  type Claim,
-  claimNamesOf,
-  hasEnded,
-  type Pod,
-  type StorageClass,
-  type Volume,
-} from "../../kube/builtin-kinds.js";
+import { type Claim, claimNamesOf, type Pod, type StorageClass, type Volume } from "../../kube/builtin-kinds.js";
+import type { Cluster } from "../../kube/cluster.js";
 import { reservedFor, type StagingClaim } from "../cleanup/staging-disposal.js";
 import type { Undo } from "../cleanup/undo.js";
+import { checkUnused } from "../current-pods.js";
 import { methodHolding } from "../methods/index.js";
 import { provision } from "../provision.js";
 import { volumeFailure } from "../run.js";
@@ -47,20 +42,14 @@ export async function stageBound(run: FillRun, request: FillRequest, volume: Vol
   const live = await cluster.get<Volume>(endpoints.volumes, volume.metadata);
   if (!live || live.spec.claimRef?.uid !== owner.uid)
     throw volumeFailure("it has lost its volume since the plan was made");
-  const checkUnused = async (): Promise<void> => {
-    const pods = await cluster.list<Pod>(endpoints.pods, { namespace: owner.namespace });
-    const pod = pods.find((each) => each.spec.nodeName && !hasEnded(each) && claimNamesOf(each).includes(owner.name));
-    const message = pod && `pod ${pod.metadata.name} has started on it meanwhile`;
-    if (message) throw new LifeboatError({ code: "volume-in-use", message, remedy: "Pause what starts that pod." });
-  };
-  await checkUnused();
+  await checkUnused(cluster, owner);
   const reclaimPolicy = live.spec.persistentVolumeReclaimPolicy;
   const staging = await expectStagingClaim(run, { lentBy: owner, volumeName: live.metadata.name, reclaimPolicy });
   made.unshift(staging);
   // Retained, so that it outlives the temporary claim whoever deletes that.
   const spec = { claimRef: reservedFor(staging), persistentVolumeReclaimPolicy: "Retain" };
   await cluster.patch(endpoints.volumes, live.metadata, { metadata: { uid: live.metadata.uid }, spec });
-  await checkUnused();
+  await checkUnused(cluster, owner);
   return { request, staging, volume: live };
 }
 
@@ -143,12 +132,14 @@ export async function awaitAdmission(
   { cluster, signal }: Pick<FillRun, "cluster" | "signal">,
   claim: Claim,
 ): Promise<void> {
-  const isAdmitted = (): Promise<boolean> =>
-    cluster.create(endpoints.claims, claim, { dryRun: true }).then(
-      () => true,
-      (error: unknown) => !messageOf(error).includes("exceeded quota"),
-    );
-  await pollUntil(isAdmitted, 15_000, signal);
+  await pollUntil(async () => !(await exceedsQuota(cluster, claim)), 15_000, signal);
+}
+
+export function exceedsQuota(cluster: Cluster, claim: Claim): Promise<boolean> {
+  return cluster.create(endpoints.claims, claim, { dryRun: true }).then(
+    () => false,
+    (error: unknown) => messageOf(error).includes("exceeded quota"),
+  );
 }
 
 /** Brings back a hand-made volume, or takes the one that is still there, for a temporary claim. */
