@@ -1,5 +1,5 @@
 // What the hooks of a block have done for its volumes, and whether it lasted.
-import { claimNameOf, claimNamesOf, containersOf, type Pod } from "../kube/builtin-kinds.js";
+import { claimNameOf, claimNamesOf, containersOf, containerStatusesOf, type Pod } from "../kube/builtin-kinds.js";
 import type { Quiescence } from "../volumes/consistency.js";
 import type { HookLock } from "../volumes/hook-lock.js";
 import { isWriting, type SourceVolume } from "../volumes/source-volumes.js";
@@ -48,7 +48,6 @@ export function earlyEndOf({ pod, containers }: Freeze, now: Pod | undefined): s
   return restarted && `the container ${restarted.name} of pod ${name} stopped before its post hooks`;
 }
 
-function runningAs({ status }: Pod, container: string): string | undefined {
-  const all = [...(status?.initContainerStatuses ?? []), ...(status?.containerStatuses ?? [])];
-  return all.find(({ name, state }) => name === container && state?.running)?.containerID;
+function runningAs(pod: Pod, container: string): string | undefined {
+  return containerStatusesOf(pod).find(({ name, state }) => name === container && state?.running)?.containerID;
 }

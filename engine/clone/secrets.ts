@@ -1,4 +1,4 @@
-import { globMatcher } from "../base/glob.js";
+import { globMatcher, isGlob } from "../base/glob.js";
 import type { Journal } from "../base/journal.js";
 import { own, qualifiedName, removeMarks } from "../base/object.js";
 import { OptionsError } from "../base/problem.js";
@@ -17,7 +17,7 @@ export function checkSecretNames({ excludeSecrets, replaceSecrets = {} }: Secret
   const names = items.refs("secrets").flatMap((ref) => [ref.name, qualifiedName(ref)]);
   const exact = [
     ...Object.keys(replaceSecrets),
-    ...(Array.isArray(excludeSecrets) ? excludeSecrets : []).filter((name) => !/[*?[]/.test(name)),
+    ...(Array.isArray(excludeSecrets) ? excludeSecrets : []).filter((name) => !isGlob(name)),
   ];
   const unknown = exact.find((name) => !names.includes(name));
   if (unknown)

@@ -3,7 +3,7 @@ import { captureInto } from "../backup/capture.js";
 import { prepareVolumeWork } from "../backup/volume-work.js";
 import { includeExclude, isGlob } from "../base/glob.js";
 import type { Journal } from "../base/journal.js";
-import { qualifiedName } from "../base/object.js";
+import { crdResource, qualifiedName } from "../base/object.js";
 import { chooseBackup } from "../format/backup-finder.js";
 import { authorityOf, idAsSeenFrom } from "../format/cluster-identity.js";
 import type { ItemSet } from "../format/item-set.js";
@@ -98,7 +98,7 @@ async function fromCluster<T>(run: CloneRun, cluster: Cluster, store: Store | un
     uploaderConfig: undefined,
     // A CRD is needed even where `includedResources` does not name it.
     includedResources: rules.includedResources?.length
-      ? [...rules.includedResources, "customresourcedefinitions.apiextensions.k8s.io", "persistentvolumes"]
+      ? [...rules.includedResources, crdResource, "persistentvolumes"]
       : undefined,
     includeClusterResources: rules.includeClusterResources,
     snapshotMoveData: spec.snapshotMoveData ?? (store !== undefined && !besideSource),

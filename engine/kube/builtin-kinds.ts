@@ -1,6 +1,6 @@
 // The few fields of built-in kinds that the engine reasons about. All others pass through untouched.
 import { remember } from "../base/collections.js";
-import { valuesAt } from "../base/field-path.js";
+import { valueAt, valuesAt } from "../base/field-path.js";
 import { type Fields, type KubeObject, splitResource } from "../base/object.js";
 import type { Toleration } from "../spec/movers.js";
 
@@ -42,15 +42,19 @@ export interface Condition {
   message?: string;
 }
 
+export interface ContainerState {
+  running?: object;
+  waiting?: { reason?: string; message?: string };
+  terminated?: { exitCode: number; reason?: string; message?: string };
+}
+
 export interface ContainerStatus {
   name: string;
   ready?: boolean;
   containerID?: string;
-  state?: {
-    running?: object;
-    waiting?: { reason?: string; message?: string };
-    terminated?: { exitCode: number; reason?: string };
-  };
+  restartCount?: number;
+  state?: ContainerState;
+  lastState?: ContainerState;
 }
 
 export interface Pod extends KubeObject {
@@ -129,6 +133,32 @@ export function makesClaim(statefulSet: KubeObject, claimName: string): boolean 
 
 export function containersOf(spec: PodSpec): Container[] {
   return [...(spec.initContainers ?? []), ...(spec.containers ?? [])];
+}
+
+/** The init containers' first. */
+export function containerStatusesOf({ status }: Pod): ContainerStatus[] {
+  return [...(status?.initContainerStatuses ?? []), ...(status?.containerStatuses ?? [])];
+}
+
+/** Why each of a pod's containers waits, of those that do. */
+export function waitsOf(pod: Pod): NonNullable<ContainerState["waiting"]>[] {
+  return containerStatusesOf(pod).flatMap(({ state }) => state?.waiting ?? []);
+}
+
+/** The kubelet expands `$(NAME)` in a container's command, and turns `$$` back into `$`. */
+export function unexpanded(script: string): string {
+  return script.replaceAll("$", () => "$$");
+}
+
+/** Undefined for a workload that is not meant to bring all of its pods up to its template. */
+export function updatedPods(workload: KubeObject): number | undefined {
+  const strategy = valueAt<{ type?: string; rollingUpdate?: { partition?: number } }>(workload, "spec.updateStrategy");
+  const rolls =
+    workload.kind === "Deployment"
+      ? !valueAt(workload, "spec.paused")
+      : strategy?.type === "RollingUpdate" && !strategy.rollingUpdate?.partition;
+  const path = workload.kind === "DaemonSet" ? "status.updatedNumberScheduled" : "status.updatedReplicas";
+  return rolls ? (valueAt<number>(workload, path) ?? 0) : undefined;
 }
 
 /** Where each built-in workload keeps its pod spec. */

@@ -4,7 +4,7 @@ import { unless } from "../kube/api-error.js";
 import { endpoints } from "../kube/api-kind.js";
 import type { Cluster } from "../kube/cluster.js";
 import { rootCaName } from "../kube/cluster-made.js";
-import { liveNamespaces } from "./plan/find-existing.js";
+import { liveNamespaces } from "../kube/live-namespaces.js";
 import { readable } from "./plan/readable.js";
 import type { RestoreSource } from "./run.js";
 

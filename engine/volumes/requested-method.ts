@@ -1,5 +1,5 @@
 import type { Fields } from "../base/object.js";
-import { hasEnded } from "../kube/builtin-kinds.js";
+import { hasEnded, isLive } from "../kube/builtin-kinds.js";
 import type { VolumeCapture } from "../spec/volumes.js";
 import { matchesPolicy } from "./policy.js";
 import { isMounting, sourceOf, typeOf, type SourceVolume, type VolumeUser } from "./source-volumes.js";
@@ -55,7 +55,7 @@ function requestedBySettings(source: SourceVolume, capture: VolumeCapture, type:
       pod.metadata.annotations?.[annotation]?.split(",").some((name) => name.trim() === volume.name);
   if (source.users.some(names(optIn))) return { method: "files", because: `the annotation ${optIn}` };
   // A pod can give up its own use of the data, but not another's.
-  const live = source.users.filter(({ pod }) => !hasEnded(pod) && !pod.metadata.deletionTimestamp);
+  const live = source.users.filter(({ pod }) => isLive(pod));
   if (source.users.length > 0 && (live.length > 0 ? live : source.users).every(names(optOut)))
     return { method: capture.snapshotVolumes ? "snapshot-or-skip" : "skip", because: `the annotation ${optOut}` };
   const isDefaultCandidate = source.claim

@@ -1,7 +1,7 @@
 import { itemRef } from "../../base/object.js";
 import { messageOf } from "../../base/problem.js";
 import { inVersion, versionOf } from "../../kube/api-kind.js";
-import { hasEnded, type Pod } from "../../kube/builtin-kinds.js";
+import { containerStatusesOf, hasEnded, type Pod } from "../../kube/builtin-kinds.js";
 import { runInPod } from "../../kube/exec.js";
 import type { ExecHook } from "../../spec/hooks.js";
 import type { Undo, UndoLog } from "../../volumes/cleanup/undo.js";
@@ -175,9 +175,8 @@ function hasStarted(pod: Pod): boolean {
   return pod.status?.phase !== "Pending" || isRunning(pod);
 }
 
-function isRunning({ status }: Pod): boolean {
-  const statuses = [...(status?.initContainerStatuses ?? []), ...(status?.containerStatuses ?? [])];
-  return statuses.some(({ state }) => state?.running);
+function isRunning(pod: Pod): boolean {
+  return containerStatusesOf(pod).some(({ state }) => state?.running);
 }
 
 /** A hook may have changed the block's objects, to record a log position for instance. */

@@ -9,8 +9,8 @@ import type { Claim } from "../../kube/builtin-kinds.js";
 import type { Cluster } from "../../kube/cluster.js";
 import { rootCaName } from "../../kube/cluster-made.js";
 import { parsedPage } from "../../kube/list-page.js";
+import { liveNamespaces } from "../../kube/live-namespaces.js";
 import { pagesInNamespaces } from "../../kube/namespace-pages.js";
-import { liveNamespaces } from "../../restore/plan/find-existing.js";
 import type { NamespaceLists } from "../../spec/filters.js";
 
 export interface LiveNamespace {

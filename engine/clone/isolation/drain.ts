@@ -3,7 +3,6 @@ import { pollUntil } from "../../base/concurrency.js";
 import { unless } from "../../kube/api-error.js";
 import { type Endpoint, endpoints, objectPath } from "../../kube/api-kind.js";
 import type { Cluster } from "../../kube/cluster.js";
-import { policyEndpoint } from "../errands.js";
 import { fenceName } from "./fence.js";
 
 // A pod on a dead node never goes, and must not keep the copy.
@@ -16,7 +15,7 @@ const podMakers: Endpoint[] = [
 
 /** For a namespace that is about to be deleted whole, so that there is nothing to shut down with care. */
 export async function drainIfFenced(cluster: Cluster, namespace: string): Promise<void> {
-  if (!(await unless([403], cluster.get(policyEndpoint, { namespace, name: fenceName })))) return;
+  if (!(await unless([403], cluster.get(endpoints.networkPolicies, { namespace, name: fenceName })))) return;
   const body = { gracePeriodSeconds: 1, propagationPolicy: "Background" };
   for (const endpoint of [...podMakers, endpoints.pods])
     await unless([403, 404], cluster.api.json({ method: "DELETE", path: objectPath(endpoint, namespace), body }));

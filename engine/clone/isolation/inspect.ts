@@ -4,7 +4,7 @@ import { itemRef } from "../../base/object.js";
 import { LifeboatError, listSome, type Problem } from "../../base/problem.js";
 import { unless } from "../../kube/api-error.js";
 import { endpoints } from "../../kube/api-kind.js";
-import { hasEnded, isCustomResource, type Pod } from "../../kube/builtin-kinds.js";
+import { isCustomResource, isLive, type Pod } from "../../kube/builtin-kinds.js";
 import type { Cluster } from "../../kube/cluster.js";
 import type { Plan } from "../../restore/plan/plan.js";
 import { targetNamespaces } from "../plan-edits.js";
@@ -17,7 +17,7 @@ export function isolationFailure(problem: Omit<Problem, "code">): LifeboatError 
 
 async function livePods(cluster: Cluster, namespace: string): Promise<Pod[]> {
   const pods = await cluster.list<Pod>(endpoints.pods, { namespace });
-  return pods.filter((pod) => !hasEnded(pod) && !pod.metadata.deletionTimestamp);
+  return pods.filter(isLive);
 }
 
 /** A fence binds every pod of its namespace. */

@@ -1,6 +1,7 @@
 // The probe's programs, in the bare Perl that the movers' image has.
 import { addressBytes } from "../../base/address-range.js";
 import type { KubeObject } from "../../base/object.js";
+import { unexpanded } from "../../kube/builtin-kinds.js";
 import type { MoverSettings } from "../../spec/movers.js";
 import { moverImage, schedulingOf, undisturbed } from "../../volumes/movers/job.js";
 import { anywhere } from "../../volumes/movers/placement.js";
@@ -55,8 +56,7 @@ export function probePod({ namespace, name, labels, script, port }: ProbePod, se
   const container = {
     name: "probe",
     image: moverImage(settings),
-    // The kubelet turns $$ back into $.
-    command: ["perl", "-e", script.replaceAll("$", () => "$$")],
+    command: ["perl", "-e", unexpanded(script)],
     ...(port && { readinessProbe: { tcpSocket: { port }, periodSeconds: 1, timeoutSeconds: 5, failureThreshold: 10 } }),
     resources: { requests: { cpu: "100m", memory: "32Mi" }, limits: { cpu: "500m", memory: "128Mi" } },
     securityContext: { allowPrivilegeEscalation: false, capabilities: { drop: ["ALL"] } },

@@ -9,10 +9,11 @@ import { messageOf } from "../../base/problem.js";
 import { ApiError } from "../../kube/api-error.js";
 import { endpoints } from "../../kube/api-kind.js";
 import { hasEnded, holds, type Pod } from "../../kube/builtin-kinds.js";
+import { logOf } from "../../kube/pod-log.js";
 import { outlookOf } from "../../restore/apply/failure.js";
 import type { RestoreRun } from "../../restore/run.js";
 import type { MoverSettings } from "../../spec/movers.js";
-import { errandLabels, logOf, policyEndpoint, sweepErrands, whyItCannotStart, whyItWaits } from "../errands.js";
+import { errandLabels, sweepErrands, whyItCannotStart, whyItWaits } from "../errands.js";
 import { type Fence, networkPolicy, outsideLabel } from "./fence.js";
 import { isolationFailure } from "./inspect.js";
 import { listenScript, probePod, probeScript } from "./probe-pods.js";
@@ -61,7 +62,7 @@ export async function probeFence(
       policyTypes: ["Ingress"],
       ingress,
     });
-    await cluster.ensure(policyEndpoint, { ...policy, metadata: { ...policy.metadata, labels } });
+    await cluster.ensure(endpoints.networkPolicies, { ...policy, metadata: { ...policy.metadata, labels } });
     const listeners = [listener("inside"), listener("outside", { [outsideLabel]: "true" })];
     await Promise.allSettled(listeners);
     const [inside = [], outside = []] = await Promise.all(listeners);
@@ -71,7 +72,7 @@ export async function probeFence(
       if (status?.phase === "Running") deadline ??= Date.now() + bindingMs;
       return status?.phase === "Succeeded" || Date.now() > (deadline ?? Infinity);
     });
-    return proofIn(await logOf(cluster, ended, "probe"), namespace, fence);
+    return proofIn(await logOf(cluster, ended.metadata, "probe"), namespace, fence);
   } finally {
     await sweepErrands(cluster.forCleanup(), namespace, stem);
   }

@@ -4,7 +4,6 @@ import { unless } from "../../kube/api-error.js";
 import { endpoints } from "../../kube/api-kind.js";
 import type { Plan, Step } from "../../restore/plan/plan.js";
 import { readMoverSettings } from "../../volumes/movers/settings.js";
-import { policyEndpoint } from "../errands.js";
 import type { CloneJob } from "../job.js";
 import { rewrite } from "../plan-edits.js";
 import { fenceName, fencePolicy } from "./fence.js";
@@ -47,7 +46,7 @@ export async function proveFence(job: CloneJob, plan: Plan): Promise<void> {
   await job.tenure.save({ nameservers });
   for (const step of steps.filter(({ target }) => target.namespace)) {
     const policy = fencePolicy(step.target.namespace ?? "", { ...fence, nameservers });
-    await cluster.patch(policyEndpoint, step.target, { spec: policy.spec });
+    await cluster.patch(endpoints.networkPolicies, step.target, { spec: policy.spec });
     rewrite(plan, step, policy);
   }
 }

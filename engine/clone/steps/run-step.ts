@@ -7,11 +7,12 @@ import { ApiError } from "../../kube/api-error.js";
 import { type ApiKind, endpoints } from "../../kube/api-kind.js";
 import { containersOf, hasEnded, holds, type Pod } from "../../kube/builtin-kinds.js";
 import { CommandError, runInPod } from "../../kube/exec.js";
+import { logOf } from "../../kube/pod-log.js";
 import type { Plan } from "../../restore/plan/plan.js";
 import type { RestoreRun } from "../../restore/run.js";
 import { undisturbed } from "../../volumes/movers/job.js";
 import { lastWarning } from "../../volumes/movers/pod-watch.js";
-import { errandLabel, errandLabels, logOf, sweepErrands, whyItCannotStart, whyItWaits } from "../errands.js";
+import { errandLabel, errandLabels, sweepErrands, whyItCannotStart, whyItWaits } from "../errands.js";
 import type { ResolvedStep } from "./resolve.js";
 import { awaitRunning, isAlive, isPodOf } from "./running.js";
 
@@ -104,7 +105,8 @@ async function runJob({ cluster, signal }: RestoreRun, step: ResolvedStep): Prom
       throw new CommandError(
         `its Job made no pod within ${timeout}: ${(await lastWarning(cluster, job.metadata)) ?? "the cluster does not say why"}`,
       );
-    const logs = containersOf(pod.spec).map((container) => logOf(cluster, pod as Pod, container.name));
+    const { metadata } = pod;
+    const logs = containersOf(pod.spec).map((container) => logOf(cluster, metadata, container.name));
     const output = (await Promise.all(logs)).join("\n");
     if (pod.status?.phase === "Succeeded") return output;
     if (pod.status?.phase === "Running" && !stopped)

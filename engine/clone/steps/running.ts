@@ -5,14 +5,23 @@ import { milliseconds } from "../../base/duration.js";
 import { valueAt } from "../../base/field-path.js";
 import { controllerOf, itemKey, itemRef, type KubeObject } from "../../base/object.js";
 import { endpoints } from "../../kube/api-kind.js";
-import { conditionOf, hasEnded, holds, isCustomResource, type Pod } from "../../kube/builtin-kinds.js";
+import {
+  conditionOf,
+  containerStatusesOf,
+  holds,
+  isCustomResource,
+  isLive,
+  type Pod,
+  updatedPods,
+  waitsOf,
+} from "../../kube/builtin-kinds.js";
 import { whyNotReady, workloads } from "../../restore/apply/readiness.js";
 import { findExisting } from "../../restore/plan/find-existing.js";
 import type { Plan, Step } from "../../restore/plan/plan.js";
 import { readIfSound } from "../../restore/plan/readable.js";
 import type { RestoreRun } from "../../restore/run.js";
 import { type LabelSelector, matchesSelector } from "../../spec/selector.js";
-import { errandLabel, ofContainers } from "../errands.js";
+import { errandLabel } from "../errands.js";
 
 export interface Awaited {
   objects: Step[];
@@ -97,7 +106,7 @@ async function survey(
 }
 
 export function isAlive(pod: Pod): boolean {
-  return !hasEnded(pod) && !pod.metadata.deletionTimestamp && !pod.metadata.labels?.[errandLabel];
+  return isLive(pod) && !pod.metadata.labels?.[errandLabel];
 }
 
 export function isPodOf(workload: KubeObject, pod: Pod): boolean {
@@ -116,24 +125,18 @@ function whyNotReadyByCondition(live: KubeObject): string | undefined {
 
 /** After an update in place, ready pods may still be the old ones. */
 function whyNotRolledOut(live: KubeObject): string | undefined {
-  const count = (path: string): number => valueAt<number>(live, path) ?? 0;
-  const rolls =
-    live.kind === "Deployment"
-      ? !valueAt(live, "spec.paused")
-      : live.kind === "StatefulSet" &&
-        valueAt<string>(live, "spec.updateStrategy.type") === "RollingUpdate" &&
-        count("spec.updateStrategy.rollingUpdate.partition") === 0;
-  return rolls && count("status.updatedReplicas") < count("status.replicas") ? "it still has old pods" : undefined;
+  const hasOld = (updatedPods(live) ?? Infinity) < (valueAt<number>(live, "status.replicas") ?? 0);
+  return hasOld ? "it still has old pods" : undefined;
 }
 
 function restartsOf(pod: Pod): number {
-  return Math.max(0, ...ofContainers<number>(pod, "restartCount"));
+  return Math.max(0, ...containerStatusesOf(pod).map(({ restartCount = 0 }) => restartCount));
 }
 
 function describePod(pod: Pod): string {
-  const [exitCode] = ofContainers<number>(pod, "lastState.terminated.exitCode");
+  const [exitCode] = containerStatusesOf(pod).flatMap(({ lastState }) => lastState?.terminated?.exitCode ?? []);
   const state =
-    ofContainers<string>(pod, "state.waiting.reason")[0] ?? (pod.status?.phase === "Running" ? "not ready" : "Pending");
+    waitsOf(pod).find(({ reason }) => reason)?.reason ?? (pod.status?.phase === "Running" ? "not ready" : "Pending");
   const why =
     exitCode === undefined
       ? `it is ${state}`

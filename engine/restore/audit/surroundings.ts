@@ -7,7 +7,7 @@ import { endpoints } from "../../kube/api-kind.js";
 import { hasEnded, isCustomResource, type Pod } from "../../kube/builtin-kinds.js";
 import { madeByCluster } from "../../kube/cluster-made.js";
 import type { KindIndex } from "../../kube/kind-index.js";
-import { liveNamespaces } from "../plan/find-existing.js";
+import { liveNamespaces } from "../../kube/live-namespaces.js";
 import { readable } from "../plan/readable.js";
 import { isCopied, type MayPass, type RestoreRun } from "../run.js";
 import { isSourceCluster } from "../source-cluster.js";

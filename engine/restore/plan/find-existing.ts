@@ -1,9 +1,8 @@
 import type { KubeObject } from "../../base/object.js";
-import { hasStatus, unless } from "../../kube/api-error.js";
-import { endpoints } from "../../kube/api-kind.js";
 import type { Cluster } from "../../kube/cluster.js";
 import { findObjects } from "../../kube/find-objects.js";
 import type { KindIndex } from "../../kube/kind-index.js";
+import { liveNamespaces } from "../../kube/live-namespaces.js";
 import type { Step } from "./plan.js";
 
 /**
@@ -31,16 +30,4 @@ export async function findExisting(
     ({ target }) => served.get(target.resource) && !absent.has(target.namespace ?? ""),
   );
   return findObjects(cluster, candidates, meet);
-}
-
-export async function liveNamespaces(cluster: Cluster, names: string[]): Promise<KubeObject[]> {
-  const listed = names.length > 0 ? await unless([403], cluster.list(endpoints.namespaces)) : [];
-  if (listed) return listed;
-  // A user who may not even read a namespace cannot create it either, so it had better exist.
-  const assumed = (name: string): KubeObject => ({ apiVersion: "v1", kind: "Namespace", metadata: { name } });
-  const read = (name: string): Promise<KubeObject | undefined> =>
-    cluster
-      .get(endpoints.namespaces, { name })
-      .catch((error: unknown) => (hasStatus(error, 403) ? assumed(name) : Promise.reject(error as Error)));
-  return (await Promise.all(names.map(read))).flatMap((namespace) => namespace ?? []);
 }

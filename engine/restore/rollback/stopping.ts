@@ -61,7 +61,7 @@ async function awaitStandstill(run: RestoreRun, namespace: string, stops: Stop[]
     );
     const owners = new Set(stops.map(({ live }) => live.metadata.uid));
     const replicaSets = stops.some(({ kind }) => kind.plural === "deployments")
-      ? await cluster.list({ apiVersion: "apps/v1", plural: "replicasets" }, { namespace, metadataOnly: true })
+      ? await cluster.list(endpoints.replicaSets, { namespace, metadataOnly: true })
       : [];
     for (const one of replicaSets) if (owners.has(controllerOf(one)?.uid ?? "")) owners.add(one.metadata.uid);
     pods = (await cluster.list<Pod>(endpoints.pods, { namespace })).filter(

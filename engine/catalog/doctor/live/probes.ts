@@ -1,7 +1,7 @@
 // The volumes that a live check tries, and the pods that write and read them.
 import { groupBy } from "../../../base/collections.js";
 import type { KubeObject } from "../../../base/object.js";
-import type { Claim, StorageClass } from "../../../kube/builtin-kinds.js";
+import { type Claim, type StorageClass, unexpanded } from "../../../kube/builtin-kinds.js";
 import type { MoverSettings } from "../../../spec/movers.js";
 import type { Verdict } from "../../../spec/result.js";
 import { defaultOf, isProvisioning } from "../../../volumes/fill/target.js";
@@ -103,8 +103,7 @@ export function podOf({ name, storageClass, byFiles }: Probe, namespace: string,
         {
           name: "probe",
           image: moverImage(settings),
-          // The kubelet expands $(NAME) in commands, and turns $$ back into $.
-          command: ["sh", "-c", script.replaceAll("$", () => "$$")],
+          command: ["sh", "-c", unexpanded(script)],
           env: [{ name: "HERE", valueFrom: { fieldRef: { fieldPath: "metadata.namespace" } } }],
           resources: { requests: small, limits: small },
           securityContext: { runAsUser: 0, allowPrivilegeEscalation: false },

@@ -2,13 +2,13 @@
 import { backup } from "../../../backup/backup.js";
 import { pollUntil } from "../../../base/concurrency.js";
 import { milliseconds } from "../../../base/duration.js";
-import { valueAt, valuesAt } from "../../../base/field-path.js";
+import { valueAt } from "../../../base/field-path.js";
 import type { Fields, KubeObject } from "../../../base/object.js";
 import { LifeboatError } from "../../../base/problem.js";
 import { marks } from "../../../format/marks.js";
 import { unless } from "../../../kube/api-error.js";
 import { endpoints } from "../../../kube/api-kind.js";
-import { conditionOf, type Pod } from "../../../kube/builtin-kinds.js";
+import { conditionOf, holds, type Pod, waitsOf } from "../../../kube/builtin-kinds.js";
 import type { Cluster } from "../../../kube/cluster.js";
 import { restore } from "../../../restore/restore.js";
 import type { BackupSpec } from "../../../spec/backup.js";
@@ -32,7 +32,7 @@ export interface Runner {
 }
 
 const velero = (plural: string): { apiVersion: string; plural: string } => ({ apiVersion: "velero.io/v1", plural });
-const deployments = { apiVersion: "apps/v1", plural: "deployments" };
+
 const serverStartMs = 120_000;
 
 /** What a run needs to get at the cluster, the store and the volumes, without the user's filters and hooks. */
@@ -71,7 +71,7 @@ export async function serverRunner(run: VolumeRun, spec: LiveSpec, storeUrl: str
   );
   const isInstalled =
     location &&
-    ((await isLed(cluster, namespace)) || (await cluster.get(deployments, { namespace, name: "lifeboat" })));
+    ((await isLed(cluster, namespace)) || (await cluster.get(endpoints.deployments, { namespace, name: "lifeboat" })));
   if (!isInstalled) return undefined;
   const local = localRunner(run, spec);
   return {
@@ -118,14 +118,8 @@ async function checkServer({ cluster, access, signal }: VolumeRun): Promise<stri
         namespace,
         labelSelector: "app.kubernetes.io/component=server",
       });
-      const waiting = pods
-        .flatMap((pod) =>
-          ["initContainerStatuses", "containerStatuses"].flatMap((list) =>
-            valuesAt<Record<string, string>>(pod, `status.${list}[].state.waiting`),
-          ),
-        )
-        .find(({ reason = "" }) => /BackOff|Err|Invalid/.test(reason));
-      const isUp = pods.some((pod) => conditionOf(pod, "Ready")?.status === "True");
+      const waiting = pods.flatMap(waitsOf).find(({ reason = "" }) => /BackOff|Err|Invalid/.test(reason));
+      const isUp = pods.some((pod) => holds(pod, "Ready"));
       if ((isUp || pods.length === 0) && (await isLed(cluster, namespace))) return "leads";
       obstacle = waiting?.message ?? waiting?.reason ?? (pods[0] && conditionOf(pods[0], "PodScheduled")?.message);
       return waiting && "stuck";

@@ -5,9 +5,10 @@ import { type KubeObject, qualifiedName } from "../../../base/object.js";
 import { LifeboatError, listSome, problemOf } from "../../../base/problem.js";
 import { marks } from "../../../format/marks.js";
 import { unless } from "../../../kube/api-error.js";
-import { type Endpoint, endpoints, objectPath } from "../../../kube/api-kind.js";
+import { type Endpoint, endpoints } from "../../../kube/api-kind.js";
 import { hasEnded, type Pod, type Volume } from "../../../kube/builtin-kinds.js";
 import type { Cluster, Name } from "../../../kube/cluster.js";
+import { logOf } from "../../../kube/pod-log.js";
 import type { MoverSettings } from "../../../spec/movers.js";
 import { awaitStart, lastWarning } from "../../../volumes/movers/pod-watch.js";
 import type { VolumeRun } from "../../../volumes/run.js";
@@ -54,12 +55,11 @@ export async function sumIn(run: VolumeRun, name: Name): Promise<string> {
       remedy,
     });
   });
-  const path = `${objectPath(endpoints.pods, name.namespace, name.name)}/log`;
   let log = "";
   const sum = await pollUntil(
     async () => {
       const pod = await find();
-      log = (await unless([400], cluster.api.send({ path, query: { container: "probe" } }, String))) ?? "";
+      log = await logOf(cluster, name, "probe");
       return new RegExp(`^${sumMark} (.*)\\n`, "m").exec(log)?.[1] ?? (!pod || hasEnded(pod));
     },
     milliseconds(access.csiSnapshotTimeout),

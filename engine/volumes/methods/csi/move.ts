@@ -17,6 +17,7 @@ import {
   expectStagingClaim,
   mountOf,
 } from "../../staging.js";
+import { storageClassNamed } from "../../storage-class.js";
 import { dataPath, type FileCopier } from "../files/copier.js";
 import type { SaveContext, SavedData } from "../method.js";
 import { importSnapshot } from "./imported-snapshot.js";
@@ -106,7 +107,7 @@ async function snapshotReader(movers: Movers, claim: Claim, volume: Volume): Pro
   const sourceClass = claim.spec.storageClassName ?? volume.spec.storageClassName ?? "";
   const settings = all.backupPVC?.[sourceClass] ?? {};
   const storageClassName = settings.storageClass || sourceClass;
-  const storageClass = (await movers.storageClasses()).find(({ metadata }) => metadata.name === storageClassName);
+  const storageClass = await storageClassNamed(movers, storageClassName);
   if (!storageClass)
     throw volumeFailure(
       `there is no storage class "${storageClassName}" to read its snapshot through`,

@@ -5,6 +5,7 @@ import { endpoints } from "../../../kube/api-kind.js";
 import type { Cluster } from "../../../kube/cluster.js";
 import type { FillRequest, FillRun } from "../../fill/request.js";
 import { volumeFailure, type VolumeRun } from "../../run.js";
+import { storageClassNamed } from "../../storage-class.js";
 import { eksClusterName } from "./cluster-name.js";
 import { autoModeTag } from "./tags.js";
 import { driverAmong, ebsDrivers, ebsVolumeOf, isEbsDriver, regionOfZone, zoneOfLabels } from "./volume-source.js";
@@ -36,7 +37,7 @@ export async function byWayOfEc2(
   const ebs = csi && asEbsData(csi);
   if (!ebs) return undefined;
   const { provisioner = await driverFor(run.cluster, csi), parameters } =
-    (await run.movers.storageClasses()).find(({ metadata }) => metadata.name === claim.spec.storageClassName) ?? {};
+    (await storageClassNamed(run.movers, claim.spec.storageClassName)) ?? {};
   if (!isEbsDriver(provisioner)) return undefined;
   const isNeeded =
     provisioner !== csi.driver || (await beyondDriver(run, csi)) || (await isBarredInAutoMode(run, csi, ebs));

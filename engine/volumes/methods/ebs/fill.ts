@@ -3,6 +3,7 @@ import { endpoints } from "../../../kube/api-kind.js";
 import { claimAddress, type Filled, type FillRequest, type FillRun } from "../../fill/request.js";
 import { bySelector, fittingNodes, type Placement } from "../../movers/placement.js";
 import { volumeFailure } from "../../run.js";
+import { storageClassNamed } from "../../storage-class.js";
 import { diskOfClass } from "./driver-snapshot.js";
 import { isEbsDriver, pointedAt, regionOfZone, zoneLabel, zoneOfLabels } from "./volume-source.js";
 
@@ -42,9 +43,7 @@ async function fillFromEbs(run: FillRun, request: FillRequest, zone: string): Pr
     "kubernetes.io/created-for/pvc/name": address.name,
   };
   const shared = claim.spec.volumeMode === "Block" && claim.spec.accessModes?.includes("ReadWriteMany") === true;
-  const storageClass = (await run.movers.storageClasses()).find(
-    (one) => one.metadata.name === claim.spec.storageClassName,
-  );
+  const storageClass = await storageClassNamed(run.movers, claim.spec.storageClassName);
   const ofClass = storageClass && isEbsDriver(storageClass.provisioner) ? storageClass : undefined;
   const { restoreEbsDisk } = await import("./restore.js");
   const { kmsKeyId } = diskOfClass(ofClass?.parameters);
