@@ -48,7 +48,7 @@ export const backupContentFields = {
   hooks: backupHooksSchema.optional(),
   /** Velero's names for the places where snapshots are kept. The first is written beside each EBS snapshot. */
   volumeSnapshotLocations: z.array(z.string()).optional(),
-  /** Velero's name for the data mover. Each of these means the built-in one. */
+  /** Accepted for compatibility with Velero. Every allowed value means Lifeboat's own mover. */
   datamover: z
     .enum(["", "velero", "velero-fs"], {
       error: 'must be "velero" or "velero-fs"; the data of velero-block is restored, but not written',
@@ -79,7 +79,7 @@ export const backupContentFields = {
   labels: labelsSchema.optional(),
   /** Annotations of the backup's record. */
   annotations: z.record(labelKeySchema, z.string()).optional(),
-  /** Velero's other place for the record's labels and annotations. */
+  /** More labels and annotations for the record, in the form that Velero's Backup spec has for them. */
   metadata: z
     .strictObject({
       /** Added to `labels`. */
@@ -89,7 +89,7 @@ export const backupContentFields = {
     })
     .optional(),
   /**
-   * The name of the storage location that the record gives for the store.
+   * The name of the storage location that is written into the backup's record, for Velero and the server.
    * @default "default"
    */
   storageLocation: runNameSchema.default("default"),

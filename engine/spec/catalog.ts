@@ -72,14 +72,14 @@ export const showSchema = downloadSchema.extend({
    * @example "shop/cm/settings"
    */
   object: objectNameSchema,
-  /** Give a Secret with its values. Without them, no cluster takes it. */
+  /** Include a Secret's values. Without them, the Secret that is shown cannot be applied. */
   showSecrets: z.boolean().default(false),
 });
 
 export const filesSchema = maintenanceSchema.extend({
   ...nameField,
   /**
-   * A namespace and a claim, and then a file or folder of its volume if not all of it is meant.
+   * `namespace/claim` for a whole volume, or `namespace/claim/path` for one file or folder in it.
    * @example "shop/data/reports/march.csv"
    */
   path: z
@@ -123,7 +123,7 @@ export const statusSchema = storeQuerySchema.extend({
   /** Namespaces to leave out, by name or glob. */
   excludedNamespaces: filterFields.excludedNamespaces,
   /**
-   * Makes it an error that a namespace has no good backup as young as this.
+   * Report an error for each namespace whose newest good backup is older than this, or that has none.
    * @example "24h"
    */
   maxAge: durationSchema.optional(),

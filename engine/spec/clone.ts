@@ -124,10 +124,10 @@ export const cloneTargetSchema = z.strictObject({
    * @default false
    */
   ignoreNotFound: z.boolean().default(false),
-  /** As the clone was made with. A user who may not use `kube-system` may have its record in one of the targets. */
+  /** The clone's own mapping. It finds a record that is in one of the copy's namespaces, not in `kube-system`. */
   namespaceMapping: placementFields.namespaceMapping,
   /**
-   * How long to wait for its objects to go, all together.
+   * How long to wait in total for its objects to be deleted.
    * @default "10m"
    */
   terminatingResourceTimeout: waitFields.terminatingResourceTimeout,

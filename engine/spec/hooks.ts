@@ -65,7 +65,7 @@ export const backupHooksSchema = z.strictObject({
         /** Commands to run afterwards, even after a failure. */
         post: hookListSchema.optional(),
         /**
-         * These hooks make a copy good though files go on changing. Otherwise a file that changes between `pre` and
+         * The copy is usable although files go on changing. Otherwise a file that changes between `pre` and
          * `post` shows that the freeze did not hold, which is an error.
          * @default false
          */

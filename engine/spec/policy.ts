@@ -114,8 +114,8 @@ const volumePolicySchema = z.strictObject({
       /** For `snapshot`: `snapshotClass` and `dataMover`. For `custom`: passed to the plugin. */
       parameters: z.record(z.string(), z.unknown()).optional(),
       /**
-       * For `fs-backup`: files and folders to leave out. A name counts at any depth, and a path from the volume's top.
-       * `*` stands for any part of a name.
+       * For `fs-backup`: files and folders to leave out. A bare name matches at any depth, and a path from the
+       * volume's root. `*` stands for any part of a name.
        * @example ["/cache", "*.tmp"]
        */
       excludePaths: z.array(pathPatternSchema).optional(),

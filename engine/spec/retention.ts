@@ -24,7 +24,7 @@ export const retentionSchema = z
      */
     last: count,
     /**
-     * Keep the newest backup of each of the last so many days that have one.
+     * Keep the newest backup of each day, for this many of the last days that have one.
      * @example 7
      */
     daily: count,

@@ -7,7 +7,7 @@ import { labelsSchema, namespacePattern, namespaceSchema } from "./names.js";
 
 const stepSchema = z
   .strictObject({
-    /** Its name in the log, by which an update knows it again. */
+    /** The step's name in the log. An update with `keepData` recognises the step by it. */
     name: z.string().regex(namespacePattern, { error: "must be up to 63 lower-case letters, digits and dashes" }),
     /**
      * What must be running and ready first, each as `kind/name` or `namespace/kind/name`.

@@ -73,7 +73,7 @@ const typedStoreSchema = z.strictObject({
   insecureSkipTlsVerify: z.boolean().optional(),
   /**
    * A KMS key for server-side encryption of what is written. Kopia cannot name a key, so volume files, which it
-   * encrypts itself, get the bucket's default; a backup warns if that is another.
+   * encrypts itself, get the bucket's default; a backup warns if that is a different key.
    */
   kmsKeyId: z.string().optional(),
   /**

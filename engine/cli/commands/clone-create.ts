@@ -53,7 +53,7 @@ export function addCloneCreate(clones: Command): void {
       usage: "--prepare <file>",
       option: "prepare",
       parse: fileText("steps file"),
-      help: "YAML list of steps to run before it is exposed",
+      help: "YAML list of steps to run before the copy serves anything",
     },
     { usage: "--keep-data[=false]", option: "keepData", help: "update an earlier copy in place, and keep its data" },
     { usage: "--ttl <duration>", option: "ttl", help: "let clone prune and the server remove it after this long" },

@@ -14,7 +14,7 @@ export function addDoctor(program: Command): void {
     {
       usage: "--without-server[=false]",
       option: "withoutServer",
-      help: "do that here, and not through the cluster's server",
+      help: "run the live check in this process, not through the cluster's server",
     },
   ]);
   addBackupFlags(command);

@@ -23,7 +23,7 @@ export function addPrune(program: Command): void {
     {
       usage: "--cluster-id <uid>",
       option: "clusterId",
-      help: "only one cluster's backups (default: each cluster's, apart)",
+      help: "only one cluster's backups (default: all, counted by cluster)",
     },
     ...storeFlags,
     ...readingKeyFlags,

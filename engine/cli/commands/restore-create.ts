@@ -36,7 +36,7 @@ export function addRestoreCreate(restores: Command): void {
     {
       usage: "--allow-partially-failed[=false]",
       option: "allowPartiallyFailed",
-      help: "let such a backup count as the newest",
+      help: "let a PartiallyFailed backup count as the newest",
     },
     ...filterFlags,
     policyFlag,
@@ -58,14 +58,14 @@ export function addRestoreCreate(restores: Command): void {
     {
       usage: "--rollback[=false]",
       option: "rollback",
-      help: "make it all as it was: overwrite, and delete what is new",
+      help: "return to the backup: overwrite objects and data, and delete what is newer",
     },
     { usage: "--confirm[=false]", help: "do not ask" },
-    { usage: "--undo[=false]", option: "undo", help: "false takes no backup first" },
+    { usage: "--undo[=false]", option: "undo", help: "false skips the backup that could undo the rollback" },
     {
       usage: "--allow-other-cluster[=false]",
       option: "allowOtherCluster",
-      help: "even if the backup is of another cluster",
+      help: "roll back even to a backup of another cluster",
     },
     { ...signingKeyFlag, help: "sign the undo backup with this OpenSSH Ed25519 key" },
   ]);
@@ -79,12 +79,12 @@ export function addRestoreCreate(restores: Command): void {
     {
       usage: "--delete-extra-files[=false]",
       option: "uploaderConfig.deleteExtraFiles",
-      help: "then also delete files that the backup lacks",
+      help: "when overwriting a claim, delete files that the backup lacks",
     },
     {
       usage: "--allow-existing-volume-mismatch[=false]",
       option: "allowExistingVolumeMismatch",
-      help: "even on another volume than the saved one",
+      help: "overwrite a claim even if its volume is not the saved one",
     },
     { usage: "--restore-volumes[=false]", option: "restorePVs", help: "false restores claims without their data" },
     {

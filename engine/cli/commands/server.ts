@@ -15,27 +15,27 @@ const periodFlags: Flag[] = [
   {
     usage: "--default-backup-ttl <duration>",
     option: "defaultBackupTtl",
-    help: "for backups that name none (default: 720h)",
+    help: "TTL of backups that give none (default: 720h)",
   },
   {
     usage: "--backup-sync-period <duration>",
     option: "backupSyncPeriod",
-    help: "between looks at the store (default: 1m)",
+    help: "how often to read the store's backups (default: 1m)",
   },
   {
     usage: "--store-validation-frequency <duration>",
     option: "storeValidationFrequency",
-    help: "between checks of the store (default: 1m)",
+    help: "how often to check that the store answers (default: 1m)",
   },
   {
     usage: "--garbage-collection-frequency <duration>",
     option: "garbageCollectionFrequency",
-    help: "between prunings (default: 1h)",
+    help: "how often to delete expired backups (default: 1h)",
   },
   {
     usage: "--default-repo-maintain-frequency <duration>",
     option: "maintenanceFrequency",
-    help: "between repository maintenances (default: 24h)",
+    help: "how often to free the space of deleted volume data (default: 24h)",
   },
   {
     usage: "--prune-other-clusters[=false]",
@@ -67,7 +67,7 @@ export function addServer(program: Command): void {
       usage: "--namespaces <list>",
       option: "namespaces",
       parse: list,
-      help: "the only ones in which it has rights (default: all)",
+      help: "the only namespaces in which the server has rights (default: all)",
     },
     ...connectionFlags,
     ...volumeKeyFlags,

@@ -19,7 +19,7 @@ export function addStatus(program: Command): void {
     {
       usage: "--max-age <duration>",
       option: "maxAge",
-      help: "exit with 3 if a namespace has no good backup this young",
+      help: "exit with 3 if a namespace has no good backup this recent",
     },
     ...namespaceFlags,
     htmlFlag,

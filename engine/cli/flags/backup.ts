@@ -60,15 +60,19 @@ const volumeFlags: Flag[] = [
     usage: "--volume-snapshot-locations <list>",
     option: "volumeSnapshotLocations",
     parse: list,
-    help: "name recorded with EBS snapshots",
+    help: "location name to record with EBS snapshots",
   },
-  { usage: "--data-mover <name>", option: "datamover", help: "velero or velero-fs: the built-in one" },
+  { usage: "--data-mover <name>", option: "datamover", help: "velero or velero-fs; both mean Lifeboat's own" },
   ...volumeAccessFlags,
 ];
 
 const keepingFlags: Flag[] = [
   { usage: "--ttl <duration>", option: "ttl", help: "how long to keep it (default: 720h)" },
-  { usage: "--storage-location <name>", option: "storageLocation", help: "the store's name in the record" },
+  {
+    usage: "--storage-location <name>",
+    option: "storageLocation",
+    help: "location name to write into the backup's record",
+  },
   ...recordFlags,
 ];
 

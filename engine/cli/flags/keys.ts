@@ -44,7 +44,7 @@ export const writingKeyFlags: Flag[] = [
     usage: "--identity <file>",
     option: "encryption.identities",
     parse: keyFiles,
-    help: "lets a new cluster read a repository's password",
+    help: "age key file, with which a new cluster reads the volume repositories' password from earlier backups",
   },
   passphraseFlag,
 ];

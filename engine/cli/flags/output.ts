@@ -6,6 +6,6 @@ export const outputFlag: Flag = {
   help: "json, yaml or table (default)",
 };
 
-export const waitFlag: Flag = { usage: "-w, --wait[=false]", help: "accepted for Velero's sake: commands always wait" };
+export const waitFlag: Flag = { usage: "-w, --wait[=false]", help: "accepted as in Velero; commands wait anyway" };
 
 export const htmlFlag: Flag = { usage: "--html <file>", help: "also write it as one self-contained page" };

@@ -4,14 +4,14 @@ import { fileText, list, pairs } from "./values.js";
 export const terminatingTimeoutFlag: Flag = {
   usage: "--terminating-resource-timeout <duration>",
   option: "terminatingResourceTimeout",
-  help: "to wait for deletions (default: 10m)",
+  help: "how long to wait for deletions (default: 10m)",
 };
 
 export const resourceTimeoutFlags: Flag[] = [
   {
     usage: "--resource-timeout <duration>",
     option: "resourceTimeout",
-    help: "to retry what is not ready (default: 10m)",
+    help: "how long to retry what is not ready (default: 10m)",
   },
   terminatingTimeoutFlag,
 ];
@@ -45,25 +45,25 @@ export const placementFlags: Flag[] = [
     usage: "--restore-resource-priorities <list>",
     option: "resourcePriorities",
     parse: list,
-    help: "resources to go first, then -, then last",
+    help: "order of resources: those before - go first, those after it last",
   },
   {
     usage: "--status-include-resources <list>",
     option: "restoreStatus.includedResources",
     parse: list,
-    help: "restore their status too",
+    help: "also restore the status of these resources",
   },
   {
     usage: "--status-exclude-resources <list>",
     option: "restoreStatus.excludedResources",
     parse: list,
-    help: "but not theirs",
+    help: "do not restore the status of these resources",
   },
   {
     usage: "--allow-external <list>",
     option: "allowExternal",
     parse: list,
-    help: "resources that may reach outside",
+    help: "restore these resources even if they use the source's hosts, addresses or cloud resources",
   },
   { usage: "--wait-for-ready[=false]", option: "waitForReady", help: "wait for the workloads to be ready" },
   ...resourceTimeoutFlags,

@@ -16,7 +16,7 @@ export const repositoryPasswordFlag: Flag = {
 
 export const volumeKeyFlags: Flag[] = [
   repositoryPasswordFlag,
-  { usage: "--ebs-region <region>", option: "ebs.region", help: "where no zone tells the region" },
+  { usage: "--ebs-region <region>", option: "ebs.region", help: "region of EBS volumes (default: that of their zone)" },
   { usage: "--ebs-endpoint <url>", option: "ebs.endpoint", help: "EC2 endpoint" },
   {
     usage: "--ebs-cluster-name <name>",
@@ -38,12 +38,12 @@ export const volumeAccessFlags: Flag[] = [
   {
     usage: "--csi-snapshot-timeout <duration>",
     option: "csiSnapshotTimeout",
-    help: "to cut a snapshot or start a mover (default: 10m)",
+    help: "limit to take a snapshot or start a mover (default: 10m)",
   },
   {
     usage: "--item-operation-timeout <duration>",
     option: "itemOperationTimeout",
-    help: "for one volume's data (default: 4h)",
+    help: "limit to copy one volume's data (default: 4h)",
   },
 ];
 
