@@ -1,6 +1,5 @@
 import type { Command } from "commander";
 import { spanOf } from "../../base/duration.js";
-import type { Problem } from "../../base/problem.js";
 import type { CloneSummary } from "../../clone/catalog.js";
 import type { CloneQuery } from "../../spec/clone.js";
 import { connectionFlags } from "../flags/cluster.js";
@@ -8,7 +7,7 @@ import { addFlags, optionsOf } from "../flags/flag.js";
 import { outputFlag } from "../flags/output.js";
 import { engineNamespaceFlag } from "../flags/volumes.js";
 import { addExamples } from "../help.js";
-import { columns } from "../output/views.js";
+import { ageOf, listingReport } from "../listing.js";
 import { runCommand } from "../runner.js";
 
 export function addCloneGet(clones: Command): void {
@@ -23,19 +22,13 @@ export function addCloneGet(clones: Command): void {
     runCommand(command, names[0], async (control) => {
       const { describeClone, listClones } = await import("../../clone/catalog.js");
       const query = await optionsOf<CloneQuery>(command);
-      const warnings: Problem[] = [];
-      const items = await (names.length > 0
-        ? Promise.all(names.map((name) => describeClone({ ...query, name }, control)))
-        : listClones(query, {
-            ...control,
-            onProgress: (event) => event.type === "warning" && warnings.push(event.problem),
-          }));
-      const heading = ["NAME", "STATUS", "ISOLATION", "AGE", "EXPIRES", "NAMESPACES"];
-      return {
-        document: (names.length === 1 && items[0]) || { name: "", phase: "Completed", items, warnings },
-        problems: { warnings, errors: [] },
-        text: items.length > 0 ? columns([heading, ...items.map(rowOf)]) : "There are no clones.",
-      };
+      return listingReport<CloneSummary>(names, control, {
+        plural: "clones",
+        describe: (name) => describeClone({ ...query, name }, control),
+        list: (quiet) => listClones(query, quiet),
+        heading: ["NAME", "STATUS", "ISOLATION", "AGE", "EXPIRES", "NAMESPACES"],
+        rowOf,
+      });
     }),
   );
 }
@@ -43,12 +36,5 @@ export function addCloneGet(clones: Command): void {
 function rowOf({ name, phase, isolation, createdAt, expiresAt, namespaces }: CloneSummary): string[] {
   const left = Date.parse(expiresAt ?? "") - Date.now();
   const expiry = !expiresAt ? "never" : left > 0 ? `in ${spanOf(left)}` : `${spanOf(left)} ago`;
-  return [
-    name,
-    phase,
-    isolation,
-    createdAt ? spanOf(Date.now() - Date.parse(createdAt)) : "-",
-    expiry,
-    namespaces.join(", "),
-  ];
+  return [name, phase, isolation, ageOf(createdAt), expiry, namespaces.join(", ")];
 }
