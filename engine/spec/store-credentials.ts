@@ -80,7 +80,17 @@ function isGoogleKey(text: string): boolean {
   }
 }
 
-export type StoreCredentials = AwsCredentials | AzureCredentials | GoogleCredentials;
+/** Lets a program read the fields of an AWS key from any store's credentials, without first asking whose they are. */
+interface NoAccessKey {
+  /** Only an AWS key has it. */
+  accessKeyId?: undefined;
+  /** Only an AWS key has it. */
+  secretAccessKey?: undefined;
+  /** Only an AWS key has it. */
+  sessionToken?: undefined;
+}
+
+export type StoreCredentials = AwsCredentials | ((AzureCredentials | GoogleCredentials) & NoAccessKey);
 
 const schemas = { s3: awsCredentialsSchema, azure: azureCredentialsSchema, google: googleCredentialsSchema };
 

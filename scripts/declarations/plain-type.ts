@@ -11,6 +11,8 @@ export interface TypeNames {
 export function spelledOut(type: ts.Type, names: TypeNames): string {
   const { checker } = names;
   if (type.isUnion()) return union(type.types, names);
+  if (type.isIntersection() && type.types.every((part) => names.nameOf(part)))
+    return type.types.map((part) => names.nameOf(part)).join(" & ");
   if (checker.isArrayType(type)) return `(${named(checker.getTypeArguments(type as ts.TypeReference)[0]!, names)})[]`;
   if (!(type.flags & (ts.TypeFlags.Object | ts.TypeFlags.Intersection))) return checker.typeToString(type);
 

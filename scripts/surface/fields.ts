@@ -10,6 +10,9 @@ export interface Field {
 /** These say only that a value may come later, which holds nearly everywhere. */
 const wrappers = ["pulumi.Input", "pulumi.Output", "DeepInput"];
 
+/** It names fields that are absent, which only a compiler needs to be told. */
+const absentFields = "NoAccessKey";
+
 /** Describes the fields of a declaration file's types, and notes the named types to which it has linked. */
 export class FieldReader {
   readonly linked = new Set<ts.Symbol>();
@@ -52,7 +55,9 @@ export class FieldReader {
     if (ts.isParenthesizedTypeNode(node)) return this.typeText(node.type, path, nested);
     if (ts.isArrayTypeNode(node)) return `list of ${grouped(this.typeText(node.elementType, `${path}[]`, nested))}`;
     if (ts.isUnionTypeNode(node) || ts.isIntersectionTypeNode(node)) {
-      const parts = node.types.map((each) => this.typeText(each, path, nested));
+      const parts = node.types
+        .filter((each) => each.getText() !== absentFields)
+        .map((each) => this.typeText(each, path, nested));
       return parts.join(ts.isUnionTypeNode(node) ? " or " : " and ");
     }
     if (ts.isTypeLiteralNode(node)) {

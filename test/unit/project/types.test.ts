@@ -19,6 +19,12 @@ const examples = readdirSync(join(projectRoot, "examples"))
     code: readFileSync(join(projectRoot, "examples", name, "index.ts"), "utf8"),
   }));
 
+const released = {
+  name: "a program written for release 0.1.0",
+  code: readFileSync(join(projectRoot, "test/fixtures/release-0.1.0/program.ts"), "utf8"),
+};
+const programs = [...snippets, ...examples, released];
+
 // Each must compile with what stands left of the bar, and must not with what stands right of it.
 const mistakes = [
   'Backup("x", { ‹store: "."|› })',
@@ -64,7 +70,7 @@ const mistakes = [
 
 const project = realpathSync(installProject(["pulumi", "aws", "eks", "kubernetes"]));
 const declarations = (folder) => join(project, "node_modules/pulumi-lifeboat/dist", folder, "index.d.ts");
-const sources = [...snippets, ...examples, ...mistakes.flatMap(({ right, wrong }) => [right, wrong])];
+const sources = [...programs, ...mistakes.flatMap(({ right, wrong }) => [right, wrong])];
 const pathOf = (source) => join(project, `${sources.indexOf(source)}.mts`);
 let program;
 
@@ -87,7 +93,7 @@ function errorsIn(path) {
   );
 }
 
-test.each([...snippets, ...examples])("$name compiles", (source) => {
+test.each(programs)("$name compiles", (source) => {
   expect(errorsIn(pathOf(source))).toEqual([]);
 });
 
