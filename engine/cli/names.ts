@@ -24,7 +24,10 @@ export async function namesOf(subject: Subject, words: string[]): Promise<string
         /^\w[\w.-]*$/.test(name),
       );
     }
-    const connection = { kubeconfig: valueOf("--kubeconfig"), context: valueOf("--context") };
+    const connection = {
+      kubeconfig: valueOf("--kubeconfig"),
+      context: valueOf("--context") ?? valueOf("--kubecontext"),
+    };
     const namespaces = await Cluster.use(connection, signal, (cluster) =>
       cluster.list(endpoints.namespaces, { metadataOnly: true }),
     );

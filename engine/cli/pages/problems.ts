@@ -6,9 +6,11 @@ export function problemList(
   title: string,
   { errors, warnings }: { errors: Problem[]; warnings: Problem[] },
 ): Markup | undefined {
+  const sentence = (text: string): string => text.replace(/\.?$/, ".");
   const item = ({ object, message, remedy }: Problem, label: Markup): Markup =>
     html`<li>
-      ${label} ${object && html`<b>${itemKey(object)}</b>: `}${message}.${remedy && html`<br />${withCode(remedy)}`}
+      ${label}
+      ${object && html`<b>${itemKey(object)}</b>: `}${sentence(message)}${remedy && html`<br />${withCode(remedy)}`}
     </li>`;
   if (errors.length + warnings.length === 0) return undefined;
   return html`<h2>${title}</h2>
