@@ -12,8 +12,9 @@ export { describeRestore, listRestores, restoreLogs } from "./catalog/restores.j
 export { showObject } from "./catalog/show.js";
 export { status } from "./catalog/status/index.js";
 export { verifyBackup } from "./catalog/verify.js";
-export { describeClone, listClones, pruneClones } from "./clone/catalog.js";
+export { describeClone, listClones } from "./clone/catalog.js";
 export { clone, deleteClone, planClone } from "./clone/clone.js";
+export { pruneClones } from "./clone/prune.js";
 export { planRestore, restore } from "./restore/restore.js";
 export { LifeboatError, OptionsError } from "./base/problem.js";
 
@@ -30,7 +31,8 @@ export type { RestoreDescription, RestoreSummary } from "./catalog/restores.js";
 export type { DayStatus, NamespaceStatus } from "./catalog/status/assess.js";
 export type { StatusResult } from "./catalog/status/index.js";
 export type { VerifyResult } from "./catalog/verify.js";
-export type { CloneDescription, ClonePruneResult, CloneSummary } from "./clone/catalog.js";
+export type { CloneDescription, CloneSummary } from "./clone/catalog.js";
+export type { ClonePruneResult } from "./clone/prune.js";
 export type { BackupOptions } from "./spec/backup.js";
 export type {
   BackupQuery,

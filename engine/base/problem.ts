@@ -68,8 +68,8 @@ export function problemOf(error: unknown, code: string, object?: ItemRef): Probl
   return object ? { ...problem, object } : problem;
 }
 
-export function hasCode(error: unknown, code: string): error is LifeboatError {
-  return error instanceof LifeboatError && error.problem.code === code;
+export function hasCode(error: unknown, ...codes: string[]): error is LifeboatError {
+  return error instanceof LifeboatError && codes.includes(error.problem.code);
 }
 
 /** `a, b, c and 4 more`. */

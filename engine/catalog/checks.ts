@@ -32,10 +32,6 @@ export async function damageAmong(backup: StoredBackup, keys: string[]): Promise
   return problems;
 }
 
-export function hasData({ csi, ebs, files }: SavedVolume): boolean {
-  return Boolean(csi ?? ebs ?? files);
-}
-
 /** A problem for each volume whose data is gone, or with the code `not-checked` for one that cannot be reached. */
 export async function lossesAmong(
   session: StoreSession,

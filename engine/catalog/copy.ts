@@ -12,7 +12,7 @@ import { BackupWriter } from "../format/backup-writer.js";
 import { gzipText } from "../format/gzip-json.js";
 import { Lease } from "../format/lease.js";
 import { lockVolumeData } from "../format/locks.js";
-import { type FileData, type Manifest, publicVolume, type SavedVolume } from "../format/manifest.js";
+import { type FileData, hasData, type Manifest, publicVolume, type SavedVolume } from "../format/manifest.js";
 import { holdForReading } from "../format/reading-lease.js";
 import { refuseUntrusted } from "../format/signature.js";
 import { StoredBackup } from "../format/stored-backup.js";
@@ -21,7 +21,7 @@ import type { RunResult } from "../spec/result.js";
 import { parseStoreUrl } from "../spec/store.js";
 import { useStore } from "../store/open.js";
 import { readWhole, type Store } from "../store/store.js";
-import { damageAmong, hasData, lossesAmong, summedKeys } from "./checks.js";
+import { damageAmong, lossesAmong, summedKeys } from "./checks.js";
 import { resultOf, type StoreSession, withStoreSession } from "./store-session.js";
 
 export interface CopyResult extends RunResult {

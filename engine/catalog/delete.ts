@@ -5,6 +5,7 @@ import { requireBackup } from "../format/backup-finder.js";
 import { type BackupKeys, backupKeys, restoreKeys } from "../format/layout.js";
 import { Lease } from "../format/lease.js";
 import { hiddenLockOf } from "../format/locks.js";
+import { hasData } from "../format/manifest.js";
 import { whileDeleting } from "../format/reading-lease.js";
 import { StoredBackup } from "../format/stored-backup.js";
 import { savedVolumesOf } from "../format/volumes-of-backup.js";
@@ -15,10 +16,10 @@ import { refuseWritingToPast } from "../store/past.js";
 import type { Store } from "../store/store.js";
 import { listGarbage, recordGarbage } from "../volumes/cleanup/garbage-list.js";
 import type { StoredVolumeData } from "../volumes/stored-data.js";
-import { hasData } from "./checks.js";
 import { drillFolder } from "./drill-record.js";
+import { collectGarbage } from "./garbage.js";
 import { allRestores } from "./restores.js";
-import { collectGarbage, resultOf, type StoreSession, withStoreSession } from "./store-session.js";
+import { resultOf, type StoreSession, withStoreSession } from "./store-session.js";
 
 /** Deletes a backup with its snapshots, copied files and the records of its restores. It needs no private key. */
 export function deleteBackup(options: DeleteOptions, control: RunControl = {}): Promise<RunResult> {

@@ -7,8 +7,7 @@ import type { RunControl } from "../base/journal.js";
 import { LifeboatError, listSome, messageOf } from "../base/problem.js";
 import { nearest, parseOptions } from "../base/validation.js";
 import { requireBackup } from "../format/backup-finder.js";
-
-import type { FileData, SavedVolume } from "../format/manifest.js";
+import { type FileData, hasData, type SavedVolume } from "../format/manifest.js";
 import { savedVolumesOf } from "../format/volumes-of-backup.js";
 import { type FilesOptions, filesSchema } from "../spec/catalog.js";
 import type { RunResult } from "../spec/result.js";
@@ -72,7 +71,7 @@ function locate(backupName: string, typed: string, volumes: SavedVolume[]): { fi
   }
   if (volume.files && !volume.files.device)
     return { files: volume.files, path: typed.slice(nameOf(volume).length + 1) };
-  const isRestorable = Boolean(volume.files ?? volume.csi ?? volume.ebs);
+  const isRestorable = hasData(volume);
   const form = volume.files ? "is an image of its whole device" : "is a snapshot that was not moved to the store";
   throw new LifeboatError({
     code: "files-not-in-store",

@@ -6,8 +6,9 @@ import { type MaintenanceOptions, maintenanceSchema } from "../spec/catalog.js";
 import type { RunResult } from "../spec/result.js";
 import { refuseWritingToPast } from "../store/past.js";
 import type { StoredKey } from "../store/stored-key.js";
+import { collectGarbage } from "./garbage.js";
 import { removeRemains } from "./remains.js";
-import { collectGarbage, resultOf, type StoreSession, withStoreSession } from "./store-session.js";
+import { resultOf, type StoreSession, withStoreSession } from "./store-session.js";
 
 /** Deletes the volume data that had to wait, frees its space, and removes what killed runs left in the store. */
 export function maintainStore(options: MaintenanceOptions, control: RunControl = {}): Promise<RunResult> {

@@ -85,7 +85,7 @@ async function hiddenUnderLock(store: Store): Promise<StoredBackup[]> {
     return (await store.history?.protection())?.locks === false ? [] : await hiddenBackups(store);
   } catch (error) {
     // The credentials, or the server, know no versions.
-    if (hasCode(error, "store-denied") || hasCode(error, "store-failed")) return [];
+    if (hasCode(error, "store-denied", "store-failed")) return [];
     throw error;
   }
 }

@@ -74,7 +74,7 @@ async function uploadsOf(store: Store, prefix: string): Promise<OpenUpload[]> {
   try {
     return (await store.openUploads?.(prefix)) ?? [];
   } catch (error) {
-    if (hasCode(error, "store-denied") || hasCode(error, "store-failed")) return [];
+    if (hasCode(error, "store-denied", "store-failed")) return [];
     throw error;
   }
 }

@@ -5,7 +5,7 @@ import { requireBackup } from "../format/backup-finder.js";
 import { asOfRemedy } from "../format/hidden-backups.js";
 import { type ItemSet, withItemSet } from "../format/item-set.js";
 import { backupKeys } from "../format/layout.js";
-import { publicVolume } from "../format/manifest.js";
+import { hasData, publicVolume } from "../format/manifest.js";
 import { refuseIfDeleted } from "../format/reading-lease.js";
 import { savedVolumes } from "../format/saved-volumes.js";
 import { refuseUntrusted } from "../format/signature.js";
@@ -14,7 +14,7 @@ import { readSaved } from "../restore/plan/saved-object.js";
 import { type VerifyOptions, verifySchema, type VerifySpec } from "../spec/catalog.js";
 import { canDecrypt } from "../spec/encryption.js";
 import type { RunResult, VolumeResult } from "../spec/result.js";
-import { damageAmong, hasData, lossesAmong, summedKeys } from "./checks.js";
+import { damageAmong, lossesAmong, summedKeys } from "./checks.js";
 import { type DrillRecord, recordDrill } from "./drill-record.js";
 import { type StoreSession, withStoreSession } from "./store-session.js";
 
@@ -43,7 +43,7 @@ export function verifyBackup(options: VerifyOptions, control: RunControl = {}): 
       try {
         await verify(session, spec, items, result);
       } catch (error) {
-        if (!hasCode(error, "backup-damaged") && !hasCode(error, "backup-untrusted")) throw error;
+        if (!hasCode(error, "backup-damaged", "backup-untrusted")) throw error;
         journal.error(error.problem);
       }
       const isDamage = ({ code }: { code: string }): boolean => code !== "not-checked" && code !== "backup-partial";

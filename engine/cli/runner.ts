@@ -4,7 +4,7 @@ import { stringifyJson } from "../base/json.js";
 import { printable } from "../base/printable.js";
 import { formatProblem, LifeboatError, OptionsError, type Problem, problemOf } from "../base/problem.js";
 import { doctorAdvice } from "../catalog/doctor/advice.js";
-import { inTermsOfFlags, remedyInFlags } from "./flags/flag.js";
+import { inTermsOfFlags, remedyInFlags } from "./flags/rewording.js";
 import { wrapped } from "./output/layout.js";
 import { ProgressDisplay } from "./output/progress.js";
 import { print, widthOf } from "./output/terminal.js";

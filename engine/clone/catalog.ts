@@ -1,15 +1,11 @@
 // The clones of a cluster, as their records describe them.
 import { unique } from "../base/collections.js";
-import { forEachConcurrently } from "../base/concurrency.js";
-import { milliseconds } from "../base/duration.js";
-import { Journal, type RunControl, withDeadline } from "../base/journal.js";
+import { Journal, type RunControl } from "../base/journal.js";
 import { itemRef, type ItemRef } from "../base/object.js";
-import { hasCode, problemOf } from "../base/problem.js";
+import { hasCode } from "../base/problem.js";
 import { parseOptions } from "../base/validation.js";
 import { Cluster } from "../kube/cluster.js";
 import {
-  type ClonePruneOptions,
-  clonePruneSchema,
   type CloneQuery,
   cloneQuerySchema,
   type CloneTargetOptions,
@@ -17,11 +13,8 @@ import {
   type NamedCloneQuery,
   namedCloneQuerySchema,
 } from "../spec/clone.js";
-import type { RunResult } from "../spec/result.js";
-import { recoverDeadRuns } from "../volumes/cleanup/recovery.js";
 import { hasObjects } from "./find.js";
 import { cloneNotFound, type CloneRecord, readRecord, recordNames, type RecordPlaces, renewed } from "./record.js";
-import { removeObjects } from "./removal.js";
 import { isAtWork, Tenure } from "./tenure.js";
 
 export interface CloneSummary {
@@ -52,12 +45,6 @@ export interface CloneDescription extends CloneSummary {
   failures: string[];
 }
 
-export interface ClonePruneResult extends RunResult {
-  dryRun: boolean;
-  clones: { name: string; keep: boolean; reason: string }[];
-  deleted: string[];
-}
-
 /** Lists the clones that a cluster has records of. */
 export function listClones(options: CloneQuery = {}, control: RunControl = {}): Promise<CloneSummary[]> {
   const spec = parseOptions(cloneQuerySchema, options);
@@ -84,40 +71,6 @@ export function describeClone(options: NamedCloneQuery, control: RunControl = {}
   });
 }
 
-/** Removes the clones that have expired, and those whose run was killed before its steps had passed. */
-export function pruneClones(options: ClonePruneOptions = {}, control: RunControl = {}): Promise<ClonePruneResult> {
-  const spec = parseOptions(clonePruneSchema, options);
-  const journal = new Journal(control.onProgress);
-  return withDeadline(control, milliseconds(spec.timeout), (signal) =>
-    Cluster.use(spec, signal, async (cluster) => {
-      const records = await readRecords(cluster, spec, journal);
-      const clones = records.map(([name, record]) => ({ name, ...fateOf(record, Date.now()) }));
-      const due = spec.dryRun ? [] : records.filter((_, index) => !clones[index]?.keep);
-      const deleted: string[] = [];
-      if (due.length > 0) await recoverDeadRuns({ cluster, journal, access: spec });
-      await forEachConcurrently(due, 16, async ([name, record]) => {
-        const tenure = new Tenure(cluster, name, spec, record);
-        try {
-          // It fails if an update has come since the record was read. One that comes later makes the copy anew.
-          await tenure.save({ unfinished: record.unfinished ?? "copying" });
-          await removeObjects({ cluster, journal, timeout: spec.terminatingResourceTimeout }, record);
-          await tenure.forget();
-          deleted.push(name);
-        } catch (error) {
-          signal.throwIfAborted();
-          const problem = problemOf(error, "cleanup-failed");
-          if (!hasCode(error, "clone-taken-over"))
-            journal.error({ ...problem, message: `clone ${name} was not removed: ${problem.message}` });
-        } finally {
-          await tenure.end();
-        }
-      });
-      const { phase, warnings, errors } = journal;
-      return { name: "", phase, warnings, errors, volumes: [], dryRun: spec.dryRun, clones, deleted: deleted.sort() };
-    }),
-  );
-}
-
 /** For an update that changes nothing else. Undefined if the clone is gone. */
 export function renewClone(options: CloneTargetOptions, ttl?: string): Promise<{ expiresAt?: string } | undefined> {
   const spec = parseOptions(cloneTargetSchema, options);
@@ -140,17 +93,12 @@ export function renewClone(options: CloneTargetOptions, ttl?: string): Promise<{
   });
 }
 
-export function fateOf(record: CloneRecord, now: number): { keep: boolean; reason: string } {
-  const expiresAt = record.facts?.expiresAt;
-  if (isAtWork(record, now)) return { keep: true, reason: "a run is at work on it" };
-  if (record.unfinished === "unprepared") return { keep: false, reason: "its run ended before the copy was safe" };
-  if (!expiresAt) return { keep: true, reason: "it has no ttl" };
-  return Date.parse(expiresAt) <= now
-    ? { keep: false, reason: `it expired at ${expiresAt}` }
-    : { keep: true, reason: `it expires at ${expiresAt}` };
-}
-
-async function readRecords(cluster: Cluster, places: RecordPlaces, journal: Journal): Promise<[string, CloneRecord][]> {
+/** A damaged one is left out, with a warning. */
+export async function readRecords(
+  cluster: Cluster,
+  places: RecordPlaces,
+  journal: Journal,
+): Promise<[string, CloneRecord][]> {
   const read = async (name: string): Promise<[string, CloneRecord][]> => {
     try {
       const record = await readRecord(cluster, name, places);

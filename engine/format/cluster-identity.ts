@@ -5,6 +5,7 @@ import { valueAt } from "../base/field-path.js";
 import { isGlob } from "../base/glob.js";
 import { unless } from "../kube/api-error.js";
 import { endpoints } from "../kube/api-kind.js";
+import { rootCaName } from "../kube/cluster-made.js";
 import type { Cluster } from "../kube/cluster.js";
 
 export interface ClusterIdentity {
@@ -20,7 +21,7 @@ const mostNamespacesAsked = 4;
 export async function authorityOf(cluster: Cluster, namespaces: string[] = []): Promise<string | undefined> {
   const named = namespaces.filter((name) => !isGlob(name)).slice(0, mostNamespacesAsked);
   for (const namespace of isAddress(cluster.id) ? named : ["kube-system", ...named]) {
-    const rootCa = await unless([403], cluster.get(endpoints.configMaps, { namespace, name: "kube-root-ca.crt" }));
+    const rootCa = await unless([403], cluster.get(endpoints.configMaps, { namespace, name: rootCaName }));
     const certificate = valueAt<Record<string, string>>(rootCa, "data")?.["ca.crt"];
     if (certificate) return sha256(certificate).slice(0, 32);
   }

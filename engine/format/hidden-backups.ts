@@ -55,7 +55,7 @@ export function asOfRemedy(time: Date): string {
 const curedByEarlierVersion = ["backup-not-found", "backup-damaged", "backup-untrusted"];
 
 /** The same problem, with a remedy that leads to an earlier version of the backup if there is one. */
-export async function leadToEarlier(store: Store, name: string | undefined, problem: Problem): Promise<Problem> {
+async function leadToEarlier(store: Store, name: string | undefined, problem: Problem): Promise<Problem> {
   if (!curedByEarlierVersion.includes(problem.code)) return problem;
   // Only advice, which credentials without the right to list versions must do without.
   const hidden = await hiddenBackups(store, name).catch(() => []);

@@ -20,7 +20,7 @@ export async function hiddenLockOf({ history }: Store, { record }: BackupKeys): 
     return version && (await history?.lockOf(record, version.id));
   } catch (error) {
     // The credentials, or the server, know no versions.
-    if (hasCode(error, "store-denied") || hasCode(error, "store-failed")) return undefined;
+    if (hasCode(error, "store-denied", "store-failed")) return undefined;
     throw error;
   }
 }

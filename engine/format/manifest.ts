@@ -123,3 +123,7 @@ export function publicVolume({
 }: SavedVolume): VolumeResult {
   return { namespace, claim, ...(volume && { volume }), verdict, reason, moved, ...(consistency && { consistency }) };
 }
+
+export function hasData({ csi, ebs, files }: SavedVolume): boolean {
+  return Boolean(csi ?? ebs ?? files);
+}

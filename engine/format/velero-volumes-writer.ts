@@ -3,7 +3,7 @@ import { sha256 } from "../base/digest.js";
 import { kubeTime } from "../base/kube-time.js";
 import type { Fields, KubeObject } from "../base/object.js";
 import { labelValue } from "../spec/names.js";
-import type { SavedVolume } from "./manifest.js";
+import { hasData, type SavedVolume } from "./manifest.js";
 import { marks } from "./marks.js";
 
 export interface VolumeOwner {
@@ -15,16 +15,13 @@ export interface VolumeOwner {
 }
 
 export function volumeInfo(volumes: SavedVolume[]): Fields[] {
-  return volumes.map((saved) => {
-    const hasData = Boolean(saved.csi ?? saved.ebs ?? saved.files);
-    return {
-      ...(!saved.inline && { pvcName: saved.claim, pvcNamespace: saved.namespace, pvName: saved.volume }),
-      snapshotDataMoved: saved.files?.fromSnapshot ?? false,
-      preserveLocalSnapshot: saved.csi !== undefined,
-      skipped: !hasData,
-      ...(hasData ? { result: "succeeded", ...methodInfo(saved) } : { skippedReason: saved.reason }),
-    };
-  });
+  return volumes.map((saved) => ({
+    ...(!saved.inline && { pvcName: saved.claim, pvcNamespace: saved.namespace, pvName: saved.volume }),
+    snapshotDataMoved: saved.files?.fromSnapshot ?? false,
+    preserveLocalSnapshot: saved.csi !== undefined,
+    skipped: !hasData(saved),
+    ...(hasData(saved) ? { result: "succeeded", ...methodInfo(saved) } : { skippedReason: saved.reason }),
+  }));
 }
 
 function methodInfo({ csi, ebs, files, mount, namespace }: SavedVolume): Fields {

@@ -5,8 +5,8 @@ import { itemKey, itemRef, type ItemRef, type KubeObject } from "../base/object.
 import { type LabelSelector, matchesSelector } from "../spec/selector.js";
 
 export const clusterRoles = "clusterroles.rbac.authorization.k8s.io";
-export const clusterRoleBindings = "clusterrolebindings.rbac.authorization.k8s.io";
-export const roleBindings = "rolebindings.rbac.authorization.k8s.io";
+const clusterRoleBindings = "clusterrolebindings.rbac.authorization.k8s.io";
+const roleBindings = "rolebindings.rbac.authorization.k8s.io";
 export const apiServices = "apiservices.apiregistration.k8s.io";
 export const webhookConfigurations = ["mutating", "validating"].map(
   (type) => `${type}webhookconfigurations.admissionregistration.k8s.io`,

@@ -55,6 +55,6 @@ export async function forgetBackup({ objects }: Context, backup: BackupObject): 
 
 /** A damaged or newer backup is still listed, so that it can be looked into and deleted. */
 function ignoreUnreadable(error: unknown): undefined {
-  if (hasCode(error, "backup-damaged") || hasCode(error, "format-too-new")) return undefined;
+  if (hasCode(error, "backup-damaged", "format-too-new")) return undefined;
   throw error;
 }

@@ -46,7 +46,7 @@ async function damageOf(backup: StoredBackup): Promise<string | undefined> {
   try {
     return (await damageAmong(backup, await summedKeys(backup)))[0]?.message;
   } catch (error) {
-    if (hasCode(error, "backup-damaged") || hasCode(error, "format-too-new")) return error.problem.message;
+    if (hasCode(error, "backup-damaged", "format-too-new")) return error.problem.message;
     throw error;
   }
 }

@@ -19,7 +19,7 @@ export async function checkStore(spec: StoreSpec, journal: Journal, signal: Abor
     await write();
     const refusesSecond = await write().then(
       () => false,
-      (error: unknown) => hasCode(error, "key-exists") || hasCode(error, "store-denied"),
+      (error: unknown) => hasCode(error, "key-exists", "store-denied"),
     );
     if (!refusesSecond) {
       const message = "the store ignores conditional writes, so two runs that want one name could mix their files";

@@ -184,7 +184,7 @@ async function contentOf(backup: StoredBackup, { contents, trustedSigners }: Ass
     const volumes = lazy(() => savedVolumesOf(fresh));
     return { holds: (namespace) => held.has(namespace), volumes };
   } catch (error) {
-    if (hasCode(error, "backup-damaged") || hasCode(error, "format-too-new")) return undefined;
+    if (hasCode(error, "backup-damaged", "format-too-new")) return undefined;
     throw error;
   }
 }

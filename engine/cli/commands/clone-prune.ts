@@ -23,7 +23,7 @@ export function addClonePrune(clones: Command): void {
   addExamples(command, "lifeboat clone prune --dry-run");
   command.action(() =>
     runCommand(command, undefined, async (control) => {
-      const { pruneClones } = await import("../../clone/catalog.js");
+      const { pruneClones } = await import("../../clone/prune.js");
       const result = await pruneClones(await optionsOf<ClonePruneOptions>(command), control);
       return {
         document: result,

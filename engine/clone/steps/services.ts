@@ -22,7 +22,7 @@ function facesOutward(service: KubeObject): boolean {
 }
 
 /** Any annotation may ask some controller to publish it. */
-export function unpublished(service: KubeObject): KubeObject {
+function unpublished(service: KubeObject): KubeObject {
   const inner = copyJson(service);
   removeAt(inner, "metadata.annotations", ...outwardFields);
   if (facesOutward(inner)) (inner.spec as Fields).type = "ClusterIP";

@@ -130,7 +130,7 @@ function servesOriginal({ step, live, rules }: Comparison): boolean {
 }
 
 /** Names fields but never their values. */
-export function changedPaths(patch: Fields, path = ""): string[] {
+function changedPaths(patch: Fields, path = ""): string[] {
   return Object.entries(patch).flatMap(([key, value]) =>
     isFields(value) && Object.keys(value).length > 0 ? changedPaths(value, childPath(path, key)) : childPath(path, key),
   );

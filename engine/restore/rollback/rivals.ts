@@ -21,7 +21,7 @@ const syncTools: [RegExp, string][] = [
   [/^kapp-controller/, "kapp-controller"],
 ];
 
-export function syncToolOf({ metadata }: KubeObject): string | undefined {
+function syncToolOf({ metadata }: KubeObject): string | undefined {
   const managers = metadata.managedFields?.filter(({ subresource }) => subresource !== "status") ?? [];
   const signs = [
     ...Object.keys({ ...metadata.labels, ...metadata.annotations }),

@@ -16,7 +16,7 @@ import {
   type ScheduleObject,
   serverMarks,
 } from "../api/resources.js";
-import { backupOf } from "../controllers/schedules.js";
+import { backupOf } from "../schedule-rules.js";
 import { Schedules, type ServerAddress } from "./schedules.js";
 
 const { labels, annotations, timeout } = backupFields;

@@ -3,8 +3,8 @@ import { type Fields, removeMarks } from "../../base/object.js";
 import { marks } from "../../format/marks.js";
 import { cronSchema } from "../../spec/schedule.js";
 import { type BackupObject, phaseOf, type ScheduleObject } from "../api/resources.js";
-import { dueTime } from "../controllers/schedules.js";
 import { backupsOfSchedule, startOf } from "../history.js";
+import { dueTime } from "../schedule-rules.js";
 
 export interface ScheduleSummary {
   name: string;

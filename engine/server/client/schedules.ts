@@ -19,7 +19,7 @@ import {
   type ScheduleSpec,
   serverMarks,
 } from "../api/resources.js";
-import { checkSchedule } from "../controllers/schedules.js";
+import { checkSchedule } from "../schedule-rules.js";
 
 export type ServerAddress = Connection & { engineNamespace?: string };
 

@@ -1,5 +1,5 @@
 import { milliseconds } from "../../base/duration.js";
-import { pruneClones } from "../../clone/catalog.js";
+import { pruneClones } from "../../clone/prune.js";
 import { type Context, controlFor } from "../context.js";
 import type { Controller } from "../runtime/controller.js";
 import { Periods } from "../runtime/periods.js";

@@ -16,7 +16,7 @@ import type { Coverage } from "../coverage.js";
 import { backupsOfCluster, lastDrillOf, startOf } from "../history.js";
 import type { Reading } from "../metrics.js";
 import type { Controller } from "../runtime/controller.js";
-import { timetableOf } from "./schedules.js";
+import { timetableOf } from "../schedule-rules.js";
 
 /** Keeps the metrics that describe the present in step with the objects. */
 export function gaugeController({ objects, metrics, cluster }: Context, coverage: Coverage): Controller {

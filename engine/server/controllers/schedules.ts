@@ -1,13 +1,7 @@
 import { milliseconds } from "../../base/duration.js";
 import { kubeTime } from "../../base/kube-time.js";
-import type { Fields, ObjectMeta } from "../../base/object.js";
-import { formatProblem, OptionsError, problemOf } from "../../base/problem.js";
-import { parseOptions } from "../../base/validation.js";
-import { marks } from "../../format/marks.js";
-import { backupSchema } from "../../spec/backup.js";
-import { labelValue, timestamped } from "../../spec/names.js";
-import { type Retention, retentionMark, retentionSchema } from "../../spec/retention.js";
-import { cronSchema, drillSchema, parseSchedule, type Timetable } from "../../spec/schedule.js";
+import type { Fields } from "../../base/object.js";
+import { formatProblem, problemOf } from "../../base/problem.js";
 import {
   type BackupObject,
   hasFailed,
@@ -18,13 +12,11 @@ import {
   type ScheduleObject,
   serverMarks,
 } from "../api/resources.js";
-import { checkedSpec } from "../api/specs.js";
-import { confined } from "../confinement.js";
 import type { Context } from "../context.js";
 import { backupsOfCluster, backupsOfSchedule } from "../history.js";
-import { ownedBy, subjectOf } from "../objects.js";
-import { backupOptionNames, readAnnotation, statedOptions } from "../requested-options.js";
+import { subjectOf } from "../objects.js";
 import { type Controller, forEachObject } from "../runtime/controller.js";
+import { backupOf, checkSchedule, dueTime } from "../schedule-rules.js";
 
 // After each interruption in a row. They grow, in case it is the backup that brings the server down.
 const rerunPauses = ["5s", "1m", "10m", "1h", "4h"];
@@ -82,19 +74,6 @@ export function rerunOf(newest: BackupObject | undefined): { at: Date; count: nu
   return { at: new Date(failedAt + milliseconds(pause)), count: earlier + 1 };
 }
 
-export function timetableOf({ spec }: ScheduleObject): Timetable {
-  return parseSchedule(spec?.schedule ?? "");
-}
-
-/** However many times were missed while it was paused or no server ran, one backup makes up for them. */
-export function dueTime(schedule: ScheduleObject): Date {
-  const { metadata, status } = schedule;
-  const times = [status?.lastBackup ?? metadata.creationTimestamp, status?.lastSkipped].map(
-    (time) => Date.parse(time ?? "") || 0,
-  );
-  return timetableOf(schedule).next(new Date(Math.max(...times)));
-}
-
 function complaintsAbout(settings: Context["settings"], schedule: ScheduleObject): string[] | undefined {
   try {
     checkSchedule(schedule, settings);
@@ -102,53 +81,4 @@ function complaintsAbout(settings: Context["settings"], schedule: ScheduleObject
   } catch (error) {
     return [formatProblem(problemOf(error, "invalid-options"))];
   }
-}
-
-/** Throws unless the schedule can make backups. */
-export function checkSchedule(schedule: ScheduleObject, settings: Pick<Context["settings"], "namespaces">): void {
-  if (!checkedSpec("schedules", schedule.spec).schedule) throw new OptionsError("spec.schedule: is required");
-  parseOptions(cronSchema, schedule.spec?.schedule);
-  if (readAnnotation(schedule, serverMarks.drill, drillSchema) && settings.namespaces)
-    throw new OptionsError("a drill makes namespaces, which a server that is confined to some may not");
-  const options = statedOptions({ ...schedule, ...backupOf(schedule, new Date()) }, backupOptionNames);
-  // The name and the store are settled for each backup. Any will do to check the rest.
-  parseOptions(backupSchema, { ...confined(options, settings), name: "backup", store: "s3://bucket" });
-}
-
-function retentionOf(schedule: ScheduleObject): Retention | undefined {
-  const retention = readAnnotation(schedule, retentionMark, retentionSchema);
-  return retention && { timeZone: timetableOf(schedule).timeZone, ...retention };
-}
-
-// A deployment tool that found its own marks on a Backup would take it for one of its objects, and prune it.
-const ofTheScheduleItself =
-  /^(pulumi-lifeboat\/(engine|drill|last-drill)$|app\.kubernetes\.io\/(managed-by|instance)$|([\w.]+\.)?(pulumi\.com|argoproj\.io|fluxcd\.io|helm\.sh|kubectl\.kubernetes\.io)\/)/;
-
-export function backupOf(schedule: ScheduleObject, now: Date): { metadata: ObjectMeta; spec: Fields } {
-  const { metadata, spec } = schedule;
-  const inherited = (all: Record<string, string> = {}): Record<string, string> =>
-    Object.fromEntries(Object.entries(all).filter(([key]) => !ofTheScheduleItself.test(key)));
-  const retention = retentionOf(schedule);
-  // As in Velero, a template's annotations take the place of the Schedule's. Ours are options, and stay.
-  const ofTemplate = spec?.template?.metadata?.annotations;
-  const annotations = Object.entries(inherited(metadata.annotations)).filter(
-    ([key]) => !ofTemplate || key.startsWith("pulumi-lifeboat/"),
-  );
-  return {
-    metadata: {
-      name: timestamped(metadata.name, now),
-      labels: {
-        ...inherited(metadata.labels),
-        ...spec?.template?.metadata?.labels,
-        [marks.scheduleName]: labelValue(metadata.name),
-      },
-      annotations: {
-        ...Object.fromEntries(annotations),
-        ...ofTemplate,
-        ...(retention && { [retentionMark]: JSON.stringify(retention) }),
-      },
-      ...(spec?.useOwnerReferencesInBackup && ownedBy(schedule)),
-    },
-    spec: spec?.template ?? {},
-  };
 }

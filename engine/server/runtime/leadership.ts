@@ -5,12 +5,13 @@ import type { Fields, KubeObject } from "../../base/object.js";
 import { outageMs } from "../../base/outage.js";
 import { marks } from "../../format/marks.js";
 import { unless } from "../../kube/api-error.js";
+import { endpoints } from "../../kube/api-kind.js";
 import type { Cluster } from "../../kube/cluster.js";
 import type { Context } from "../context.js";
 import { reportFailure } from "./controller.js";
 import { pause } from "./notifier.js";
 
-const leases = { apiVersion: "coordination.k8s.io/v1", plural: "leases" };
+const { leases } = endpoints;
 const subject = "Lease lifeboat-server";
 const leaseSeconds = 15;
 const attemptMs = 10_000;

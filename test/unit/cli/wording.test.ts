@@ -2,7 +2,7 @@ import { expect, test } from "vitest";
 import { parseDuration, shortDuration } from "../../../engine/base/duration.js";
 import { formatForPrograms } from "../../../engine/base/problem.js";
 import { commandFor } from "../../../engine/cli/arguments.js";
-import { remedyInFlags } from "../../../engine/cli/flags/flag.js";
+import { remedyInFlags } from "../../../engine/cli/flags/rewording.js";
 import { planReport } from "../../../engine/cli/output/views.js";
 import { buildProgram } from "../../../engine/cli/program.js";
 

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { parseOptions } from "../../../engine/base/validation.js";
 import type { ScheduleObject } from "../../../engine/server/api/resources.js";
-import { backupOf, dueTime } from "../../../engine/server/controllers/schedules.js";
+import { backupOf, dueTime } from "../../../engine/server/schedule-rules.js";
 import { labelsSchema, runNameSchema } from "../../../engine/spec/names.js";
 import { cronSchema, parseSchedule } from "../../../engine/spec/schedule.js";
 
