@@ -1,13 +1,17 @@
-import { createGzip, type Gzip } from "node:zlib";
+import { PassThrough } from "node:stream";
 import type { ItemRef } from "../base/object.js";
 import { LifeboatError } from "../base/problem.js";
 import { itemPath } from "./archive-path.js";
+import { gzipMember } from "./gzip-member.js";
 import { limits } from "./limits.js";
 import { tarEnd, tarEntry } from "./tar-entry.js";
 
 export const veleroFormatVersion = "1.1.0";
-// Each write to zlib is a trip to another thread, which costs more than compressing a few objects.
-const batchBytes = 1 << 20;
+const batchBytes = 512 << 10;
+// Deflate looks back 32 KiB, so it would compress a larger object's second copy all over again.
+const largeBytes = 32 << 10;
+/** How far compression may run ahead of the reader. It keeps several threads busy. */
+const aheadBytes = 4 << 20;
 
 /** One version of one object, ready to be stored. */
 export interface ItemFile {
@@ -19,14 +23,13 @@ export interface ItemFile {
 
 /** Streams Velero's tarball. `add` waits while the reader of `output` is behind. */
 export class ArchiveWriter {
-  // Up to level 3 zlib shrinks nothing more than about 230 times, which keeps within `limits.expansion`.
-  readonly output: Gzip = createGzip({ level: 2, chunkSize: batchBytes });
+  readonly output: PassThrough = new PassThrough({ highWaterMark: batchBytes });
   private readonly seconds = Math.floor(Date.now() / 1000);
-  private batch = Buffer.allocUnsafe(batchBytes);
-  private filled = 0;
-  /** zlib works on this one while the next is filled, and then the two change places. */
-  private compressing = Promise.resolve(Buffer.allocUnsafe(batchBytes));
-  private turn = Promise.resolve();
+  private batch: Buffer[] = [];
+  private batched = 0;
+  /** The members that `output` has yet to take. */
+  private readonly ahead: { bytes: number; taken: Promise<void> }[] = [];
+  private last = Promise.resolve();
   private giveUp?: (reason: Error) => void;
   private entries = 0;
   private bytes = 0;
@@ -34,17 +37,24 @@ export class ArchiveWriter {
   constructor() {
     // Errors reach the caller through `add` and through whoever reads `output`.
     this.output.on("error", () => undefined).on("close", () => this.giveUp?.(this.failure()));
-    void this.append(this.entry("metadata/version", Buffer.from(`${veleroFormatVersion}\n`)));
+    this.append(this.entry("metadata/version", Buffer.from(`${veleroFormatVersion}\n`)));
   }
 
   async add({ ref, version, preferred, json }: ItemFile): Promise<void> {
     const unversioned = preferred ? this.entry(itemPath({ ref, preferred }), json) : [];
-    await this.append(unversioned.concat(this.entry(itemPath({ ref, version, preferred }), json)));
+    const parts = unversioned.concat(this.entry(itemPath({ ref, version, preferred }), json));
+    if (json.length < largeBytes) this.append(parts);
+    else this.appendAround(json, parts);
+    if (this.batched < batchBytes && json.length < largeBytes) return;
+    if (this.batched >= batchBytes) this.flush();
+    while (this.ahead.reduce((sum, { bytes }) => sum + bytes, 0) > aheadBytes) await this.ahead[0]?.taken;
   }
 
   async finish(): Promise<void> {
-    await this.append([tarEnd]);
-    this.output.end(this.batch.subarray(0, this.filled));
+    this.append([tarEnd]);
+    this.flush();
+    await this.last;
+    this.output.end();
   }
 
   abort(reason: Error): void {
@@ -64,33 +74,47 @@ export class ArchiveWriter {
     return tarEntry(path, content, this.seconds);
   }
 
-  /** In turns, so that the parts of two entries never mix. */
-  private append(parts: Buffer[]): Promise<void> {
-    return (this.turn = this.turn.then(async () => {
-      for (const part of parts) {
-        for (let done = 0; done < part.length;) {
-          // `set` is much quicker than `copy` for the many parts that fit whole.
-          const room = batchBytes - this.filled;
-          const piece = part.length <= room && done === 0 ? part : part.subarray(done, done + room);
-          this.batch.set(piece, this.filled);
-          done += piece.length;
-          this.filled += piece.length;
-          if (this.filled === batchBytes) await this.compress();
-        }
-      }
-    }));
+  private append(parts: Buffer[]): void {
+    for (const part of parts) {
+      this.batch.push(part);
+      this.batched += part.length;
+    }
   }
 
-  private async compress(): Promise<void> {
-    const full = this.batch;
-    if (this.output.destroyed) throw this.failure();
-    // A stream that is destroyed never answers the write that it was working on.
-    this.batch = await new Promise((resolve, reject) => {
-      this.giveUp = reject;
-      void this.compressing.then(resolve);
+  /** Compresses `large` once, however often it is among the parts. */
+  private appendAround(large: Buffer, parts: Buffer[]): void {
+    const member = gzipMember(large);
+    for (const part of parts) {
+      if (part !== large) this.append([part]);
+      else {
+        this.flush();
+        this.emit(member, large.length);
+      }
+    }
+  }
+
+  private flush(): void {
+    this.emit(gzipMember(Buffer.concat(this.batch, this.batched)), this.batched);
+    [this.batch, this.batched] = [[], 0];
+  }
+
+  private emit(member: Promise<Buffer>, bytes: number): void {
+    this.last = Promise.all([member, this.last]).then(async ([compressed]) => {
+      await this.handOn(compressed);
+      this.ahead.shift();
     });
-    this.filled = 0;
-    this.compressing = new Promise((resolve) => this.output.write(full, () => resolve(full)));
+    // A failure reaches whoever next waits.
+    this.last.catch(() => undefined);
+    this.ahead.push({ bytes, taken: this.last });
+  }
+
+  private handOn(member: Buffer): Promise<void> {
+    if (this.output.destroyed) throw this.failure();
+    return new Promise((resolve, reject) => {
+      // A stream that is destroyed never answers the write that it was working on.
+      this.giveUp = reject;
+      this.output.write(member, () => resolve());
+    });
   }
 
   private failure(): Error {

@@ -54,6 +54,8 @@ const [quote, backslash, openBrace, closeBrace, openBracket, closeBracket, zero]
 /** By the depth at which an object or array opens, the keys under which the outline keeps it. */
 const keptKeys = [undefined, ["items", "metadata"], undefined, ["metadata"], ["labels"]];
 const memberDepth = 2;
+/** Past this length, a native search for the end is worth its call. */
+const shortString = 48;
 
 /** The list with a 0 in place of each object or array that is not on the way to a name or label, and its members. */
 function outlineOf(body: Buffer): { outline: Buffer; members: Buffer[] } {
@@ -84,11 +86,18 @@ function outlineOf(body: Buffer): { outline: Buffer; members: Buffer[] } {
 }
 
 function endOfString(body: Buffer, start: number): number {
-  for (let at = start + 1; at < body.length; at++) {
+  let at = start + 1;
+  for (const end = Math.min(at + shortString, body.length); at < end; at++) {
     const byte = body[at];
     if (byte === quote) return at;
     if (byte === backslash) at++;
   }
+  for (at = body.indexOf(quote, at); at >= 0; at = body.indexOf(quote, at + 1)) {
+    let escapes = 0;
+    while (body[at - escapes - 1] === backslash) escapes++;
+    if (escapes % 2 === 0) return at;
+  }
+
   throw new SyntaxError("the list ends within a string");
 }
 

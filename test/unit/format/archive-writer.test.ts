@@ -1,6 +1,7 @@
 import { execFileSync } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import { buffer } from "node:stream/consumers";
+import { gunzipSync, gzipSync } from "node:zlib";
 import fc from "fast-check";
 import { extract } from "tar-stream";
 import { expect, test } from "vitest";
@@ -62,4 +63,17 @@ test("adding waits for the reader, and fails when that gives up", async () => {
   writer.output.once("readable", () => writer.abort(new Error("the store is full")));
   await expect(adding).rejects.toThrow("the store is full");
   expect(added).toBeLessThan(5);
+});
+
+test.each([
+  ["base64 of compressed bytes", () => Buffer.from(randomBytes(300_000).toString("base64"))],
+  ["text", () => Buffer.from(Array.from({ length: 9000 }, (_, line) => `setting-${line}: ${line % 7} seconds`).join())],
+])("a large object of %s takes little more room than under gzip's default", async (_name, make) => {
+  const json = make();
+  const writer = new ArchiveWriter();
+  const output = buffer(writer.output);
+  await writer.add(file("large", json));
+  await writer.finish();
+  const archive = await output;
+  expect(archive.length).toBeLessThan(1.15 * gzipSync(gunzipSync(archive)).length);
 });

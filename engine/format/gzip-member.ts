@@ -1,0 +1,24 @@
+// A gzip file may be several members in a row, so its pieces can be compressed side by side, each in its own way.
+import { promisify } from "node:util";
+import { constants, deflateRawSync, gzip, gzipSync, type ZlibOptions } from "node:zlib";
+
+// Up to level 3 zlib shrinks nothing more than about 230 times, which keeps within `limits.expansion`.
+const withMatches: ZlibOptions = { level: 2 };
+// Three times as quick on base64 of compressed bytes, as in Helm's releases, where there are no matches to find.
+const withoutMatches: ZlibOptions = { strategy: constants.Z_HUFFMAN_ONLY };
+const sampleBytes = 4 << 10;
+// A trip to another thread costs more than compressing this much.
+const tinyBytes = 4 << 10;
+
+export function gzipMember(content: Buffer): Promise<Buffer> {
+  if (content.length <= tinyBytes) return Promise.resolve(gzipSync(content, { ...withMatches, memLevel: 4 }));
+  const way = content.length >= 16 * sampleBytes && !hasMatches(content) ? withoutMatches : withMatches;
+  // With room for all of its output, it takes one trip.
+  return promisify(gzip)(content, { ...way, chunkSize: content.length });
+}
+
+function hasMatches(content: Buffer): boolean {
+  const starts = [1, 3, 5].map((sixth) => Math.floor((content.length * sixth) / 6));
+  const sample = Buffer.concat(starts.map((start) => content.subarray(start, start + sampleBytes)));
+  return deflateRawSync(sample, withMatches).length < 0.97 * deflateRawSync(sample, withoutMatches).length;
+}
