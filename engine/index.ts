@@ -75,6 +75,7 @@ export type {
   CloneRunResult,
   ExternalReference,
   Mention,
+  NamespaceTiming,
   Need,
   Outcome,
   PlannedAction,

@@ -58,7 +58,7 @@ export function restoreOptions(news: Inputs, state?: RestoreState): RestoreOptio
 
 async function run(news: Inputs, state?: RestoreState): Promise<RestoreState> {
   const result = await reported(news, (control) => restore(restoreOptions(news, state), control));
-  const { name: restoreName, backupName, clusterId, counts, undoBackup } = result;
+  const { name: restoreName, backupName, clusterId, counts, timings, undoBackup } = result;
   return {
     ...news,
     ...lifecycle.outputsOf(result),
@@ -66,6 +66,7 @@ async function run(news: Inputs, state?: RestoreState): Promise<RestoreState> {
     backupName,
     clusterId,
     counts,
+    timings,
     undoBackup,
     ranWith: decisive(news),
     given: { backupName: news.backupName },

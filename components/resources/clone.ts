@@ -1,6 +1,6 @@
 import * as pulumi from "@pulumi/pulumi";
 import type { CloneOptions } from "../../engine/spec/clone.js";
-import type { Outcome } from "../../engine/spec/result.js";
+import type { NamespaceTiming, Outcome } from "../../engine/spec/result.js";
 import { defaultCloneName } from "./run-name.js";
 import type { ResourceArgs } from "./arguments.js";
 import { cloneOutputs } from "./outputs.js";
@@ -35,6 +35,8 @@ export class Clone extends RunResource {
   declare readonly expiresAt: pulumi.Output<string | undefined>;
   /** The number of objects, by what became of them. */
   declare readonly counts: pulumi.Output<Record<Outcome, number>>;
+  /** How long each namespace took until it was restored and, with `waitForReady`, until it was ready. */
+  declare readonly timings: pulumi.Output<NamespaceTiming[] | undefined>;
   /** Whether the last refresh found the copy gone. */
   declare readonly vanished: pulumi.Output<boolean>;
 

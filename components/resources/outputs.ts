@@ -15,5 +15,14 @@ export const backupOutputs = [
   "startedAt",
   "expiresAt",
 ];
-export const restoreOutputs = [...ofEveryRun, "restoreName", "backupName", "counts", "undoBackup"];
-export const cloneOutputs = [...ofEveryRun, "counts", "namespaces", "vanished", "sourceClusterId", "urls", "expiresAt"];
+export const restoreOutputs = [...ofEveryRun, "restoreName", "backupName", "counts", "timings", "undoBackup"];
+export const cloneOutputs = [
+  ...ofEveryRun,
+  "counts",
+  "timings",
+  "namespaces",
+  "vanished",
+  "sourceClusterId",
+  "urls",
+  "expiresAt",
+];

@@ -1,6 +1,6 @@
 import type * as pulumi from "@pulumi/pulumi";
 import type { RestoreOptions } from "../../engine/spec/restore.js";
-import type { Outcome } from "../../engine/spec/result.js";
+import type { NamespaceTiming, Outcome } from "../../engine/spec/result.js";
 import type { ResourceArgs } from "./arguments.js";
 import { restoreOutputs } from "./outputs.js";
 import { RunResource } from "./run-resource.js";
@@ -21,6 +21,8 @@ export class Restore extends RunResource {
   declare readonly backupName: pulumi.Output<string>;
   /** The number of objects, by what became of them. */
   declare readonly counts: pulumi.Output<Record<Outcome, number>>;
+  /** How long each namespace took until it was restored and, with `waitForReady`, until it was ready. */
+  declare readonly timings: pulumi.Output<NamespaceTiming[] | undefined>;
 
   /** For a rollback: the backup that undoes it. */
   declare readonly undoBackup: pulumi.Output<string | undefined>;

@@ -17,6 +17,7 @@ export interface RunControl {
 
 /** Collects one run's log and problems, and passes them on as they happen. */
 export class Journal {
+  readonly startedAt: number = Date.now();
   readonly warnings: Problem[] = [];
   readonly errors: Problem[] = [];
   private lines: string[] = [];

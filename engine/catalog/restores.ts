@@ -27,7 +27,7 @@ export interface RestoreSummary {
 }
 
 export type RestoreDescription = RestoreSummary &
-  Pick<RestoreResult, "warnings" | "errors" | "volumes" | "items" | "mentions" | "undoBackup">;
+  Pick<RestoreResult, "warnings" | "errors" | "volumes" | "items" | "mentions" | "undoBackup" | "timings">;
 
 async function readRestore(store: Store, name: string): Promise<RestoreSummary | undefined> {
   const keys = restoreKeys(name);
@@ -114,6 +114,7 @@ export function describeRestore(query: NamedQuery, control: RunControl = {}): Pr
       warnings,
       errors,
       ...(result?.undoBackup && { undoBackup: result.undoBackup }),
+      ...(result?.timings && { timings: result.timings }),
       volumes: result?.volumes ?? [],
       items: result?.items ?? [],
       mentions: result?.mentions ?? [],

@@ -50,6 +50,7 @@ export const extraRestoreOptions = [
   "imageMapping",
   "apiVersionPriority",
   "resourcePriorities",
+  "namespacePriorities",
   "waitForReady",
   "allowExternal",
   "resourceTimeout",

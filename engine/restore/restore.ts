@@ -17,7 +17,8 @@ import { overwritesData, type RestoreOptions, restoreSchema, type RestoreSpec } 
 import type { RestorePlan, RestoreResult } from "../spec/result.js";
 import { useStore } from "../store/open.js";
 import { recoverDeadRuns } from "../volumes/cleanup/recovery.js";
-import { applyPlan, resultOf } from "./apply/index.js";
+import { applyHeadStart, applyPlan, resultOf } from "./apply/index.js";
+import type { HookCounts } from "./apply/pods.js";
 import { dryRun, publicPlan, withPlan } from "./plan/index.js";
 import type { Plan } from "./plan/plan.js";
 import { applyOverExisting, refuseUnfinishable } from "./rollback/apply.js";
@@ -48,32 +49,58 @@ export function restore(options: RestoreOptions, control: RestoreControl = {}): 
   return open(options, control, true, async ({ spec, backup, withRun }) => {
     const startedAt = new Date();
     const { name, hold } = await takeName(backup, spec.name, startedAt);
+    const hooks = { attempted: 0, failed: 0 };
+    const record = (run: RestoreRun, plan: Plan, failureReason?: string): Promise<RestoreResult> =>
+      recordRestore(backup, run, plan, { spec, name, startedAt, hooks, failureReason });
+    const tally = async <T extends { hooks?: HookCounts }>(
+      run: RestoreRun,
+      plan: Plan,
+      work: Promise<T>,
+    ): Promise<T> => {
+      const done = await work.catch(async (error: unknown) => {
+        // What it has made stays in the cluster, so that much is recorded.
+        await record(run, plan, endUnfinished(run, plan, error));
+        throw error;
+      });
+      for (const count of ["attempted", "failed"] as const) hooks[count] += done.hooks?.[count] ?? 0;
+      return done;
+    };
     const apply = async (run: RestoreRun, plan: Plan): Promise<RestoreResult> => {
-      const record = (ending: Pick<FinishedRestore, "hooks" | "failureReason">): Promise<RestoreResult> =>
-        recordRestore(backup, run, plan, { spec, name, startedAt, ...ending });
       if (run.rollback) refuseUnfinishable(run);
       await control.approve?.(publicPlan(run, plan));
       const applied = overwritesData(spec) ? applyOverExisting(run, plan, { spec, backup }) : applyPlan(run, plan);
-      const hooks = await applied.catch(async (error: unknown) => {
-        // What it has made stays in the cluster, so that much is recorded.
-        const problem = problemOf(run.signal.aborted ? run.signal.reason : error, "internal-error");
-        for (const step of plan.waves.flat().filter(({ outcome }) => !outcome))
-          Object.assign(step, { outcome: "failed", reason: "the run ended before it was known to be restored" });
-        run.journal.log(formatProblem(problem), "error");
-        await record({ hooks: { attempted: 0, failed: 0 }, failureReason: formatProblem(problem) });
-        throw error;
-      });
-      return record({ hooks });
+      await tally(
+        run,
+        plan,
+        applied.then((counts) => ({ hooks: counts })),
+      );
+      return record(run, plan);
     };
+    // These must see the whole plan before the first write.
+    const waitsFirst =
+      control.approve !== undefined || overwritesData(spec) || Boolean(spec.resourcePriorities?.length);
     try {
       return await withRun(name, async (run) => {
         await recoverDeadRuns({ ...run, access: spec, store: backup.store });
-        return withPlan(run, (plan) => apply(run, plan));
+        return withPlan(
+          run,
+          (plan) => apply(run, plan),
+          async (plan, wait) => (waitsFirst ? [] : (await tally(run, plan, applyHeadStart(run, plan, wait))).settled),
+        );
       });
     } finally {
       await hold.release();
     }
   });
+}
+
+/** Returns why the run ended. */
+function endUnfinished({ signal, journal }: RestoreRun, plan: Plan, error: unknown): string {
+  const reason = formatProblem(problemOf(signal.aborted ? signal.reason : error, "internal-error"));
+  for (const step of plan.waves.flat().filter(({ outcome }) => !outcome))
+    Object.assign(step, { outcome: "failed", reason: "the run ended before it was known to be restored" });
+  journal.log(reason, "error");
+  return reason;
 }
 
 async function recordRestore(

@@ -33,7 +33,7 @@ export function stillTerminating(live: KubeObject): Problem {
 }
 
 /** One wait for all of them. */
-export async function awaitTermination({ cluster, rules, journal, signal }: RestoreRun, steps: Step[]): Promise<void> {
+async function awaitTermination({ cluster, rules, journal, signal }: RestoreRun, steps: Step[]): Promise<void> {
   journal.note(
     `waiting up to ${rules.terminatingResourceTimeout} for the deletion of ${listSome(steps.map(({ target }) => itemKey(target)))}`,
   );
@@ -48,4 +48,22 @@ export async function awaitTermination({ cluster, rules, journal, signal }: Rest
     return remaining.length === 0;
   };
   await pollUntil(allGone, milliseconds(rules.terminatingResourceTimeout), signal);
+}
+
+/** The same wait, with `work` beside it. If that fails, the wait ends too. */
+export async function whileTerminating<T>(
+  run: RestoreRun,
+  steps: Step[],
+  work: (wait: Promise<void>) => Promise<T>,
+): Promise<T> {
+  const ending = new AbortController();
+  const wait = awaitTermination({ ...run, signal: AbortSignal.any([run.signal, ending.signal]) }, steps);
+  wait.catch(() => undefined);
+  try {
+    const result = await work(wait);
+    await wait;
+    return result;
+  } finally {
+    ending.abort();
+  }
 }

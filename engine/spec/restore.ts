@@ -57,6 +57,11 @@ export const placementFields = {
    */
   resourcePriorities: resourceListSchema.optional(),
   /**
+   * Namespaces to restore before the others, in this order. Each is a name or a glob, by the source's names.
+   * @example ["ingress", "shop-*"]
+   */
+  namespacePriorities: z.array(z.string().min(1)).optional(),
+  /**
    * Wait until the restored workloads are ready, and fail for those that never are.
    * @default false
    */

@@ -109,6 +109,16 @@ export interface RestoredItem extends ItemRef {
   reason?: string;
 }
 
+/** How long a namespace took, in milliseconds from the start of the run. */
+export interface NamespaceTiming {
+  /** By its name in the target. */
+  namespace: string;
+  /** Until its objects and data were in, and its hooks had run. Absent if one of its objects failed. */
+  restoredMs?: number;
+  /** Until its workloads were ready too. Absent without `waitForReady`, or if one never was. */
+  readyMs?: number;
+}
+
 export interface CloneResult extends RunResult {
   /** The `kube-system` UID of the target cluster. */
   clusterId: string;
@@ -116,6 +126,8 @@ export interface CloneResult extends RunResult {
   items: RestoredItem[];
   mentions: Mention[];
   external: ExternalReference[];
+  /** The quickest first. Absent in the records of earlier releases. */
+  timings?: NamespaceTiming[];
 }
 
 /** What a clone's run adds to that. */

@@ -10,6 +10,7 @@ import {
   optionSection,
   problemSections,
   section,
+  timingSection,
   volumeSection,
   withReason,
 } from "../output/views.js";
@@ -40,6 +41,7 @@ export function addRestoreDescribe(restores: Command): void {
         ]),
         ...problemSections(restore),
         ...volumeSection(restore.volumes),
+        ...timingSection(restore.timings),
         ...optionSection(restore.spec),
         ...(flags.details ? [...section("Objects", outcomes), ...mentionSection(restore.mentions)] : []),
       ];

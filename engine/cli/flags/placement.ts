@@ -48,6 +48,12 @@ export const placementFlags: Flag[] = [
     help: "order of resources: those before - go first, those after it last",
   },
   {
+    usage: "--namespace-priorities <list>",
+    option: "namespacePriorities",
+    parse: list,
+    help: "namespaces to go first, in this order",
+  },
+  {
     usage: "--status-include-resources <list>",
     option: "restoreStatus.includedResources",
     parse: list,

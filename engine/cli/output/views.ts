@@ -3,7 +3,14 @@ import { groupBy } from "../../base/collections.js";
 import { shortDuration } from "../../base/duration.js";
 import { itemKey, type ItemRef } from "../../base/object.js";
 import { formatProblem, type Problem } from "../../base/problem.js";
-import type { CloneResult, ExternalReference, Mention, RestorePlan, VolumeResult } from "../../spec/result.js";
+import type {
+  CloneResult,
+  ExternalReference,
+  Mention,
+  NamespaceTiming,
+  RestorePlan,
+  VolumeResult,
+} from "../../spec/result.js";
 import type { Report } from "../runner.js";
 import { table, wrapped } from "./layout.js";
 import { widthOf } from "./terminal.js";
@@ -51,6 +58,25 @@ function externalSection(references: ExternalReference[]): string[] {
   );
 }
 
+const mostTimings = 20;
+
+/** Only where it says something: whether they got ready, or which of them took longer. */
+export function timingSection(timings: NamespaceTiming[] = []): string[] {
+  const times = timings.flatMap(({ restoredMs }) => restoredMs ?? []);
+  const isTelling =
+    timings.some(({ readyMs }) => readyMs !== undefined) || Math.max(...times) - Math.min(...times) >= 5000;
+  if (!isTelling) return [];
+  const seconds = (ms: number): string => `${(ms / 1000).toFixed(1)} s`;
+  const lines = timings.map(({ namespace, restoredMs, readyMs }) =>
+    restoredMs === undefined
+      ? `${namespace}: not all restored`
+      : `${namespace}: restored after ${seconds(restoredMs)}${readyMs === undefined ? "" : `, ready after ${seconds(readyMs)}`}`,
+  );
+  const hidden = lines.length - mostTimings;
+  if (hidden > 1) lines.splice(mostTimings / 2, hidden, `${hidden} more, which -o json lists`);
+  return section("Namespaces", lines);
+}
+
 export function fields(rows: [label: string, value: string | number | undefined][]): string {
   return columns(
     rows.flatMap(([label, value]) => (value === undefined || value === "" ? [] : [[`${label}:`, String(value)]])),
@@ -84,6 +110,7 @@ export function outcomeReport(noun: string, result: CloneResult & { undoBackup?:
     sentence(`${noun} ${result.name} ${result.phase}: ${counts.join(", ") || "no objects"}`),
     ...volumeSection(result.volumes),
     ...externalSection(result.external),
+    ...timingSection(result.timings),
     ...(result.undoBackup
       ? ["", `To undo it: lifeboat restore create --from-backup ${result.undoBackup} --rollback`]
       : []),

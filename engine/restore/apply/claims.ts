@@ -68,6 +68,12 @@ export class ClaimFiller {
     return [...this.requests.keys()].filter(({ action }) => action === "create");
   }
 
+  /** So that a large volume does not keep many small ones from the movers. */
+  smallestFirst(steps: Step[]): Step[] {
+    const bytesOf = (step: Step): number => this.requests.get(step)?.saved.files?.bytes ?? 0;
+    return steps.toSorted((a, b) => bytesOf(a) - bytesOf(b));
+  }
+
   /** Puts its data into a volume, unless that has been done. */
   async fill(step: Step): Promise<Filled> {
     return (await this.filled(this.groups.get(step) as Group)).get(this.requests.get(step) as FillRequest) as Filled;

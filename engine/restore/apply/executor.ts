@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { Background } from "../../base/background.js";
 import { remember, unique } from "../../base/collections.js";
 import { forEachConcurrently, pollUntil } from "../../base/concurrency.js";
 import { milliseconds } from "../../base/duration.js";
@@ -10,6 +11,7 @@ import { conditionOf, holds, type Pod } from "../../kube/builtin-kinds.js";
 import { ownerRef } from "../../kube/references.js";
 import { Throttle } from "../../kube/throttle.js";
 import { controllerRef, supersede } from "../plan/controlled.js";
+import { holdUps } from "../plan/hold-ups.js";
 import { type Followup, type Plan, type Step, type Wanted, wantedOf, writes } from "../plan/plan.js";
 import { readIfSound } from "../plan/readable.js";
 import type { RestoreRun } from "../run.js";
@@ -22,6 +24,14 @@ import { Writer } from "./writer.js";
 const largeBytes = 128 << 10;
 const largeAtOnce = 4;
 
+export interface Stage {
+  isDue: (step: Step) => boolean;
+  /** Called now and then while only slow steps are left, with those that are not done. */
+  meanwhile: (unfinished: Step[]) => Promise<void>;
+  /** It goes on until then, and leaves to a later plan what has not worked out. */
+  until?: Promise<void>;
+}
+
 /** Carries out a plan's steps, wave by wave, then goes back to those that had to wait. */
 export class Executor {
   private readonly owners: Owners;
@@ -33,6 +43,7 @@ export class Executor {
   private readonly deferred = new Map<Step, unknown>();
   private readonly establishing = new Map<Step, Promise<void>>();
   private readonly large = new Throttle(largeAtOnce);
+  private readonly busy = new Set<Step>();
   private total: number;
   private done = 0;
 
@@ -47,24 +58,66 @@ export class Executor {
       if (!writes(step)) step.outcome = step.action === "refuse" ? "failed" : "skipped";
       if (step.unfinished) this.followups.set(step, step.unfinished);
     }
-    this.total = [...plan.steps.values()].filter(writes).length;
+    this.total = [...plan.steps.values()].filter((step) => writes(step) && !step.outcome).length;
   }
 
-  /** With `isDue`, only some of the steps, so that it can be called again for others. */
-  async execute(isDue: (step: Step) => boolean = () => true): Promise<void> {
-    for (const wave of this.plan.waves) {
-      const due = wave.filter((step) => writes(step) && isDue(step));
-      // The API server holds back writes to a new CRD's kind for a moment, so the others go first.
-      await this.attemptAll([
-        ...due.filter((step) => !this.newCrdOf(step)),
-        ...due.filter((step) => this.newCrdOf(step)),
-      ]);
+  /** Only the steps that are due, so that it can be called again for others. */
+  async execute(stage: Stage): Promise<void> {
+    const background = new Background<Step>();
+    await background.around(async () => {
+      await this.takeWaves(stage, background);
+      await this.bideTime(stage, background);
+    });
+    if (stage.until) {
+      for (const [step, followup] of this.followups) step.unfinished = followup;
+      return;
     }
     await this.retry();
     for (const [step, error] of this.deferred) this.fail(step, error);
     this.deferred.clear();
     await this.attemptAll([]);
     for (const [step, error] of this.deferred) this.fail(step, error);
+  }
+
+  /** A claim that must be filled goes to the background, and so does each step that has to wait for it. */
+  private async takeWaves({ isDue }: Stage, background: Background<Step>): Promise<void> {
+    const { plan, run } = this;
+    const waves = plan.waves.map((wave) => wave.filter((step) => writes(step) && !step.outcome && isDue(step)));
+    // An order that the user gave holds to the letter, and a rollback starts nothing before all is back.
+    const isStrict = run.rollback !== undefined || Boolean(run.rules.resourcePriorities?.length);
+    const slow = new Set(isStrict ? [] : this.claims.stepsToCreate().filter((step) => !step.outcome && isDue(step)));
+    const savedText = (step: Step): string => run.source.items.bytes(step.source)?.toString() ?? "";
+    const held = holdUps({ plan, waves, slow, savedText });
+    const [filling, released] = [new Throttle(run.rules.concurrency), new Throttle(run.rules.concurrency)];
+    const waits = new Map<Step[], Promise<void>>();
+    for (const wave of waves) {
+      if (background.hasFailed) return;
+      for (const step of this.claims.smallestFirst(wave.filter((each) => slow.has(each))))
+        background.start(step, () => filling.run(() => this.attempt(step)));
+      for (const step of wave.filter((each) => held.has(each))) {
+        const awaited = (held.get(step) ?? []).map((steps) => remember(waits, steps, () => background.ended(steps)));
+        background.start(step, () => released.run(() => this.attemptInTurn(step)), Promise.all(awaited));
+      }
+      const due = wave.filter((step) => !slow.has(step) && !held.has(step));
+      // The API server holds back writes to a new CRD's kind for a moment, so the others go first.
+      await this.attemptAll([
+        ...due.filter((step) => !this.newCrdOf(step)),
+        ...due.filter((step) => this.newCrdOf(step)),
+      ]);
+    }
+  }
+
+  /** Until the slow steps have ended, it keeps the others going. */
+  private async bideTime({ meanwhile, until }: Stage, background: Background<Step>): Promise<void> {
+    if (background.keys.length === 0 && !until) return;
+    const started = Date.now();
+    const over = Promise.allSettled([background.ended(), until]).then(() => true);
+    for (let isOver = false; !isOver && !background.hasFailed;) {
+      await this.attemptAll([...this.deferred.keys()]);
+      await meanwhile([...background.keys, ...this.deferred.keys()]);
+      const pause = Math.min(Math.max((Date.now() - started) / 30, 200), 3000);
+      isOver = await Promise.race([over, sleep(pause, false, { signal: this.run.signal, ref: false })]);
+    }
   }
 
   /** One deadline serves all, so a hundred objects that wait for one webhook take no longer than one. */
@@ -86,8 +139,7 @@ export class Executor {
   /** Also links whatever was waiting for one of these as its owner. */
   private async attemptAll(steps: Step[]): Promise<void> {
     const { concurrency } = this.run.rules;
-    const attempt = (step: Step): Promise<void> =>
-      (step.slot?.length ?? 0) > largeBytes ? this.large.run(() => this.attempt(step)) : this.attempt(step);
+    const attempt = (step: Step): Promise<void> => this.attemptInTurn(step);
     await forEachConcurrently(steps, concurrency, attempt);
     const linkable = [...this.followups.keys()].filter(
       (step) => !this.deferred.has(step) && this.owners.areSettled(step),
@@ -95,7 +147,13 @@ export class Executor {
     await forEachConcurrently(linkable, concurrency, attempt);
   }
 
+  private attemptInTurn(step: Step): Promise<void> {
+    return (step.slot?.length ?? 0) > largeBytes ? this.large.run(() => this.attempt(step)) : this.attempt(step);
+  }
+
   private async attempt(step: Step): Promise<void> {
+    if (this.busy.has(step)) return;
+    this.busy.add(step);
     try {
       const wanted = wantedOf(this.plan, step);
       if (!step.outcome) await this.write(step, wanted);
@@ -105,21 +163,27 @@ export class Executor {
       else if (followup) {
         await this.writer.follow(step, wanted, followup);
         this.followups.delete(step);
+        step.unfinished &&= undefined;
       }
       this.deferred.delete(step);
     } catch (error) {
-      this.run.signal.throwIfAborted();
-      if (isFatal(error)) throw error;
-      // A namespace's administrator may not make these, and their controller makes the current one anew.
-      const isBarredHistory = step.target.resource === "controllerrevisions.apps" && hasStatus(error, 403);
-      if (isBarredHistory && outlookOf(error) === "fail" && controllerRef(step)) {
-        Object.assign(step, { outcome: "skipped", reason: "the user may not create it; its controller makes another" });
-        return void this.deferred.delete(step);
-      }
-      if (outlookOf(error) === "fail") this.fail(step, error);
-      else this.deferred.set(step, error);
+      this.sortOut(step, error);
+    } finally {
+      this.busy.delete(step);
     }
     if (step.outcome && this.unlinked.has(step)) await this.linkDependents(step);
+  }
+
+  private sortOut(step: Step, error: unknown): void {
+    this.run.signal.throwIfAborted();
+    if (isFatal(error)) throw error;
+    // A namespace's administrator may not make these, and their controller makes the current one anew.
+    const isBarredHistory = step.target.resource === "controllerrevisions.apps" && hasStatus(error, 403);
+    if (outlookOf(error) !== "fail") this.deferred.set(step, error);
+    else if (isBarredHistory && controllerRef(step)) {
+      Object.assign(step, { outcome: "skipped", reason: "the user may not create it; its controller makes another" });
+      this.deferred.delete(step);
+    } else this.fail(step, error);
   }
 
   /** At once: an operator that finds its Secret without an owner takes it for a stranger's, and soon stops trying. */
@@ -142,6 +206,7 @@ export class Executor {
     if (followup && (followup.owners || followup.managers || followup.status)) this.followups.set(step, followup);
     this.claims.checkNotOvertaken(step);
     this.run.journal.log(`${step.outcome} ${itemKey(step.target)}`);
+    this.plan.timings.noteWrite(step.target);
     // One that turns out to need no write is counted as the result counts it.
     if (step.outcome === "skipped") this.total--;
     else this.done++;

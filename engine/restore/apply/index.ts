@@ -5,12 +5,13 @@ import type { FillRun } from "../../volumes/fill/request.js";
 import { Movers } from "../../volumes/movers/movers.js";
 import { checkPods } from "../audit/pods.js";
 import { readBack } from "../audit/read-back.js";
+import { headStartOf } from "../plan/head-start.js";
 import type { Plan, Step } from "../plan/plan.js";
 import type { RestoreRun } from "../run.js";
 import { ClaimFiller } from "./claims.js";
-import { Executor } from "./executor.js";
-import { finishPods, type HookCounts } from "./pods.js";
-import { awaitReadiness } from "./readiness.js";
+import { Executor, type Stage } from "./executor.js";
+import { type HookCounts, PodFinisher } from "./pods.js";
+import { awaitReadiness, readinessWatch } from "./readiness.js";
 
 /** Writes the steps that are due, awaits `onceWritten`, and brings up their pods. Each step may be due only once. */
 export type WriteStage = (isDue: (step: Step) => boolean, onceWritten?: () => Promise<void>) => Promise<HookCounts>;
@@ -24,7 +25,9 @@ export async function applyPlan(
   beforeOverwriting?: FillRun["beforeOverwriting"],
 ): Promise<HookCounts> {
   try {
-    const hooks = await writeAll(run, plan, stages, beforeOverwriting);
+    const hooks = await writeAll(run, plan, stages, { beforeOverwriting });
+    // Overwritten data counts only once what uses it has been started again.
+    for (const { target } of plan.stops) plan.timings.noteWrite(target);
     await checkPods(run, plan);
     if (run.rules.waitForReady || run.rollback) await awaitReadiness(run, plan);
     await readBack(run, plan);
@@ -34,11 +37,23 @@ export async function applyPlan(
   }
 }
 
+/** Writes what need not wait for the plan's terminating objects, until `wait` is over. The final plan checks it all. */
+export async function applyHeadStart(
+  run: RestoreRun,
+  plan: Plan,
+  wait: Promise<void>,
+): Promise<{ settled: Step[]; hooks?: HookCounts }> {
+  const due = headStartOf(run, plan);
+  if (due.size === 0) return { settled: [] };
+  const hooks = await writeAll(run, plan, (write) => write((step) => due.has(step)), { until: wait });
+  return { settled: [...due].filter(({ outcome }) => outcome), hooks };
+}
+
 function writeAll(
   run: RestoreRun,
   plan: Plan,
   stages: Stages,
-  beforeOverwriting: FillRun["beforeOverwriting"],
+  { beforeOverwriting, until }: Pick<FillRun, "beforeOverwriting"> & Pick<Stage, "until">,
 ): Promise<HookCounts> {
   const { cluster, rules, journal, signal, source } = run;
   const store = source.repositories?.store;
@@ -61,15 +76,22 @@ function writeAll(
     const claims = new ClaimFiller(run, plan, fill);
     // Not before the first stage, since a rollback changes its steps until then.
     const executor = lazy(() => new Executor(run, plan, claims));
-    return stages(async (isDue, onceWritten) => {
-      await executor().execute(isDue);
-      await onceWritten?.();
-      return finishPods(run, plan, fill, isDue);
+    const watch = rules.waitForReady ? readinessWatch(run, plan) : undefined;
+    return stages((isDue, onceWritten) => {
+      const pods = new PodFinisher(run, plan, fill, isDue);
+      const meanwhile = async (unfinished: Step[]): Promise<void> => {
+        if (!onceWritten) pods.begin(unfinished);
+        await watch?.();
+      };
+      return pods.after(async () => {
+        await executor().execute({ isDue, meanwhile, until });
+        await onceWritten?.();
+      });
     }, claims);
   });
 }
 
-export function resultOf(name: string, { cluster, journal, rollback }: RestoreRun, plan: Plan): CloneResult {
+export function resultOf(name: string, { cluster, journal, rollback, rules }: RestoreRun, plan: Plan): CloneResult {
   const counts: CloneResult["counts"] = {
     created: 0,
     updated: 0,
@@ -97,6 +119,7 @@ export function resultOf(name: string, { cluster, journal, rollback }: RestoreRu
     volumes: plan.volumes,
     mentions: plan.mentions,
     external: plan.external,
+    timings: plan.timings.of(items, { startedAt: journal.startedAt, withReadiness: rules.waitForReady || !!rollback }),
     items,
   };
 }

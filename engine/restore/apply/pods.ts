@@ -1,10 +1,12 @@
 // What follows the creation of a pod: the files of its own volumes, then its exec hooks.
-import { forEachConcurrently, pollUntil } from "../../base/concurrency.js";
+import { Background } from "../../base/background.js";
+import { pollUntil } from "../../base/concurrency.js";
 import { milliseconds } from "../../base/duration.js";
 import { problemOf } from "../../base/problem.js";
 import { endpoints } from "../../kube/api-kind.js";
 import { hasEnded, type Pod } from "../../kube/builtin-kinds.js";
 import { CommandError, hookContainer, runInPod } from "../../kube/exec.js";
+import { Throttle } from "../../kube/throttle.js";
 import type { RestoreExecHook } from "../../spec/hooks.js";
 import type { FillRun } from "../../volumes/fill/request.js";
 import { fillPodVolumes } from "../../volumes/methods/files/pod-volume.js";
@@ -19,29 +21,63 @@ export interface HookCounts {
   failed: number;
 }
 
-export async function finishPods(
-  run: RestoreRun,
-  plan: Plan,
-  fill: FillRun,
-  isDue: (step: Step) => boolean,
-): Promise<HookCounts> {
-  const fates = new Fates(run);
-  const counts = { attempted: 0, failed: 0 };
-  const created = [...plan.steps.values()]
-    .filter(isDue)
-    .filter(
-      ({ source, outcome, awaitsFiles }) =>
-        source.resource === "pods" && (outcome === "created" || outcome === "recreated" || awaitsFiles),
-    );
-  await forEachConcurrently(created, 256, async (step) => {
-    const volumes = fates.ofPod(step.source);
+const podsAtOnce = 256;
+
+/** Sees to each pod once. */
+export class PodFinisher {
+  readonly counts: HookCounts = { attempted: 0, failed: 0 };
+  private readonly background = new Background<Step>();
+  private readonly turns = new Throttle(podsAtOnce);
+  private readonly pods: Step[];
+  private readonly fates: Fates;
+
+  constructor(
+    private readonly run: RestoreRun,
+    private readonly plan: Plan,
+    private readonly fill: FillRun,
+    isDue: (step: Step) => boolean,
+  ) {
+    this.pods = [...plan.steps.values()].filter((step) => step.source.resource === "pods" && isDue(step));
+    this.fates = new Fates(run);
+  }
+
+  /** Has `write` make the pods, and then finishes those that are left. */
+  async after(write: () => Promise<void>): Promise<HookCounts> {
+    await this.background.around(() => write().then(() => this.begin([])));
+    return this.counts;
+  }
+
+  /** A hook may count on the pod's neighbours, so it waits for the `unfinished` steps of its namespace. */
+  begin(unfinished: Step[]): void {
+    const waiting = new Set(unfinished.map(({ target }) => target.namespace));
+    for (const step of this.pods) {
+      const isMade = step.outcome === "created" || step.outcome === "recreated" || step.awaitsFiles;
+      if (!isMade || step.isFinished || (waiting.has(step.target.namespace) && this.hasHooks(step))) continue;
+      step.isFinished = true;
+      this.background.start(step, () => this.turns.run(() => this.finish(step)));
+    }
+  }
+
+  private hasHooks(step: Step): boolean {
     try {
-      const kept = volumes.length > 0 ? await fillPodVolumes(fill, step.target, volumes) : [];
+      return execHooksOf(this.run.rules.hooks, wantedOf(this.plan, step).object.metadata).length > 0;
+    } catch {
+      // That is reported when its turn comes.
+      return true;
+    }
+  }
+
+  private async finish(step: Step): Promise<void> {
+    const { run, plan } = this;
+    const volumes = this.fates.ofPod(step.source);
+    try {
+      const kept = volumes.length > 0 ? await fillPodVolumes(this.fill, step.target, volumes) : [];
       for (const { claim } of kept) reviseVerdict(plan, step, claim, keptVerdict);
     } catch (error) {
       run.signal.throwIfAborted();
       const { message, remedy } = problemOf(error, "volume-failed");
       for (const { claim } of volumes) reviseVerdict(plan, step, claim, { verdict: "unprotected", reason: message });
+      plan.timings.noteFailure(step.target);
       return run.journal.error({
         code: "volume-not-filled",
         object: step.target,
@@ -49,12 +85,12 @@ export async function finishPods(
         remedy,
       });
     }
-    await runHooks(run, plan, step, counts).catch((error: unknown) => {
+    await runHooks(run, plan, step, this.counts).catch((error: unknown) => {
       run.signal.throwIfAborted();
       run.journal.error(problemOf(error, "hook-failed", step.target));
     });
-  });
-  return counts;
+    if (volumes.length > 0 || this.hasHooks(step)) plan.timings.noteWrite(step.target);
+  }
 }
 
 async function runHooks(run: RestoreRun, plan: Plan, step: Step, counts: HookCounts): Promise<void> {

@@ -3,6 +3,7 @@ import { milliseconds } from "../../base/duration.js";
 import { valueAt, valuesAt } from "../../base/field-path.js";
 import { itemKey, type KubeObject } from "../../base/object.js";
 import { conditionOf, holds, type Pod } from "../../kube/builtin-kinds.js";
+import { findObjects } from "../../kube/find-objects.js";
 import { findExisting } from "../plan/find-existing.js";
 import type { Plan, Step } from "../plan/plan.js";
 import { readIfSound } from "../plan/readable.js";
@@ -57,6 +58,29 @@ function updatedPods(object: KubeObject): number | undefined {
   return rolls ? (valueAt<number>(object, path) ?? 0) : undefined;
 }
 
+/** Notes when workloads get ready while others are still being restored. */
+export function readinessWatch({ cluster }: RestoreRun, plan: Plan): () => Promise<void> {
+  const unready = new Set([...plan.steps.values()].filter(isTopWorkload));
+  return async () => {
+    await findObjects(cluster, [...unready].filter(isThere), (step, live) => {
+      if (whyNotReady(live)) return;
+      unready.delete(step);
+      plan.timings.noteReadiness(step.target, true);
+    });
+  };
+}
+
+function isTopWorkload({ target, owners }: Step): boolean {
+  return (
+    workloads.includes(target.resource) &&
+    !owners?.some(({ controller, apiVersion }) => controller && /^(apps\/|batch\/|v1$)/.test(apiVersion))
+  );
+}
+
+function isThere({ uid, outcome }: Step): boolean {
+  return !!uid && outcome !== "failed";
+}
+
 /** Waits for the restored workloads that no other controls, and reports each that never gets ready. */
 export async function awaitReadiness(
   { cluster, rules, journal, signal, source }: RestoreRun,
@@ -64,13 +88,8 @@ export async function awaitReadiness(
 ): Promise<void> {
   // Unless it is asked to, a rollback does not wait for more than there was.
   const isExpected = (was: KubeObject | undefined): boolean => rules.waitForReady || (!!was && !whyNotReady(was));
-  const isAwaited = (step: Step): boolean =>
-    workloads.includes(step.target.resource) &&
-    !!step.uid &&
-    step.outcome !== "failed" &&
-    !step.owners?.some(({ controller, apiVersion }) => controller && /^(apps\/|batch\/|v1$)/.test(apiVersion));
   const restored = [...plan.steps.values()].filter(
-    (step) => isAwaited(step) && isExpected(readIfSound(source.items, step.source)),
+    (step) => isTopWorkload(step) && isThere(step) && isExpected(readIfSound(source.items, step.source)),
   );
   const known = new Set(
     [...plan.steps.values(), ...plan.additions.filter(({ outcome }) => outcome === "deleted")].map(({ target }) =>
@@ -87,6 +106,7 @@ export async function awaitReadiness(
   const allReady = async (): Promise<boolean> => {
     await findExisting(cluster, [...pending.keys()], plan.kinds, (step, live) => {
       const why = whyNotReady(live);
+      plan.timings.noteReadiness(step.target, !why);
       if (why) pending.set(step, why);
       else pending.delete(step);
     });
@@ -95,6 +115,7 @@ export async function awaitReadiness(
   };
   await pollUntil(allReady, milliseconds(rules.resourceTimeout), signal);
   for (const [step, why] of pending) {
+    plan.timings.noteReadiness(step.target, false);
     journal.error({
       code: "not-ready",
       object: step.target,

@@ -1,16 +1,18 @@
 // What the user should know of a plan, beyond what happens to each object.
 import { unique } from "../../base/collections.js";
+import { globMatcher } from "../../base/glob.js";
 import type { Journal } from "../../base/journal.js";
 import { crdResource, itemKey } from "../../base/object.js";
 import { listSome } from "../../base/problem.js";
 import { type Claim, isCustomResource } from "../../kube/builtin-kinds.js";
-import { overwritesData } from "../../spec/restore.js";
+import { overwritesData, type RestoreRules } from "../../spec/restore.js";
 import type { VolumeResult } from "../../spec/result.js";
 import type { Surroundings } from "../audit/surroundings.js";
 import type { RestoreRun } from "../run.js";
 import type { ClaimFate, Fates } from "./claim-fate.js";
 import type { Plan, Step } from "./plan.js";
 import { readIfSound } from "./readable.js";
+import { namespaceOf } from "./timings.js";
 
 /** A name or a label that happens to equal the namespace's leads nowhere. */
 const harmlessPath =
@@ -47,6 +49,18 @@ export function adviseOnMentions(plan: Plan, { mayPass }: Surroundings): void {
     remedy: "The result's `mentions` lists them all; change those that matter with a modifier.",
     objects: unique(leads.map(({ object }) => object)),
   });
+}
+
+export function adviseOnPriorities({ namespacePriorities = [] }: RestoreRules, plan: Plan): void {
+  if (namespacePriorities.length === 0) return;
+  const namespaces = unique([...plan.steps.values()].flatMap(({ source }) => namespaceOf(source) ?? []));
+  for (const pattern of namespacePriorities.filter((each) => !namespaces.some(globMatcher([each])))) {
+    plan.problems.warn({
+      code: "priority-unused",
+      message: `namespacePriorities names ${pattern}, but nothing is restored from such a namespace`,
+      remedy: "It goes by the names that namespaces had when they were saved.",
+    });
+  }
 }
 
 /** Says, for each claim and each saved pod volume, whether its data comes back. */

@@ -18,24 +18,26 @@ import { Modifiers } from "../modifiers/rules.js";
 import { planOverwrites } from "../rollback/overwrites.js";
 import { planChanges, spareShared } from "../rollback/plan.js";
 import type { RestoreRun } from "../run.js";
-import { awaitTermination } from "../terminating.js";
+import { whileTerminating } from "../terminating.js";
 import { addSteps } from "./add-steps.js";
-import { adviseOnMentions, adviseOnVolumes } from "./advice.js";
+import { adviseOnMentions, adviseOnPriorities, adviseOnVolumes } from "./advice.js";
 import { Fates } from "./claim-fate.js";
 import { withClusterSettings } from "./cluster-settings.js";
 import { decideOnExisting } from "./conflicts.js";
 import { leaveRecordsToControllers, leaveToControllers } from "./controlled.js";
-import { inWaves } from "./order.js";
-import type { Plan } from "./plan.js";
+import { carryOver } from "./head-start.js";
+import { inTurns } from "./order.js";
+import type { Plan, Step } from "./plan.js";
 import type { Preparation } from "./prepare.js";
 import { adoptRetainedVolumes, liveVolumesFor } from "./retained-volumes.js";
 import { select, selectedByAll } from "./select.js";
 import { statusChooser } from "./status.js";
 import { targetKinds } from "./target-kinds.js";
+import { Timings } from "./timings.js";
 import { findUnfinishedFills } from "./unfinished-fills.js";
 
 /** Works out everything that a restore will do, by reading alone. Close the plan's spool afterwards. */
-export async function makePlan(given: RestoreRun): Promise<Plan> {
+export async function makePlan(given: RestoreRun, spool: Spool = new Spool()): Promise<Plan> {
   const { cluster, source } = given;
   const [rules, target] = await Promise.all([
     withClusterSettings(cluster, given.rules, given.journal),
@@ -71,7 +73,7 @@ export async function makePlan(given: RestoreRun): Promise<Plan> {
   const plan: Plan = {
     waves: [],
     steps: new Map(),
-    spool: new Spool(),
+    spool,
     kinds,
     actionsFor,
     mentions: [],
@@ -80,6 +82,7 @@ export async function makePlan(given: RestoreRun): Promise<Plan> {
     additions: [],
     stops: [],
     terminating: [],
+    timings: new Timings(),
     problems,
   };
   try {
@@ -100,28 +103,41 @@ export async function makePlan(given: RestoreRun): Promise<Plan> {
   }
   plan.volumes = adviseOnVolumes(run, plan, fates);
   adviseOnMentions(plan, surroundings);
-  plan.waves = inWaves(
-    plan.steps.values(),
-    (step) => step.target.resource,
-    rules.resourcePriorities && kinds.canonical(rules.resourcePriorities),
-  );
+  adviseOnPriorities(rules, plan);
+  plan.waves = inTurns(plan.steps.values(), {
+    resources: rules.resourcePriorities && kinds.canonical(rules.resourcePriorities),
+    namespaces: rules.namespacePriorities,
+  });
   if (plan.additions.length > 0) plan.waves.unshift(plan.additions);
   return plan;
 }
 
-/** Plans, and if anything in the way is still being deleted, waits for that once and plans again. */
-export async function withPlan<T>(run: RestoreRun, work: (plan: Plan) => Promise<T>): Promise<T> {
-  let plan = await makePlan(run);
-  if (plan.terminating.length > 0) {
-    plan.spool.close();
-    await awaitTermination(run, plan.terminating);
-    plan = await makePlan(run);
-  }
+/**
+ * Plans, and if anything in the way is still being deleted, waits for that once and plans again. `meanwhile` may carry
+ * out a part of the first plan during that wait, and returns the steps that it has settled.
+ */
+export async function withPlan<T>(
+  run: RestoreRun,
+  work: (plan: Plan) => Promise<T>,
+  meanwhile?: (plan: Plan, wait: Promise<void>) => Promise<Step[]>,
+): Promise<T> {
+  const spool = new Spool();
   try {
+    let plan = await makePlan(run, spool);
+    if (plan.terminating.length > 0) {
+      const first = plan;
+      const settled = await whileTerminating(
+        run,
+        first.terminating,
+        async (wait) => (await meanwhile?.(first, wait)) ?? [],
+      );
+      plan = await makePlan(run, spool);
+      if (settled.length > 0) carryOver(first, settled, plan);
+    }
     plan.problems.handTo(run.journal);
     return await work(plan);
   } finally {
-    plan.spool.close();
+    spool.close();
   }
 }
 

@@ -1,5 +1,6 @@
 import { groupBy } from "../../base/collections.js";
-import { crdResource } from "../../base/object.js";
+import { globMatcher } from "../../base/glob.js";
+import { crdResource, type ItemRef } from "../../base/object.js";
 
 /** One after another. Data comes before the controllers that would make it anew, and pods before those that adopt them. */
 export const firstResources = [
@@ -35,7 +36,7 @@ export const firstResources = [
 ];
 
 /** What acts on others as soon as it exists, or could refuse them. */
-const lastResources = [
+export const lastResources = [
   "horizontalpodautoscalers.autoscaling",
   "clusterbootstraps.run.tanzu.vmware.com",
   "clusters.cluster.x-k8s.io",
@@ -52,12 +53,34 @@ const lastResources = [
 
 /** Sorts into waves: one for each resource that `priorities` names, and one for all others where it has `-`. */
 export function inWaves<T>(elements: Iterable<T>, resourceOf: (element: T) => string, priorities?: string[]): T[][] {
-  const given = priorities?.length ? priorities : [...firstResources, "-", ...lastResources];
-  // Nothing can be created before these two, whatever the list says.
-  const order = [...[crdResource, "namespaces"].filter((resource) => !given.includes(resource)), ...given, "-"];
+  const order = orderOf(priorities);
   const rank = (resource: string): number => order.indexOf(order.includes(resource) ? resource : "-");
   const byResource = [...groupBy(elements, resourceOf)].sort(([a], [b]) => rank(a) - rank(b) || a.localeCompare(b));
   return [...groupBy(byResource, ([resource]) => rank(resource)).values()].map((wave) =>
     wave.flatMap(([, some]) => some),
   );
+}
+
+/** Waves for each entry of `namespaces` in turn, and then for the rest. Those go by the source's names. */
+export function inTurns<T extends { source: ItemRef; target: ItemRef }>(
+  steps: Iterable<T>,
+  { resources, namespaces = [] }: { resources?: string[]; namespaces?: string[] },
+): T[][] {
+  const matchers = namespaces.map((pattern) => globMatcher([pattern]));
+  const order = orderOf(resources);
+  const foundations = order.slice(0, order.indexOf("-"));
+  const turnOf = ({ source: { namespace }, target }: T): number => {
+    if (namespace === undefined) return foundations.includes(target.resource) ? 0 : matchers.length;
+    const index = matchers.findIndex((matches) => matches(namespace));
+    return index < 0 ? matchers.length : index;
+  };
+  return [...groupBy(steps, turnOf)]
+    .sort(([a], [b]) => a - b)
+    .flatMap(([, turn]) => inWaves(turn, ({ target }) => target.resource, resources));
+}
+
+function orderOf(priorities?: string[]): string[] {
+  const given = priorities?.length ? priorities : [...firstResources, "-", ...lastResources];
+  // Nothing can be created before these two, whatever the list says.
+  return [...[crdResource, "namespaces"].filter((resource) => !given.includes(resource)), ...given, "-"];
 }

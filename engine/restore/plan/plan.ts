@@ -10,6 +10,7 @@ import type { ActionMatcher } from "../../plugins/action-match.js";
 import type { RestoreItemAction } from "../../spec/plugin.js";
 import type { ExternalReference, Mention, PlannedAction, RestoredItem, VolumeResult } from "../../spec/result.js";
 import type { Overwrite } from "../../volumes/fill/request.js";
+import type { Timings } from "./timings.js";
 
 /** One object of a plan, and later what became of it. */
 export interface Step {
@@ -42,6 +43,8 @@ export interface Step {
   unfinished?: Followup;
   /** A pod that an interrupted restore left waiting for the files of its own volumes. */
   awaitsFiles?: boolean;
+  /** A pod whose files and hooks have been seen to. */
+  isFinished?: boolean;
   /** The top-level fields that an update changes. */
   changes?: string[];
   /** For a claim that exists and gets the backup's data. */
@@ -96,6 +99,7 @@ export interface Plan {
   undoBackup?: string;
   /** Objects in the way that are still being deleted. */
   terminating: Step[];
+  timings: Timings;
   /** They wait here, so that those with one cause can be reported as one. */
   problems: Journal;
 }
