@@ -1,8 +1,7 @@
 import * as z from "zod";
-import { backup } from "../../engine/backup/backup.js";
+
 import { hasCode } from "../../engine/base/problem.js";
-import { getBackup } from "../../engine/catalog/backups.js";
-import { deleteBackup } from "../../engine/catalog/delete.js";
+
 import { marks } from "../../engine/format/marks.js";
 import { backupFields, type BackupOptions, checkBackupContent } from "../../engine/spec/backup.js";
 import type { DeleteOptions } from "../../engine/spec/catalog.js";
@@ -13,6 +12,7 @@ import { backupOutputs } from "../resources/outputs.js";
 import { asRunName } from "../resources/run-name.js";
 import { checkInputs, lifecycleFields } from "./arguments.js";
 import { clusterIdIfReachable, clusterIdOf, isAnotherCluster } from "./cluster-identity.js";
+import { backup, deleteBackup, getBackup } from "./engine.js";
 import * as lifecycle from "./lifecycle.js";
 import type { Inputs, State } from "./lifecycle.js";
 import type { Provider } from "./provider.js";

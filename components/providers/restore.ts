@@ -1,10 +1,11 @@
 import * as z from "zod";
-import { planRestore, restore } from "../../engine/restore/restore.js";
+
 import { checkFilters } from "../../engine/spec/filters.js";
 import { checkBackupChoice, checkOverwriting, restoreFields, type RestoreOptions } from "../../engine/spec/restore.js";
 import { restoreOutputs } from "../resources/outputs.js";
 import { lifecycleFields } from "./arguments.js";
 import { clusterIdIfReachable, isAnotherCluster } from "./cluster-identity.js";
+import { planRestore, restore } from "./engine.js";
 import * as lifecycle from "./lifecycle.js";
 import type { Inputs, State } from "./lifecycle.js";
 import { Preview } from "./preview.js";
