@@ -1,4 +1,4 @@
-import { unique } from "../base/collections.js";
+import { groupBy, unique } from "../base/collections.js";
 import { forEachConcurrently } from "../base/concurrency.js";
 import { isGlob } from "../base/glob.js";
 import type { Journal } from "../base/journal.js";
@@ -13,7 +13,7 @@ import { builtInActions } from "./actions/index.js";
 import { builtInRelations } from "./actions/relations.js";
 import { type BlockPlan, planBlocks } from "./blocks.js";
 import { collect } from "./collect.js";
-import { hookMatcher } from "./hook-plan.js";
+import { hasHooks, hookMatcher } from "./hook-plan.js";
 import type { Item } from "./item.js";
 import { listedItems, loadItems } from "./load.js";
 import { type AsItIs, inNamespacesOfObjects, narrow } from "./narrow.js";
@@ -36,7 +36,8 @@ export interface Capture {
   asItIs?: AsItIs;
 }
 
-const blocksAtOnce = 8;
+// A block with hooks may be frozen while it waits for a mover. The others only wait.
+const blocksAtOnce = { withHooks: 8, others: 32 };
 
 /** Reads what `spec` selects from a cluster and hands each item to `write`. Backups, clones and diffs all start here. */
 export function capture(request: Capture, write: BackupRun["write"]): Promise<Findings> {
@@ -130,6 +131,16 @@ async function saveBlocks(run: BackupRun, { ordered, others, batches }: BlockPla
     if (members.length > 1) run.findings.blocks.push(members);
   };
   for (const refs of ordered) await saveAndRecord(refs);
-  await forEachConcurrently(others, blocksAtOnce, saveAndRecord);
+  let hasFailed = false;
+  const pools = groupBy(others, (refs) => (refs.some((ref) => hasHooks(run, ref)) ? "withHooks" : "others"));
+  await forEachConcurrently(pools, 2, ([pool, blocks]) =>
+    forEachConcurrently(blocks, blocksAtOnce[pool], async (refs) => {
+      if (hasFailed) return;
+      await saveAndRecord(refs).catch((error: unknown) => {
+        hasFailed = true;
+        throw error;
+      });
+    }),
+  );
   for (const refs of batches) await save(refs);
 }

@@ -1,3 +1,4 @@
+import type { ItemRef } from "../base/object.js";
 import type { Pod } from "../kube/builtin-kinds.js";
 import type { KindIndex } from "../kube/kind-index.js";
 import { actionMatcher } from "../plugins/action-match.js";
@@ -21,6 +22,18 @@ export function hookPlanOf(pod: Pod, specs: HookSpec[], wanted: HookPreset[] = [
   const hasOwn = hooks.pre.length + hooks.post.length > 0;
   const presets = presetUsesOf(pod, hasOwn ? [] : wanted);
   return hasOwn || presets.length > 0 ? { pod, ...hooks, effect: effectOf(pod, hooks, specs), presets } : undefined;
+}
+
+/** Whether a listed object is a pod with hooks, valid or not. */
+export function hasHooks({ listed, matchers, spec, volumeWork }: BackupRun, ref: ItemRef): boolean {
+  const pod = volumeWork && ref.resource === "pods" ? listed.read<Pod>(ref) : undefined;
+  if (!pod) return false;
+  try {
+    const specs = matchers.hooks(ref, pod.metadata).map((match) => match.spec);
+    return hookPlanOf(pod, specs, spec.hooks?.presets) !== undefined;
+  } catch {
+    return true;
+  }
 }
 
 /** Finds the entries of the option `hooks` that select a pod. */

@@ -44,6 +44,7 @@ export class Ledger implements UndoLog {
   readonly labels: Record<string, string> = { [marks.run]: this.runId, [marks.excludeFromBackup]: "true" };
   private readonly state: LedgerState = { process: thisProcess(), pending: [] };
   private writes: Promise<unknown> = Promise.resolve();
+  private readonly attempts = new Map<Undo, Promise<void>>();
   private heartbeat?: NodeJS.Timeout;
   private beats = 0;
   private serial = 0;
@@ -88,7 +89,10 @@ export class Ledger implements UndoLog {
   }
 
   async settle(undo: Undo): Promise<void> {
-    await this.attempt(undo, false).catch(() => undefined);
+    const attempt = this.attempt(undo, false).catch(() => undefined);
+    this.attempts.set(undo, attempt);
+    await attempt;
+    this.attempts.delete(undo);
   }
 
   async settleAll(type: string): Promise<void> {
@@ -126,17 +130,21 @@ export class Ledger implements UndoLog {
     // In doubt, a leaked snapshot is better than a backup without one.
     const keep = this.state.owner !== undefined && ((await keepsSnapshots?.().catch(() => true)) ?? false);
     for (const group of inUndoOrder(this.state.pending)) {
+      // One that is under way gets to end, and is tried again only if it failed.
+      await Promise.all(group.flatMap((undo) => this.attempts.get(undo) ?? []));
       await Promise.all(
-        group.map((undo) =>
-          this.attempt(undo, keep).catch((error: unknown) => {
-            const message = `could not ${describeUndo(undo)}: ${messageOf(error)}`;
-            this.scope.journal.warn({
-              code: "cleanup-failed",
-              message,
-              remedy: "The next run on this cluster tries again.",
-            });
-          }),
-        ),
+        group
+          .filter((undo) => this.state.pending.includes(undo))
+          .map((undo) =>
+            this.attempt(undo, keep).catch((error: unknown) => {
+              const message = `could not ${describeUndo(undo)}: ${messageOf(error)}`;
+              this.scope.journal.warn({
+                code: "cleanup-failed",
+                message,
+                remedy: "The next run on this cluster tries again.",
+              });
+            }),
+          ),
       );
     }
     clearInterval(this.heartbeat);

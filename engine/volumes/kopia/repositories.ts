@@ -27,6 +27,9 @@ export async function kopiaEnvironment(
   return { ...(await store.kopia.environment(hasIdentity)), ...environment, KOPIA_PASSWORD: password };
 }
 
+/** Runs kopia to create a repository. It may return as soon as that `exists`. */
+export type Initialize = (repository: Repository, exists: () => Promise<boolean>) => Promise<unknown>;
+
 /** Who keeps a repository's password: plain backups, encrypted ones, the user, or Velero's source code. */
 export type PasswordKeeper = Secrecy | "given" | "default";
 
@@ -80,13 +83,9 @@ export class Repositories {
     });
   }
 
-  /** `initialize` runs kopia to create the repository, if there is none. */
-  forWriting(
-    namespace: string,
-    secrecy: Secrecy,
-    initialize: (repository: Repository) => Promise<unknown>,
-  ): Promise<Repository> {
-    return remember(this.writable, namespace, async () => {
+  /** It creates the repository if there is none. After a failure it can be called again. */
+  forWriting(namespace: string, secrecy: Secrecy, initialize: Initialize): Promise<Repository> {
+    const open = async (): Promise<Repository> => {
       if (!(await this.formatFile(namespace))) await this.create(namespace, secrecy, initialize);
       const { repository, keeper } = await this.openFor(namespace, secrecy);
       if (keeper === secrecy) {
@@ -95,7 +94,13 @@ export class Repositories {
           await this.sources.secret?.adopt(repository.password);
       }
       return repository;
-    });
+    };
+    return remember(this.writable, namespace, () =>
+      open().catch((error: unknown) => {
+        this.writable.delete(namespace);
+        throw error;
+      }),
+    );
   }
 
   /** Rejects where `forWriting` would refuse a repository that exists. It writes nothing. */
@@ -128,11 +133,7 @@ export class Repositories {
     return { repository, keeper };
   }
 
-  private async create(
-    namespace: string,
-    secrecy: Secrecy,
-    initialize: (repository: Repository) => Promise<unknown>,
-  ): Promise<void> {
+  private async create(namespace: string, secrecy: Secrecy, initialize: Initialize): Promise<void> {
     const { store } = this;
     // Two kopias that create one repository at once would each write their own key.
     const lease = await pollUntil(() => Lease.acquire(store, `repositories/${namespace}`), 600_000);
@@ -149,7 +150,7 @@ export class Repositories {
         );
       }
       await store.overwrite(keeperKey(namespace), Buffer.from(given ? "given" : secrecy));
-      await initialize(this.repository(namespace, password));
+      await initialize(this.repository(namespace, password), async () => Boolean(await this.formatFile(namespace)));
     } finally {
       await lease.release();
     }

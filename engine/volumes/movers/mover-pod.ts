@@ -5,6 +5,7 @@ import { endpoints, objectPath } from "../../kube/api-kind.js";
 import { conditionOf, hasEnded, type Pod } from "../../kube/builtin-kinds.js";
 import type { Cluster, Name } from "../../kube/cluster.js";
 import { complaintIn, progressIn, remedyFor } from "../kopia/output.js";
+import { doneMark } from "../kopia/script.js";
 import { moverUnavailable, volumeFailure, type VolumeRun } from "../run.js";
 import { moverContainer } from "./job.js";
 import { awaitStart, lastWarning } from "./pod-watch.js";
@@ -46,9 +47,12 @@ export async function followMover(
       const message = `the mover did not finish within ${access.itemOperationTimeout}`;
       throw moverUnavailable(message, "Raise itemOperationTimeout.");
     }
+    // The kubelet takes a second or two to notice that a container has ended.
+    const tail = await log(2).catch(() => "");
+    if (tail.endsWith(`${doneMark}\n`)) return log(1000);
     if (performance.now() - shownAt >= progressMs) {
       shownAt = performance.now();
-      const progress = progressIn(await log(2).catch(() => ""));
+      const progress = progressIn(tail);
       if (progress) journal.progress(`copying ${subject}`, progress.done, progress.total, "bytes");
     }
     // The application may be frozen until this ends, so the wait stays a small part of the copy.

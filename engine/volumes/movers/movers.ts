@@ -1,29 +1,25 @@
 import { lazy, remember } from "../../base/collections.js";
 import { milliseconds } from "../../base/duration.js";
 import type { KubeObject } from "../../base/object.js";
-import type { LifeboatError } from "../../base/problem.js";
+import { type LifeboatError, messageOf } from "../../base/problem.js";
 import { endpoints } from "../../kube/api-kind.js";
 import type { StorageClass } from "../../kube/builtin-kinds.js";
+import type { Name } from "../../kube/cluster.js";
 import type { MoverSettings } from "../../spec/movers.js";
-import { kopiaEnvironment, type Repository } from "../kopia/repositories.js";
+import { kopiaEnvironment } from "../kopia/repositories.js";
+import { doneMark } from "../kopia/script.js";
 import { moverUnavailable, type VolumeRun } from "../run.js";
 import { credentialsFolder, renewingDuring } from "./credentials.js";
 import { MoverIdentity } from "./identity.js";
-import { type JobPlan, moverJob } from "./job.js";
+import type { JobUndo } from "./disposal.js";
+import { moverJob } from "./job.js";
 import { followMover } from "./mover-pod.js";
 import { anywhere, avoiding, both, confinesPods, deadAffinities, fittingNodes, type Placement } from "./placement.js";
 import { admitsNewNode, callForNode, hasAutoscaler } from "./scale-up.js";
 import { readMoverSettings } from "./settings.js";
-import { Slots } from "./slots.js";
-
-export interface MoverTask extends Pick<
-  JobPlan,
-  "subject" | "script" | "mounts" | "placement" | "live" | "unconfined" | "bytes"
-> {
-  repository?: Repository;
-  /** Asked until the mover has started. It rejects if there is no more point in waiting. */
-  whileStarting?: () => Promise<void>;
-}
+import { deliverParts, sharedTask, SharingQueue, type Ticket } from "./sharing.js";
+import { type Slot, Slots } from "./slots.js";
+import type { MoverTask } from "./task.js";
 
 interface JobPlace {
   slot: number;
@@ -42,6 +38,7 @@ export class Movers {
   readonly settings: () => Promise<MoverSettings> = lazy(() => this.readSettings());
   readonly scales: () => Promise<boolean> = lazy(() => hasAutoscaler(this.run.cluster));
   private readonly slots = lazy(async () => new Slots(await this.settings()));
+  private readonly queue = new SharingQueue();
   private readonly identity: MoverIdentity;
   private readonly calls = new Map<string, Promise<void>>();
   private listedNodes?: Promise<KubeObject[]>;
@@ -85,60 +82,103 @@ export class Movers {
     throw await this.noNode();
   }
 
-  /** Returns what the script printed. The Job is gone by then. */
+  /** Returns what the script printed. A Job that had claims is gone by then, and any other is on its way out. */
   async execute(task: MoverTask): Promise<string> {
     const candidates = await this.candidates(task.placement);
-    return (await this.slots()).use(candidates, (slot) => {
-      const full = candidates.map(({ metadata }) => metadata.name).filter((node) => !slot.nodes.includes(node));
-      const isConfining = task.live && candidates.some(confinesPods);
-      return this.identity.use(task.repository?.store, (hasIdentity) =>
-        this.runJob(task, { slot: slot.number, full, hasIdentity, isConfining }),
-      );
+    const slots = await this.slots();
+    return new Promise((resolve, reject) => {
+      const enqueue = (work: (slot: Slot) => Promise<void>): void =>
+        void slots.use(candidates, work, task.urgent).catch(reject);
+      const alone = (slot: Slot, script = task.script): Promise<void> =>
+        this.runInSlot({ ...task, script }, candidates, slot, resolve);
+      const again = (slot: Slot): Promise<void> => alone(slot, task.share?.scriptAfterwards);
+      const ticket: Ticket = { task, deliver: (output) => (output === undefined ? enqueue(again) : resolve(output)) };
+      this.queue.add(ticket);
+      enqueue(async (slot) => {
+        const company = this.queue.take(ticket);
+        if (company.length === 1) await alone(slot);
+        if (company.length > 1) await this.runShared(company, candidates, slot);
+      });
     });
   }
 
-  private async runJob(task: MoverTask, { slot, full, hasIdentity, isConfining }: JobPlace): Promise<string> {
-    const { cluster, ledger, access, signal } = this.run;
-    signal.throwIfAborted();
-    const name = { namespace: access.engineNamespace, name: ledger.nextName("mover") };
-    const undo = await ledger.expect({ type: "job", ...name });
-    try {
-      const { renewal, identity } = task.repository?.store.kopia ?? {};
-      const fetch = async (): Promise<{ stringData: Record<string, string>; expiry?: Date }> => {
-        const environment = task.repository ? await kopiaEnvironment(task.repository, hasIdentity) : {};
-        return { stringData: environment, expiry: renewal?.expiryOf(environment) };
-      };
-      const { stringData, expiry } = await fetch();
-      const mount = { path: credentialsFolder, readOnly: true, source: { secret: { secretName: name.name } } };
-      await cluster.ensure(endpoints.secrets, {
-        apiVersion: "v1",
-        kind: "Secret",
-        metadata: { ...name, labels: ledger.labels },
-        stringData,
+  private async runShared(company: Ticket[], candidates: KubeObject[], slot: Slot): Promise<void> {
+    const task = sharedTask(company);
+    await this.runInSlot(task, candidates, slot, (output) => deliverParts(company, output)).catch((error: unknown) => {
+      this.run.journal.log(`each of ${task.subject} gets a mover of its own: ${messageOf(error)}`);
+      deliverParts(company, "");
+    });
+  }
+
+  /** Unless it rejects, it calls `deliver` once. */
+  private runInSlot(
+    task: MoverTask,
+    candidates: KubeObject[],
+    slot: Slot,
+    deliver: (output: string) => void,
+  ): Promise<void> {
+    const full = candidates.map(({ metadata }) => metadata.name).filter((node) => !slot.nodes.includes(node));
+    const isConfining = task.live && candidates.some(confinesPods);
+    return this.identity.use(task.repository?.store, async (hasIdentity) => {
+      const { ledger, access, signal } = this.run;
+      signal.throwIfAborted();
+      const undo = await ledger.expect<JobUndo>({
+        type: "job",
+        namespace: access.engineNamespace,
+        name: ledger.nextName("mover"),
       });
-      const plan = {
-        ...task,
-        ...(expiry && {
-          script: `${renewal?.follow(credentialsFolder)}\n${task.script}`,
-          mounts: [...task.mounts, mount],
-        }),
-        ...name,
-        labels: ledger.labels,
-        placement: both(await this.placed(task.placement), avoiding(full)),
-        slot,
-        serviceAccount: (await this.identity.account())?.metadata.name,
-        podLabels: hasIdentity ? identity?.podLabels : undefined,
-        deadlineSeconds:
-          Math.ceil((milliseconds(access.csiSnapshotTimeout) + milliseconds(access.itemOperationTimeout)) / 1000) + 10,
-      };
-      const settings = await this.settings();
-      const privilegedFsBackup = settings.privilegedFsBackup ?? isConfining;
-      await cluster.ensure(endpoints.jobs, moverJob(plan, { ...settings, privilegedFsBackup }));
-      const output = followMover(this.run, name, task.subject, task.whileStarting);
-      return await (expiry ? renewingDuring(this.run, name, { expiry, fetch }, output) : output);
-    } finally {
+      const output = await this.runJob(task, undo, { slot: slot.number, full, hasIdentity, isConfining }).catch(
+        async (error: unknown) => {
+          await ledger.settle(undo);
+          throw error;
+        },
+      );
+      // A claim is free for another pod only once the kubelet has unmounted it.
+      undo.isSpent = task.mounts.every(({ source }) => source.hostPath) && !task.bytes;
+      if (undo.isSpent) deliver(output);
       await ledger.settle(undo);
-    }
+      if (!undo.isSpent) deliver(output);
+    });
+  }
+
+  private async runJob(
+    task: MoverTask,
+    job: Name,
+    { slot, full, hasIdentity, isConfining }: JobPlace,
+  ): Promise<string> {
+    const { cluster, ledger, access } = this.run;
+    const name = { namespace: job.namespace ?? "", name: job.name };
+    const { renewal, identity } = task.repository?.store.kopia ?? {};
+    const fetch = async (): Promise<{ stringData: Record<string, string>; expiry?: Date }> => {
+      const environment = task.repository ? await kopiaEnvironment(task.repository, hasIdentity) : {};
+      return { stringData: environment, expiry: renewal?.expiryOf(environment) };
+    };
+    const { stringData, expiry } = await fetch();
+    const mount = { path: credentialsFolder, readOnly: true, source: { secret: { secretName: name.name } } };
+    await cluster.ensure(endpoints.secrets, {
+      apiVersion: "v1",
+      kind: "Secret",
+      metadata: { ...name, labels: ledger.labels },
+      stringData,
+    });
+    const plan = {
+      ...task,
+      script: [...(expiry ? [renewal?.follow(credentialsFolder)] : []), task.script, `echo ${doneMark}`].join("\n"),
+      mounts: [...task.mounts, ...(expiry ? [mount] : [])],
+      ...name,
+      labels: ledger.labels,
+      placement: both(await this.placed(task.placement), avoiding(full)),
+      slot,
+      serviceAccount: (await this.identity.account())?.metadata.name,
+      podLabels: hasIdentity ? identity?.podLabels : undefined,
+      deadlineSeconds:
+        Math.ceil((milliseconds(access.csiSnapshotTimeout) + milliseconds(access.itemOperationTimeout)) / 1000) + 10,
+    };
+    const settings = await this.settings();
+    const privilegedFsBackup = settings.privilegedFsBackup ?? isConfining;
+    await cluster.ensure(endpoints.jobs, moverJob(plan, { ...settings, privilegedFsBackup }));
+    const output = followMover(this.run, name, task.subject, task.whileStarting);
+    return expiry ? renewingDuring(this.run, name, { expiry, fetch }, output) : output;
   }
 
   private async fitting(placed: Placement): Promise<KubeObject[]> {

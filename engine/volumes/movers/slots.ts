@@ -25,10 +25,10 @@ export class Slots {
 
   constructor(private readonly settings: MoverSettings) {}
 
-  async use<T>(candidates: KubeObject[], work: (slot: Slot) => Promise<T>): Promise<T> {
+  async use<T>(candidates: KubeObject[], work: (slot: Slot) => Promise<T>, urgent = false): Promise<T> {
     let slot = this.free(candidates);
     while (!slot) {
-      await new Promise<void>((resolve) => this.waiting.push(resolve));
+      await new Promise<void>((resolve) => this.waiting[urgent ? "unshift" : "push"](resolve));
       slot = this.free(candidates);
     }
     this.taken.add(slot);

@@ -1,18 +1,21 @@
 import { lazy, remember } from "../../../base/collections.js";
+import { pollUntil } from "../../../base/concurrency.js";
 import type { KubeObject } from "../../../base/object.js";
+import { hasCode } from "../../../base/problem.js";
 import { ownFolder } from "../../../format/layout.js";
 import type { FileData } from "../../../format/manifest.js";
 import { filesOf, type Paths } from "../../consistency.js";
 import type { Secrecy } from "../../kopia/password-secret.js";
-import type { Repositories, Repository } from "../../kopia/repositories.js";
+import type { Initialize, Repositories, Repository } from "../../kopia/repositories.js";
 import { createScript } from "../../kopia/script.js";
-import type { Movers, MoverTask } from "../../movers/movers.js";
+import type { Movers } from "../../movers/movers.js";
 import type { Placement } from "../../movers/placement.js";
+import type { MoverTask, Share } from "../../movers/task.js";
 import { objectOf } from "../../problems.js";
 import { volumeFailure, type VolumeRun } from "../../run.js";
 import type { SourceVolume } from "../../source-volumes.js";
 import { filesUndo } from "./disposal.js";
-import { type Upload, uploadReportIn, uploadScript } from "./upload-script.js";
+import { sharedUploadLines, type Upload, uploadReportIn, uploadScript } from "./upload-script.js";
 
 export interface CopyTarget {
   /** Absent for a live clone without a store. */
@@ -34,6 +37,8 @@ export const dataPath = "/data";
 /** Copies the files of volumes into the store. */
 export class FileCopier {
   private readonly repositories = new Map<string, Promise<Repository>>();
+  private readonly opened = new Set<string>();
+  private shares = 0;
   private readonly begun = new Set<string>();
   private readonly checkEncryption = lazy(async () => {
     const gap = await this.target.repositories?.store.kopia.encryptionGap?.(
@@ -83,15 +88,18 @@ export class FileCopier {
   ): Promise<Copied> {
     const { backupUid, parallel, readAll, secrecy } = this.target;
     const { namespace, name } = source;
-    const repository = await remember(this.repositories, namespace, () => this.prepare(namespace, task.placement));
     const subject = `${namespace}/${name}`;
     const upload = { ...options, path: dataPath, source: subject, backupUid, parallel, readAll, live: task.live };
-    this.begun.add(subject);
-    const output = await this.movers.execute({
-      ...task,
-      subject,
-      script: uploadScript(repository, upload),
-      repository,
+    const output = await this.withRepository(namespace, task.placement, (repository, creates) => {
+      this.begun.add(subject);
+      const share = creates || options.device ? undefined : this.shareOf(upload, task);
+      return this.movers.execute({
+        ...task,
+        subject,
+        script: uploadScript(repository, { ...upload, creates }),
+        repository,
+        share,
+      });
     });
     const { changed, misnamed, hasRenames, hasXattrs, ...data } = uploadReportIn(output);
     this.run.journal.progress(`copying ${subject}`, data.bytes, data.bytes, "bytes");
@@ -115,20 +123,70 @@ export class FileCopier {
     return { files, notes, ...(task.live && { changed: discreet(changed) }) };
   }
 
-  private async prepare(namespace: string, placement: Placement): Promise<Repository> {
-    const { repositories, secrecy, backupUid } = this.target;
-    if (!repositories) throw volumeFailure("there is no store");
-    await this.checkEncryption();
-    const repository = await repositories.forWriting(namespace, secrecy, (fresh) =>
+  private shareOf(upload: Upload, { mounts }: Pick<MoverTask, "mounts">): Share {
+    const path = `${dataPath}-${++this.shares}`;
+    return {
+      mode: "write",
+      lines: sharedUploadLines({ ...upload, path }),
+      mounts: mounts.map((mount) => ({ ...mount, path: path + mount.path.slice(dataPath.length) })),
+    };
+  }
+
+  /** The first copy into a namespace's repository also makes that, which saves a Job. The others wait until it exists. */
+  private async withRepository(
+    namespace: string,
+    placement: Placement,
+    copy: (repository: Repository, creates: boolean) => Promise<string>,
+  ): Promise<string> {
+    let first: Promise<string> | undefined;
+    const withFirstCopy: Initialize = async (fresh, exists) => {
+      await this.expectFiles(fresh);
+      first = copy(fresh, true);
+      let hasEnded = false;
+      void first.catch(() => undefined).then(() => (hasEnded = true));
+      await pollUntil(async () => hasEnded || exists().catch(() => false), Infinity);
+      if (!(await exists())) await first;
+    };
+    const byItself: Initialize = (fresh) =>
       this.movers.execute({
         subject: `repository ${namespace}`,
         script: createScript(fresh),
         repository: fresh,
         mounts: [],
         placement,
-      }),
-    );
-    await this.run.ledger.expect({ type: filesUndo.type, name: namespace, store: repository.store.url, backupUid });
+      });
+    const open = (key: string, initialize: Initialize): Promise<Repository> =>
+      remember(this.repositories, key, () => this.prepare(namespace, initialize));
+    try {
+      // What went wrong with the first volume need not concern the others.
+      const repository = await open(namespace, withFirstCopy).catch((error: unknown) =>
+        first || hasCode(error, "repository-refused")
+          ? Promise.reject(error as Error)
+          : open(`${namespace} again`, byItself),
+      );
+      return await (first ?? copy(repository, false));
+    } finally {
+      await first?.catch(() => undefined);
+    }
+  }
+
+  private async prepare(namespace: string, initialize: Initialize): Promise<Repository> {
+    const { repositories, secrecy } = this.target;
+    if (!repositories) throw volumeFailure("there is no store");
+    await this.checkEncryption();
+    const repository = await repositories.forWriting(namespace, secrecy, initialize);
+    await this.expectFiles(repository);
     return repository;
+  }
+
+  private async expectFiles({ namespace, store }: Repository): Promise<void> {
+    if (this.opened.has(namespace)) return;
+    await this.run.ledger.expect({
+      type: filesUndo.type,
+      name: namespace,
+      store: store.url,
+      backupUid: this.target.backupUid,
+    });
+    this.opened.add(namespace);
   }
 }

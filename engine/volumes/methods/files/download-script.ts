@@ -120,15 +120,17 @@ write_device() {
 }`;
 
 export function downloadScript(address: Address, downloads: Download[], options: DownloadOptions): string {
-  return script(
-    address,
-    "read",
+  return script(address, "read", ...downloadLines(downloads, options));
+}
+
+export function downloadLines(downloads: Download[], options: DownloadOptions): string[] {
+  return [
     ...[listingFunctions, xattrFunctions, giveNamesFunction, functions],
     // An earlier mover got to the end, and the pod may be running by now.
     ...(options.signal ? [`[ ! -e ${quote(options.signal)} ] || exit 0`] : []),
     ...downloads.flatMap((download) => stepsOf(download, options)),
     ...(options.signal ? [`: >${quote(options.signal)}`] : []),
-  );
+  ];
 }
 
 function stepsOf(download: Download, options: DownloadOptions): string[] {

@@ -4,10 +4,18 @@ import { type ItemRef, itemRef, qualifiedName } from "../../../base/object.js";
 import type { FileData } from "../../../format/manifest.js";
 import { type FillRun, isFilledAsDevice, type Stage, volumeToOverwrite } from "../../fill/request.js";
 import type { Repository } from "../../kopia/repositories.js";
+import type { Mount } from "../../movers/job.js";
 import type { Placement } from "../../movers/placement.js";
+import { type Share, sharedBytes } from "../../movers/task.js";
 import { volumeFailure } from "../../run.js";
 import { mountOf } from "../../staging.js";
-import { type Download, downloadReportIn, downloadScript } from "./download-script.js";
+import {
+  type Download,
+  downloadLines,
+  type DownloadOptions,
+  downloadReportIn,
+  downloadScript,
+} from "./download-script.js";
 
 export async function openRepository(run: FillRun, namespace: string): Promise<Repository> {
   const unreachable = run.repositories ? run.repositories.store.kopia.unreachableFromPods : "there is no store";
@@ -33,7 +41,9 @@ export async function download(run: FillRun, stages: Stage[], placement: Placeme
     const subject = some.map(({ request }) => qualifiedName(request.claim.metadata)).join(", ");
     const bytes = downloads.reduce((sum, one) => sum + (one.bytes ?? 0), 0);
     const script = downloadScript(repository, downloads, run.download);
-    const output = await run.movers.execute({ subject, script, repository, mounts, placement, bytes });
+    const isSmall = bytes <= sharedBytes && downloads.every((one) => one.target === "new" && one.bytes !== undefined);
+    const share = isSmall ? shareOf(repository, downloads, run.download, mounts) : undefined;
+    const output = await run.movers.execute({ subject, script, repository, mounts, placement, bytes, share });
     run.journal.progress(`copying ${subject}`, bytes, bytes, "bytes");
     for (const { stage, path } of downloads) {
       const object = itemRef("persistentvolumeclaims", stage.request.claim.metadata);
@@ -41,6 +51,16 @@ export async function download(run: FillRun, stages: Stage[], placement: Placeme
     }
   }
   return kept;
+}
+
+function shareOf(repository: Repository, downloads: Download[], options: DownloadOptions, mounts: Mount[]): Share {
+  const begun = downloads.map((one): Download => ({ ...one, target: "scratch" }));
+  return {
+    mode: "read",
+    lines: downloadLines(downloads, options),
+    mounts,
+    scriptAfterwards: downloadScript(repository, begun, options),
+  };
 }
 
 /** Warns of what a mover says about the volume at `path`. */

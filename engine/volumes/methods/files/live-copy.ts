@@ -93,7 +93,7 @@ async function copyMounted(
   copier: FileCopier,
   source: SourceVolume,
   { pod, volume: entry }: VolumeUser,
-  { quiescence: { standIn }, excludePaths }: Moment,
+  { quiescence: { standIn, effect }, excludePaths }: Moment,
 ): Promise<Copied> {
   const checkPod = async (): Promise<void> => {
     if (!(await stillThere(copier.run.cluster, pod))) throw new PodGone(pod);
@@ -106,5 +106,5 @@ async function copyMounted(
   const covering = standIn && { ...whole, path: posix.join(dataPath, standIn.folder), subPath: standIn.copy };
   const mounts = covering?.path === dataPath ? [covering] : [whole, ...(covering ? [covering] : [])];
   const task = { mounts, placement: onNode(pod.spec.nodeName ?? ""), live: true, whileStarting: checkPod };
-  return copier.upload(source, task, { excludePaths }).finally(checkPod);
+  return copier.upload(source, { ...task, urgent: Boolean(effect) }, { excludePaths }).finally(checkPod);
 }

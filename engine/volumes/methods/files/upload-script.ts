@@ -3,6 +3,7 @@ import { sha256 } from "../../../base/digest.js";
 import type { Paths } from "../../consistency.js";
 import { factsIn, resultsIn } from "../../kopia/output.js";
 import { type Address, backupTag, copying, kopia, quote, script } from "../../kopia/script.js";
+import { sharedBytes } from "../../movers/task.js";
 import { volumeFailure } from "../../run.js";
 import { anchored, exclusionPattern, listingFunctions } from "./listing.js";
 import { planNamesFunction } from "./names.js";
@@ -20,6 +21,8 @@ export interface Upload {
   live?: boolean;
   /** `path` is a block device. */
   device?: boolean;
+  /** There is no repository yet, and it makes one. */
+  creates?: boolean;
 }
 
 export interface UploadReport {
@@ -45,6 +48,8 @@ interface KopiaSnapshot {
 }
 
 const attributesTag = "lifeboat-attributes";
+const listingTag = "lifeboat-listing";
+const sharedFiles = 5000;
 const vanishing = "(no such file or directory|not a directory|stale (NFS )?file handle)$";
 
 const functions = String.raw`before="$WORK/attributes/listing"
@@ -73,7 +78,17 @@ compare() {
 }`;
 
 export function uploadScript(address: Address, upload: Upload): string {
-  return script(address, "write", ...(upload.device ? deviceSteps(upload) : fileSteps(upload)));
+  const steps = upload.device ? deviceSteps(upload) : fileSteps(upload);
+  return script(address, upload.creates ? "create" : "write", ...steps);
+}
+
+/** As a part of a shared script. It fails at once for a volume that would keep the others waiting. */
+export function sharedUploadLines(upload: Upload): string[] {
+  const sizes = `find ${quote(upload.path)} | head -n ${sharedFiles + 1} | tr '\\n' '\\0' | xargs -0 stat -c %s 2>/dev/null`;
+  return [
+    `${sizes} | awk '{ sum += $1 } END { exit (NR > ${sharedFiles} || sum > ${sharedBytes}) }'`,
+    ...fileSteps(upload),
+  ];
 }
 
 /** As Velero's mover stores a device: a folder with one file. */
@@ -96,15 +111,17 @@ function fileSteps(upload: Upload): string[] {
   return [
     `export EXCLUDED=${quote(exclusionPattern(excluded))}`,
     ...[listingFunctions, xattrFunctions, planNamesFunction, functions],
-    `watched ${policy}`,
+    "last=; reread=100",
+    ...(upload.readAll || upload.creates ? [] : findLastCopy(source)),
+    // Each run of kopia spends a third of a second on the password, and an earlier copy has left its policy.
+    `[ -n "$last" ] || watched ${policy}`,
     `watched survey ${path}`,
     ...(upload.live ? [`watched clean_pages ${path}`] : []),
-    "reread=100",
-    ...(upload.readAll ? [] : trustLastCopy(source)),
+    ...trustLastCopy,
     `watched ${snapshotOf(upload, `/${attributesTag}/${upload.source}`)} --force-hash=100 --fail-fast "$WORK/attributes"`,
     String.raw`attributes=$(sed 's/^{"id":"\([0-9a-f]*\)".*/\1/' "$WORK/out"); fact attributes "$attributes"`,
     // Kopia stores the rest of the files, and then fails. For files that have only vanished, that is no failure.
-    `copy() { ${snapshotOf(upload, source)} "--force-hash=$reread" "--tags=${attributesTag}:$attributes" ${path} ||
+    `copy() { ${snapshotOf(upload, source)} "--force-hash=$reread" "--tags=${attributesTag}:$attributes" "--tags=${listingTag}:\${digest:-none}" ${path} ||
       { tail -n 2 "$WORK/err" | grep -q 'fatal error(s) while snapshotting' && ! errors | grep -aqvE '${vanishing}'; }; }`,
     "watched copy",
     "result",
@@ -113,17 +130,22 @@ function fileSteps(upload: Upload): string[] {
   ];
 }
 
-/** Kopia passes over a file whose size and time are those of its last copy. That is right if its change time is too. */
-function trustLastCopy(source: string): string[] {
+function findLastCopy(source: string): string[] {
   const list = ["snapshot", "list", `default@default:${source}`, "--all", "--incomplete", "--max-results=1", "--json"];
-  return [
-    `watched ${kopia(...list, "--no-retention")}`,
-    String.raw`last=$(grep -F ${quote(`"path":"${source}"`)} "$WORK/out" | sed -n 's/.*"tag:${attributesTag}":"\([0-9a-f]*\)".*/\1/p')`,
-    `if [ -n "$last" ] && kopia snapshot restore "$last" "$WORK/last" --mode=local --skip-owners >/dev/null 2>&1 &&
-      [ "$(shared 4,6,8-)" = "$(shared 4,6-)" ]; then reread=0; fi`,
-    'fact reread "$reread"; rm -rf "$WORK/last"',
-  ];
+  const tag = (name: string): string =>
+    String.raw`$(grep -F ${quote(`"path":"${source}"`)} "$WORK/out" | sed -n 's/.*"tag:${name}":"\([0-9a-f]*\)".*/\1/p')`;
+  return [`watched ${kopia(...list, "--no-retention")}`, `last=${tag(attributesTag)} last_digest=${tag(listingTag)}`];
 }
+
+/** Kopia passes over a file whose size and time are those of its last copy. That is right if its change time is too. */
+const trustLastCopy = [
+  `digest=$(sha256sum <"$before" 2>/dev/null | cut -c 1-64)`,
+  `if [ -z "$last" ]; then :
+  elif [ -n "$digest" ] && [ "$digest" = "$last_digest" ]; then reread=0
+  elif kopia snapshot restore "$last" "$WORK/last" --mode=local --skip-owners >/dev/null 2>&1 &&
+    [ "$(shared 4,6,8-)" = "$(shared 4,6-)" ]; then reread=0; fi`,
+  'fact reread "$reread"; rm -rf "$WORK/last"',
+];
 
 function snapshotOf({ backupUid, parallel }: Upload, source: string): string {
   return kopia(
