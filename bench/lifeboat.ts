@@ -11,6 +11,7 @@ export interface Usage {
   seconds: number;
   cpuSeconds: number;
   peakMiB: number;
+  printed: string;
 }
 
 export interface Backup extends Usage {
@@ -46,9 +47,10 @@ export async function node(...args: string[]): Promise<Usage> {
   const preload = `--import=data:text/javascript,${encodeURIComponent(reportUsage)}`;
   const child = spawn(process.execPath, [preload, ...args], {
     cwd: projectRoot,
-    stdio: ["ignore", "ignore", "pipe", "pipe"],
+    stdio: ["ignore", "pipe", "pipe", "pipe"],
   });
-  const [complaint, report] = await Promise.all([
+  const [printed, complaint, report] = await Promise.all([
+    text(child.stdio[1] as Readable),
     text(child.stdio[2] as Readable),
     text(child.stdio[3] as Readable),
     once(child, "exit"),
@@ -56,5 +58,5 @@ export async function node(...args: string[]): Promise<Usage> {
   const seconds = (performance.now() - started) / 1000;
   if (child.exitCode !== 0) throw new Error(`${args.join(" ")} failed:\n${complaint.slice(-3000)}`);
   const { userCPUTime, systemCPUTime, maxRSS } = JSON.parse(report) as NodeJS.ResourceUsage;
-  return { seconds, cpuSeconds: (userCPUTime + systemCPUTime) / 1e6, peakMiB: maxRSS / 1024 };
+  return { seconds, cpuSeconds: (userCPUTime + systemCPUTime) / 1e6, peakMiB: maxRSS / 1024, printed };
 }

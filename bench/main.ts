@@ -7,36 +7,44 @@ import type { ProgramName } from "../lab/programs.js";
 import { stopSignals } from "../lab/run.js";
 import { startS3 } from "../lab/s3.js";
 import { stopWorkspaces, withWorkspace } from "./cluster.js";
+import { type Effort, fullEffort, quickEffort } from "./effort.js";
 import { measureCatalog } from "./parts/catalog.js";
 import { measureNeighbour } from "./parts/neighbour.js";
 import { measureObjects } from "./parts/objects.js";
 import { measureSelector } from "./parts/selector.js";
-import { measureScale, measureSecrets } from "./parts/sizes.js";
+import { measureIdleUp } from "./parts/pulumi.js";
+import { measureScale } from "./parts/scale.js";
+import { measureSecrets } from "./parts/secrets.js";
 import { measureStartUp } from "./parts/start-up.js";
-import { measureVelero } from "./parts/velero.js";
+import { measureVeleroBackup, measureVeleroRestore } from "./parts/velero.js";
 import { measureVolumes } from "./parts/volumes.js";
 import { formatRow, type Report, tableHead } from "./report.js";
 
 const report: Report = (row) => console.log(formatRow(row));
-const baseline = lazy(() => measureObjects(report));
 const outerEnvironment = { ...process.env };
+let effort: Effort = fullEffort;
+const baseline = lazy(() => measureObjects(report, effort));
 
 const parts: Record<string, () => Promise<unknown>> = {
   objects: baseline,
-  velero: async () => measureVelero(report, await baseline()),
-  neighbour: async () => measureNeighbour(report, await baseline()),
+  "velero-backup": async () => measureVeleroBackup(report, effort),
+  "velero-restore": async () => measureVeleroRestore(report, await baseline()),
+  neighbour: async () => measureNeighbour(report, await baseline(), effort),
   scale: async () => measureScale(report, await baseline()),
-  secrets: () => measureSecrets(report),
+  secrets: () => measureSecrets(report, effort),
   selector: () => measureSelector(report),
   catalog: () => measureCatalog(report),
   "start-up": () => measureStartUp(report),
-  volumes: () => measureVolumes(report, outerEnvironment),
+  pulumi: () => measureIdleUp(report, effort),
+  volumes: () => measureVolumes(report, outerEnvironment, effort),
 };
+const slowParts = ["velero-restore", "scale", "catalog"];
 
-async function measure(given: string[]): Promise<void> {
-  const chosen = given.length > 0 ? given : Object.keys(parts);
-  const velero: ProgramName[] = chosen.includes("velero") ? ["kubectl", "velero", "velero-plugin-for-aws"] : [];
-  enterLabEnvironment(ensurePrograms(["kube-apiserver", "etcd", "versitygw", ...velero]));
+async function measure(given: string[], { quick }: { quick?: boolean }): Promise<void> {
+  if (quick) effort = quickEffort;
+  const chosen = given.length > 0 ? given : Object.keys(parts).filter((name) => !quick || !slowParts.includes(name));
+  const peers: ProgramName[] = ["kubectl", "velero", "velero-plugin-for-aws", "pulumi"];
+  enterLabEnvironment(ensurePrograms(["kube-apiserver", "etcd", "versitygw", ...peers]));
   const machine = `${availableParallelism()} cores of ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GiB`;
   console.log(`${machine}, Node ${process.version}\n\n${tableHead}`);
   await withWorkspace(async (workspace) => {
@@ -55,5 +63,6 @@ for (const signal of stopSignals) process.once(signal, () => void stopWorkspaces
 await new Command("bench")
   .description("Measure Lifeboat, Velero and a bare client, and print a Markdown table")
   .addArgument(new Argument("[parts...]", "all of them by default").choices(Object.keys(parts)))
+  .option("--quick", "fewer rounds, less data and no slow parts, for tuning")
   .action(measure)
   .parseAsync();

@@ -34,6 +34,16 @@ export function formatSeconds(...runs: Timed[]): string {
   return `${runs.map(({ seconds }) => seconds.toFixed(seconds < 10 ? 2 : seconds < 100 ? 1 : 0)).join(" / ")} s`;
 }
 
+export function formatCpu(...users: { cpuSeconds: number }[]): string {
+  return formatSeconds(...users.map(({ cpuSeconds }) => ({ seconds: cpuSeconds })));
+}
+
+/** Our time as a multiple of a peer's, with both. */
+export function beside(what: string, ours: Timed, peer: Timed, most: number): Row {
+  const row = atMost(what, ours.seconds / peer.seconds, most);
+  return { ...row, measured: `${row.measured} (${formatSeconds(ours, peer)})` };
+}
+
 export function formatRow({ what, measured, target = "", met }: Row): string {
   return `| ${[what, measured, target, met === undefined ? "" : met ? "yes" : "**no**"].join(" | ")} |`;
 }

@@ -25,13 +25,17 @@ export const tunedFlags: string[] = [
 const collection = (kind: string): string => `/apis/velero.io/v1/namespaces/velero/${kind.toLowerCase()}s`;
 let runs = 0;
 
+/** Apart from Lifeboat's backups, which it would otherwise spend time on. */
+export function veleroStore(): string {
+  const store = new URL(process.env.LIFEBOAT_STORE ?? "");
+  store.pathname = "/velero";
+  return store.href;
+}
+
 /** Runs `work` once a Velero server is ready, so that its start is not timed. */
 export function withVelero<T>(cluster: BareClient, flags: string[], work: () => Promise<T>): Promise<T> {
   return withWorkspace(async (workspace) => {
-    // Apart from Lifeboat's backups, which it would otherwise spend time on.
-    const store = new URL(process.env.LIFEBOAT_STORE ?? "");
-    store.pathname = "/velero";
-    await startVelero(workspace, cluster.server.kubeconfig, store.href, [...flags, "--backup-sync-period=1h"], {
+    await startVelero(workspace, cluster.server.kubeconfig, veleroStore(), [...flags, "--backup-sync-period=1h"], {
       direct: true,
     });
     return work();

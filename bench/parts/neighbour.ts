@@ -5,6 +5,7 @@ import { kubeconfigText } from "../../lab/cluster.js";
 import type { BareClient } from "../bare-client.js";
 import { intoEmptyCluster, withCluster } from "../cluster.js";
 import { startDelayingProxy } from "../delaying-proxy.js";
+import type { Effort } from "../effort.js";
 import { lifeboatRestore } from "../lifeboat.js";
 import { formatSeconds, type Report } from "../report.js";
 import { percentile, type Timed, timed } from "../timing.js";
@@ -13,19 +14,23 @@ import type { Baseline } from "./objects.js";
 const cases = [
   { what: "during a restore", addedMs: 0, flags: [] },
   { what: "during a restore from 20 ms away", addedMs: 20, flags: [] },
-  { what: "during a restore with `--concurrency 4`", addedMs: 0, flags: ["--concurrency=4"] },
 ];
 
-export async function measureNeighbour(report: Report, { data, backup }: Baseline): Promise<void> {
+export async function measureNeighbour(report: Report, { data, backup }: Baseline, effort: Effort): Promise<void> {
   const idle = await withCluster((cluster) => latencyDuring(cluster, () => sleep(5000)));
   report({ what: "Another client's writes, median / 99th percentile: idle", measured: idle.latency });
-  for (const { what, addedMs, flags } of cases) {
-    const { latency, result } = await intoEmptyCluster(data, (cluster) =>
+  for (const { what, addedMs, flags } of effort.withSlowRows ? cases : cases.slice(0, 1)) {
+    const { latency, slowMs, result } = await intoEmptyCluster(data, (cluster) =>
       fromAfar(cluster, addedMs, (kubeconfig) =>
         latencyDuring(cluster, () => lifeboatRestore(kubeconfig, backup, ...flags)),
       ),
     );
-    report({ what: `The same ${what}`, measured: `${latency}; the restore took ${formatSeconds(result)}` });
+    report({
+      what: `The same ${what}`,
+      measured: `${latency}; the restore took ${formatSeconds(result)}`,
+      target: "< 100 ms",
+      met: slowMs < 100,
+    });
   }
 }
 
@@ -42,7 +47,10 @@ async function fromAfar<T>(
 }
 
 /** Changes one ConfigMap 20 times a second, as a controller might, without waiting for earlier answers. */
-async function latencyDuring<T>(cluster: BareClient, work: () => Promise<T>): Promise<{ latency: string; result: T }> {
+async function latencyDuring<T>(
+  cluster: BareClient,
+  work: () => Promise<T>,
+): Promise<{ latency: string; slowMs: number; result: T }> {
   const path = "/api/v1/namespaces/kube-public/configmaps";
   await cluster.send("POST", path, { metadata: { name: "neighbour" } });
   const writes: Promise<Timed>[] = [];
@@ -51,5 +59,5 @@ async function latencyDuring<T>(cluster: BareClient, work: () => Promise<T>): Pr
   const result = await work().finally(() => clearInterval(ticker));
   const times = await Promise.all(writes);
   const ms = (percent: number): string => (percentile(times, percent).seconds * 1000).toFixed(0);
-  return { latency: `${ms(50)} / ${ms(99)} ms`, result };
+  return { latency: `${ms(50)} / ${ms(99)} ms`, slowMs: Number(ms(99)), result };
 }

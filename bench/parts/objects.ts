@@ -4,8 +4,9 @@ import { generateIdentity, identityToRecipient } from "age-encryption";
 import type { BareClient } from "../bare-client.js";
 import { intoEmptyCluster, withCluster, withServerWork, withWorkspace } from "../cluster.js";
 import { type DataSet, mixedObjects } from "../data.js";
+import type { Effort } from "../effort.js";
 import { type Backup, lifeboatBackup, lifeboatRestore, type Usage } from "../lifeboat.js";
-import { atLeast, atMost, formatSeconds, memory, type Report } from "../report.js";
+import { atLeast, atMost, formatCpu, formatSeconds, memory, type Report } from "../report.js";
 import { median, repeated, timed } from "../timing.js";
 
 /** What other parts compare with. */
@@ -15,19 +16,19 @@ export interface Baseline {
   restore: Usage;
 }
 
-export function measureObjects(report: Report): Promise<Baseline> {
+export function measureObjects(report: Report, effort: Effort): Promise<Baseline> {
   const data = mixedObjects(20_000);
   return withWorkspace(async (workspace) => {
     const identity = await generateIdentity();
     writeFileSync(workspace.path("identity"), identity);
     const { plain, sealed } = await withCluster(async (source) => {
       await source.load(data);
-      return measureBackups(report, source, await identityToRecipient(identity));
+      return measureBackups(report, source, await identityToRecipient(identity), effort);
     });
     const backup = median(plain);
     const creations = [...data.objects()];
     // In turns, so that a slow minute of the machine falls on all of them.
-    const rounds = await repeated(5, async () => ({
+    const rounds = await repeated(effort.rounds.long, async () => ({
       bare: await intoEmptyCluster(data, (cluster) =>
         withServerWork(cluster, () => timed(() => cluster.load({ ...data, objects: () => creations }))),
       ),
@@ -39,13 +40,12 @@ export function measureObjects(report: Report): Promise<Baseline> {
     const opened = rounds.map((round) => round.opened);
 
     report({ what: "Restore: Lifeboat / bare client's creates", measured: formatSeconds(restore, bare) });
-    report(atLeast("Restore, of the bare client's rate", bare.seconds / restore.seconds, 0.75));
+    report(atLeast("Restore, of the bare client's rate", bare.seconds / restore.seconds, 0.9));
     report({
       what: "CPU time: Lifeboat / the servers under it / under the bare client",
-      measured: formatSeconds(
-        ...[restore, restore.server, bare.server].map(({ cpuSeconds }) => ({ seconds: cpuSeconds })),
-      ),
+      measured: formatCpu(restore, restore.server, bare.server),
     });
+    report(atMost("Lifeboat's CPU time against the servers'", restore.cpuSeconds / restore.server.cpuSeconds, 0.2));
     report(atMost("Encryption, time of a restore", median(opened).seconds / restore.seconds, 1.15));
     report(memory("20,000 objects", [...plain, ...sealed], [...restores, ...opened], 256));
     return { data, backup, restore };
@@ -66,9 +66,10 @@ async function measureBackups(
   report: Report,
   source: BareClient,
   recipient: string,
+  effort: Effort,
 ): Promise<Record<"plain" | "sealed", Backup[]>> {
   const { kubeconfig } = source.server;
-  const rounds = await repeated(5, async () => ({
+  const rounds = await repeated(effort.rounds.short, async () => ({
     bare: await timed(() => source.listAll()),
     plain: await lifeboatBackup(kubeconfig),
     sealed: await lifeboatBackup(kubeconfig, `--recipient=${recipient}`),
