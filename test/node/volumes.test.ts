@@ -3,6 +3,7 @@ import "./volumes/other-cluster.js";
 import "./volumes/rollback-example.js";
 import "./volumes/rollback.js";
 import "./volumes/methods.js";
+import "./volumes/many.js";
 import "./volumes/live-check.js";
 import "./volumes/eks.js";
 import "./volumes/faults.js";

@@ -1,6 +1,6 @@
 import { groupBy } from "../../base/collections.js";
 import { valueAt } from "../../base/field-path.js";
-import { unless } from "../../kube/api-error.js";
+
 import { endpoints } from "../../kube/api-kind.js";
 import type { Cluster } from "../../kube/cluster.js";
 import type { CloneEntry, CloneRecord } from "../record.js";
@@ -10,7 +10,8 @@ import { endpointOf, findOwn } from "../removal.js";
 export async function spareClaims(cluster: Cluster, record: CloneRecord, doomed: CloneEntry[]): Promise<void> {
   for (const [namespace, entries] of groupBy(doomed, (entry) => entry.namespace)) {
     if (!namespace) continue;
-    const claims = (await unless([403], cluster.list(endpoints.claims, { namespace, metadataOnly: true }))) ?? [];
+    // A refusal ends the update: it does not say that there are none.
+    const claims = await cluster.list(endpoints.claims, { namespace, metadataOnly: true });
     const ownerNames = new Set(
       claims.flatMap(({ metadata }) => metadata.ownerReferences ?? []).map(({ name }) => name),
     );

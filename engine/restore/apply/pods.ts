@@ -4,7 +4,7 @@ import { pollUntil } from "../../base/concurrency.js";
 import { milliseconds } from "../../base/duration.js";
 import { problemOf } from "../../base/problem.js";
 import { endpoints } from "../../kube/api-kind.js";
-import { hasEnded, type Pod } from "../../kube/builtin-kinds.js";
+import { containerStatusesOf, hasEnded, type Pod } from "../../kube/builtin-kinds.js";
 import { CommandError, hookContainer, runInPod } from "../../kube/exec.js";
 import { Throttle } from "../../kube/throttle.js";
 import type { RestoreExecHook } from "../../spec/hooks.js";
@@ -124,10 +124,8 @@ async function awaitContainer(
     async () => {
       const found = await cluster.get<Pod>(endpoints.pods, step.target);
       if (!found || hasEnded(found)) throw new CommandError("the pod ended before the hook could run");
-      const status = [...(found.status?.containerStatuses ?? []), ...(found.status?.initContainerStatuses ?? [])].find(
-        ({ name }) => name === container,
-      );
-      return status?.state?.running && (status.ready || !hook.waitForReady) && found;
+      const status = containerStatusesOf(found).find(({ name }) => name === container);
+return status?.state?.running && (status.ready || !hook.waitForReady) && found;
     },
     milliseconds(timeout),
     signal,

@@ -2,7 +2,7 @@ import { pollUntil } from "../../base/concurrency.js";
 import { milliseconds } from "../../base/duration.js";
 import { valueAt, valuesAt } from "../../base/field-path.js";
 import { itemKey, type KubeObject } from "../../base/object.js";
-import { conditionOf, holds, type Pod } from "../../kube/builtin-kinds.js";
+import { conditionOf, holds, type Pod, updatedPods } from "../../kube/builtin-kinds.js";
 import { findObjects } from "../../kube/find-objects.js";
 import { findExisting } from "../plan/find-existing.js";
 import type { Plan, Step } from "../plan/plan.js";
@@ -45,17 +45,6 @@ export function whyNotReady(object: KubeObject): string | undefined {
   return Math.min(ready, updated) >= wanted
     ? undefined
     : `${Math.min(ready, updated)} of its ${wanted} pods are ready${failure}`;
-}
-
-/** Undefined for a workload that is not meant to bring all of its pods up to its template. */
-function updatedPods(object: KubeObject): number | undefined {
-  const strategy = valueAt<{ type?: string; rollingUpdate?: { partition?: number } }>(object, "spec.updateStrategy");
-  const rolls =
-    object.kind === "Deployment"
-      ? !valueAt(object, "spec.paused")
-      : strategy?.type === "RollingUpdate" && !strategy.rollingUpdate?.partition;
-  const path = object.kind === "DaemonSet" ? "status.updatedNumberScheduled" : "status.updatedReplicas";
-  return rolls ? (valueAt<number>(object, path) ?? 0) : undefined;
 }
 
 /** Notes when workloads get ready while others are still being restored. */

@@ -1,6 +1,6 @@
 import type { Fields, KubeObject } from "../../base/object.js";
 import { parseQuantity } from "../../base/quantity.js";
-import type { PodVolume } from "../../kube/builtin-kinds.js";
+import { type PodVolume, unexpanded } from "../../kube/builtin-kinds.js";
 import type { MoverSettings } from "../../spec/movers.js";
 import { both, bySelector, type Placement } from "./placement.js";
 
@@ -159,9 +159,8 @@ function container(plan: JobPlan, settings: MoverSettings): Fields {
   return {
     name: moverContainer,
     image: moverImage(settings),
-    // The kubelet expands $(NAME) in commands, and turns $$ back into $.
-    command: ["sh", "-c", plan.script.replaceAll("$", () => "$$")],
-    env: [{ name: "WORK", value: "/work" }],
+    command: ["sh", "-c", unexpanded(plan.script)],
+env: [{ name: "WORK", value: "/work" }],
     envFrom: [{ secretRef: { name: plan.name } }],
     resources: {
       requests: bounds(asked.cpuRequest, asked.memoryRequest, asked.ephemeralStorageRequest),

@@ -170,6 +170,47 @@ describe.concurrent("a restore", () => {
     expect(await kube.names("cm", stuck)).toEqual(expect.arrayContaining(["one", "two", "three"]));
   });
 
+  test("restores the other namespaces while one is still being deleted, and reports them as created", async () => {
+    const stuck = await kube.namespace("stuck", [configMap("held", {}, { finalizers: ["example.com/hold"] })]);
+    const other = await kube.namespace("other", [configMap("lost"), configMap("changed")]);
+    const backup = await backUp([stuck, other]);
+    await kube.delete("cm", other, "lost");
+    await kube.patch("cm", other, "changed", { data: { key: "other" } });
+    await kube.delete("ns", undefined, stuck, false);
+
+    const running = restore({ store: backup.store, backupName: backup.name });
+    await eventually(() => kube.get("cm", other, "lost"));
+    await kube.patch("cm", other, "lost", { metadata: { annotations: { added: "meanwhile" } } });
+    await kube.patch("cm", stuck, "held", { metadata: { finalizers: null } });
+    const result = await running;
+    expect(result).toMatchObject({
+      phase: "Completed",
+      warnings: [{ code: "exists-and-differs", object: { name: "changed" } }],
+    });
+    const created = result.items.filter(({ resource, outcome }) => resource === "configmaps" && outcome === "created");
+    expect(created.map(({ name }) => name).sort()).toEqual(["held", "lost"]);
+    expect(result.timings.map(({ namespace }) => namespace)).toEqual([other, stuck]);
+    await kube.patch("cm", stuck, "held", { metadata: { finalizers: null } });
+  });
+
+  test("namespacePriorities has all of one namespace written before the next, and warns of a name that is not there", async () => {
+    const [last, first] = [
+      await kube.namespace("a", [secret("s"), pod("p")]),
+      await kube.namespace("b", [secret("s"), pod("p")]),
+    ];
+    const backup = await backUp([last, first]);
+    const namespaceMapping = { [last]: uniqueName("last"), [first]: uniqueName("first") };
+    const writes = [];
+    const proxy = await proxyCluster(({ method, path }) => {
+      if (method === "POST")
+        writes.push(...(/namespaces\/(first|last)[^/]*\/(secrets|pods)/.exec(path)?.slice(1) ?? []));
+    });
+    const options = { kubeconfig: proxy.kubeconfig, namespaceMapping, namespacePriorities: [first, "misspelt"] };
+    const result = await backup.restore(options).finally(proxy.stop);
+    expect(writes.slice(0, 6).join(" ")).toBe("first secrets first pods last secrets");
+    expect(codesOf(result.warnings)).toEqual(["priority-unused"]);
+  });
+
   test("retries what depends on something not ready, also against a changed order", async () => {
     const account = { apiVersion: "v1", kind: "ServiceAccount", metadata: { name: "worker" } };
     const source = await kube.namespace("retry", [

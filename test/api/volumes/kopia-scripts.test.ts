@@ -15,14 +15,18 @@ import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { DirectoryStore } from "../../../engine/store/directory.js";
 import { runLocalKopia } from "../../../engine/volumes/kopia/local-kopia.js";
-import { factsIn, resultsIn } from "../../../engine/volumes/kopia/output.js";
-import { createScript, kopia, script } from "../../../engine/volumes/kopia/script.js";
+import { factsIn, partsIn, resultsIn } from "../../../engine/volumes/kopia/output.js";
+import { createScript, kopia, script, sharedScript } from "../../../engine/volumes/kopia/script.js";
 import {
   downloadReportIn,
   downloadScript,
   unfinishedMark,
 } from "../../../engine/volumes/methods/files/download-script.js";
-import { uploadReportIn, uploadScript } from "../../../engine/volumes/methods/files/upload-script.js";
+import {
+  sharedUploadLines,
+  uploadReportIn,
+  uploadScript,
+} from "../../../engine/volumes/methods/files/upload-script.js";
 import { scratchFolder } from "../../support/runs.js";
 
 const root = scratchFolder();
@@ -64,6 +68,20 @@ const meanwhile = (script) =>
 
 beforeAll(() => run(createScript(repository)));
 afterAll(() => rmSync(root, { recursive: true }));
+
+test("in a shared script, a part that fails or is too large stops at once, and spoils no other", async () => {
+  const paths = [
+    folder("shared-first", "echo one >file"),
+    folder("shared-large", "truncate -s 65M file"),
+    join(root, "shared-missing"),
+    folder("shared-last", "echo other >file"),
+  ];
+  const lines = paths.map((path) => sharedUploadLines({ path, source: `shop${path}`, backupUid: "u", live: true }));
+  const parts = partsIn(await run(sharedScript(repository, "write", lines)));
+  expect([...parts.keys()]).toEqual([0, 3]);
+  const copy = await restored(uploadReportIn(parts.get(3)), "shared-copy");
+  expect(readFileSync(join(copy, "file"), "utf8")).toBe("other\n");
+});
 
 describe("a device's image", () => {
   const image = randomBytes(3 << 20);

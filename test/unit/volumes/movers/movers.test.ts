@@ -196,7 +196,7 @@ test.for([
     get: async () => ({ metadata: { name: "lifeboat-mover", annotations: { [annotation]: "x" } } }),
     ensure: async (_endpoint, object) => (made.push(object) === 2 ? Promise.reject(new Error("far enough")) : object),
   };
-  const ledger = { nextName: () => "mover", expect: async () => undefined, settle: async () => undefined };
+  const ledger = { nextName: () => "mover", expect: async (undo) => undo, settle: async () => undefined };
   const access = { movers: {}, csiSnapshotTimeout: "1m", itemOperationTimeout: "1m" };
   const movers = new Movers({ cluster, ledger, access, signal: new AbortController().signal });
   const kopia = { identity: workloadIdentity, environment: async (has) => ({ hasIdentity: String(has) }) };
