@@ -19,3 +19,20 @@ test.concurrent.for([
     expect([await filesOf(proxy.store, name), downSince > 0]).toEqual([files, true]);
   },
 );
+
+test.concurrent(
+  "a store that refuses lists once kopia has connected ends the copy, and does not hold it for hours",
+  async ({ onTestFinished }) => {
+    let isRefusing = false;
+    const proxy = await proxyStore(newS3Store(), ({ query, headers }) =>
+      isRefusing && query.has("list-type") && /minio-go/.test(headers["user-agent"])
+        ? s3Refusal(403, "AccessDenied")
+        : undefined,
+    );
+    onTestFinished(proxy.stop);
+    const save = newVolume(proxy.store);
+    await save("first");
+    isRefusing = true;
+    await expect(save("second")).rejects.toThrow("not been able to list the repository");
+  },
+);

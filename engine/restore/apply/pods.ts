@@ -125,7 +125,7 @@ async function awaitContainer(
       const found = await cluster.get<Pod>(endpoints.pods, step.target);
       if (!found || hasEnded(found)) throw new CommandError("the pod ended before the hook could run");
       const status = containerStatusesOf(found).find(({ name }) => name === container);
-return status?.state?.running && (status.ready || !hook.waitForReady) && found;
+      return status?.state?.running && (status.ready || !hook.waitForReady) && found;
     },
     milliseconds(timeout),
     signal,

@@ -28,12 +28,14 @@ export async function runLocalKopia(
       detached: true,
       stdio: ["ignore", log.fd, log.fd, consume ? "pipe" : "ignore"],
     });
-    const stop = (): void => void (shell.pid && shell.exitCode === null && process.kill(-shell.pid, "SIGKILL"));
+    const stop = (): void => endGroup(shell.pid);
     signal.addEventListener("abort", stop);
     if (signal.aborted) stop();
     const consumed = consume?.(shell.stdio[3] as Readable);
     consumed?.catch(stop);
     const [code] = (await once(shell, "exit").finally(() => log.close())) as [number | null];
+    // A kopia that had stalled is still there.
+    stop();
     // Where kopia failed by itself, that is also why its data ended early.
     await (code ? consumed?.catch(() => undefined) : consumed);
     signal.removeEventListener("abort", stop);
@@ -43,5 +45,13 @@ export async function runLocalKopia(
     return output;
   } finally {
     await rm(folder, { recursive: true, force: true, maxRetries: 3 });
+  }
+}
+
+function endGroup(leader: number | undefined): void {
+  try {
+    if (leader) process.kill(-leader, "SIGKILL");
+  } catch {
+    // All of it has ended.
   }
 }

@@ -1,5 +1,5 @@
 // Reads what the scripts print.
-import { factMark, partMark, progressMark, resultMark } from "./script.js";
+import { factMark, partMark, progressMark, resultMark, stalled } from "./script.js";
 
 export function resultsIn<T>(output: string): T[] {
   const lines = output.split("\n").filter((line) => line.startsWith(resultMark));
@@ -47,6 +47,7 @@ const remedies: [complaint: RegExp, remedy: string][] = [
     storeRefusal,
     "Check the movers' role: that their ServiceAccount may assume it, and that it may list, read and write `kopia/` in the store. If S3 answers 403 for keys that are missing, set `listWithoutPrefix`.",
   ],
+  [new RegExp(stalled), "Check that the store answers, and that the movers' credentials may list `kopia/` in it."],
   [
     /dial tcp|no such host|i\/o timeout|connection (refused|reset)|TLS handshake|(Get|Put|Head) "http/,
     "Let the pods of the engine's namespace reach the store: check NetworkPolicies, security groups, DNS and proxies.",

@@ -32,6 +32,28 @@ const storeOutage =
 // Its progress, and the body of Azure's refusal, which would push the cause out of the last lines.
 const noise = " hashing, |^-{20}|^(RequestId|Time):|^.{0,3}<[?/A-Z]";
 
+export const stalled = "kopia has not been able to list the repository for two minutes";
+
+// Kopia repeats a list of its indexes for ever and in silence, whatever the store answers. So once a command has been
+// quiet for half a minute, a second kopia must open the repository within two, or the script ends.
+const watchOver = `watch_over() {
+  quiet=0 seen=
+  while sleep 1; do
+    echo "${progressMark} $(tail -c 400 "$WORK/err" | tr '\\r' '\\n' | grep . | tail -n 1 | unsigned)"
+    now="$(wc -c <"$WORK/err") $(ls "$KOPIA_CACHE_DIRECTORY/indexes" | wc -l)"
+    if [ "$now" != "$seen" ] || [ -e "$WORK/answered" ]; then seen=$now quiet=0; rm -f "$WORK/answered"; fi
+    quiet=$((quiet + 1))
+    if [ "$quiet" = 30 ]; then probe >/dev/null 2>&1 3>&- & fi
+    [ "$quiet" != 150 ] || { echo ${quote(stalled)}; kill $$; }
+  done
+}
+probe() {
+  for pause in 0 10 20 30 40; do
+    sleep "$pause"
+    if kopia repository status --disable-file-logging; then : >"$WORK/answered"; return; fi
+  done
+}`;
+
 // Kopia redraws its progress in place, which a container's log would hold back until the end. The URL of a request
 // that failed may hold a signature of Azure, which `unsigned` hides.
 const preamble = `set -eu
@@ -40,9 +62,10 @@ export KOPIA_CHECK_FOR_UPDATES=false KOPIA_USE_KEYRING=false KOPIA_PERSIST_CREDE
 export KOPIA_DISABLE_REPOSITORY_LOG=true LC_ALL=C TMPDIR="$WORK"
 trap 'exit 143' TERM
 unsigned() { awk '{ gsub(/sig=[^&" ]*/, "sig=hidden"); print }'; }
+${watchOver}
 watched() {
   : >"$WORK/err"
-  ( while sleep 1; do echo "${progressMark} $(tail -c 400 "$WORK/err" | tr '\\r' '\\n' | grep . | tail -n 1 | unsigned)"; done ) 2>/dev/null &
+  watch_over 2>/dev/null &
   ticker=$!
   failed=
   while :; do

@@ -160,7 +160,7 @@ function container(plan: JobPlan, settings: MoverSettings): Fields {
     name: moverContainer,
     image: moverImage(settings),
     command: ["sh", "-c", unexpanded(plan.script)],
-env: [{ name: "WORK", value: "/work" }],
+    env: [{ name: "WORK", value: "/work" }],
     envFrom: [{ secretRef: { name: plan.name } }],
     resources: {
       requests: bounds(asked.cpuRequest, asked.memoryRequest, asked.ephemeralStorageRequest),
