@@ -1,13 +1,22 @@
 import { parse, stringify } from "lossless-json";
 
-// 2^53 has 16 digits. The native functions are several times faster, so they get every text without such a number.
-const longNumber = /(?:^|[:,[])\s*-?\d{16}/;
-
 /** Parses JSON, giving integers that a double would round as `bigint`s. */
 export function parseJson<T = unknown>(source: string | Buffer): T {
   const text = source.toString();
-  if (!longNumber.test(text)) return JSON.parse(text) as T;
-  return parse(text, null, { parseNumber: exactNumber }) as T;
+  // The native function is several times faster, and right unless it has met such a number.
+  const value = JSON.parse(text) as T;
+  return hasHugeNumber(value) ? (parse(text, null, { parseNumber: exactNumber }) as T) : value;
+}
+
+function hasHugeNumber(root: unknown): boolean {
+  const unseen: object[] = [[root]];
+  for (let next = unseen.pop(); next; next = unseen.pop()) {
+    for (const value of Array.isArray(next) ? (next as unknown[]) : (Object.values(next) as unknown[])) {
+      if (typeof value === "object" && value) unseen.push(value);
+      else if (typeof value === "number" && Math.abs(value) > Number.MAX_SAFE_INTEGER) return true;
+    }
+  }
+  return false;
 }
 
 export function stringifyJson(value: unknown, indent?: number): string {

@@ -2,12 +2,12 @@ import { PassThrough } from "node:stream";
 import type { ItemRef } from "../base/object.js";
 import { LifeboatError } from "../base/problem.js";
 import { itemPath } from "./archive-path.js";
-import { gzipMember } from "./gzip-member.js";
+import { gzipBatch, gzipObject } from "./gzip-member.js";
 import { limits } from "./limits.js";
 import { tarEnd, tarEntry } from "./tar-entry.js";
 
 export const veleroFormatVersion = "1.1.0";
-const batchBytes = 512 << 10;
+const batchBytes = 1 << 20;
 // Deflate looks back 32 KiB, so it would compress a larger object's second copy all over again.
 const largeBytes = 32 << 10;
 /** How far compression may run ahead of the reader. It keeps several threads busy. */
@@ -83,7 +83,7 @@ export class ArchiveWriter {
 
   /** Compresses `large` once, however often it is among the parts. */
   private appendAround(large: Buffer, parts: Buffer[]): void {
-    const member = gzipMember(large);
+    const member = gzipObject(large);
     for (const part of parts) {
       if (part !== large) this.append([part]);
       else {
@@ -94,7 +94,14 @@ export class ArchiveWriter {
   }
 
   private flush(): void {
-    this.emit(gzipMember(Buffer.concat(this.batch, this.batched)), this.batched);
+    const joined = Buffer.allocUnsafe(this.batched);
+    let filled = 0;
+    // Much quicker than `concat` for so many parts.
+    for (const part of this.batch) {
+      joined.set(part, filled);
+      filled += part.length;
+    }
+    this.emit(gzipBatch(joined), filled);
     [this.batch, this.batched] = [[], 0];
   }
 

@@ -10,10 +10,21 @@ const sampleBytes = 4 << 10;
 // A trip to another thread costs more than compressing this much.
 const tinyBytes = 4 << 10;
 
-export function gzipMember(content: Buffer): Promise<Buffer> {
-  if (content.length <= tinyBytes) return Promise.resolve(gzipSync(content, { ...withMatches, memLevel: 4 }));
-  const way = content.length >= 16 * sampleBytes && !hasMatches(content) ? withoutMatches : withMatches;
-  // With room for all of its output, it takes one trip.
+/** For tar's headers and small objects, which always have much in common. */
+export function gzipBatch(content: Buffer): Promise<Buffer> {
+  return content.length <= tinyBytes
+    ? Promise.resolve(gzipSync(content, withMatches))
+    : gzipInOneTrip(content, withMatches);
+}
+
+export function gzipObject(content: Buffer): Promise<Buffer> {
+  return gzipInOneTrip(
+    content,
+    content.length >= 16 * sampleBytes && !hasMatches(content) ? withoutMatches : withMatches,
+  );
+}
+
+function gzipInOneTrip(content: Buffer, way: ZlibOptions): Promise<Buffer> {
   return promisify(gzip)(content, { ...way, chunkSize: content.length });
 }
 

@@ -19,7 +19,7 @@ export class Spool {
   /** What comes after `written`. */
   private readonly tail = Buffer.allocUnsafe(windowBytes);
   private tailBytes = 0;
-  private readonly window = { offset: 0, length: 0, content: Buffer.allocUnsafe(windowBytes) };
+  private window: { offset: number; content: Buffer } = { offset: 0, content: Buffer.alloc(0) };
 
   append(content: Buffer | string): Slot {
     const length = Buffer.byteLength(content);
@@ -30,20 +30,23 @@ export class Spool {
     }
     if (length > windowBytes) this.write(content, length);
     else if (typeof content === "string") this.tailBytes += this.tail.write(content, this.tailBytes);
-    else this.tailBytes += content.copy(this.tail, this.tailBytes);
+    else {
+      this.tail.set(content, this.tailBytes);
+      this.tailBytes += length;
+    }
     return slot;
   }
 
-  /** A copy of the caller's own. */
+  /** The bytes stay as they are, and must not be changed. */
   read({ offset, length }: Slot): Buffer {
     if (offset >= this.written) return copyOf(this.tail, offset - this.written, length);
     if (length > windowBytes / 2) return this.fill(Buffer.allocUnsafe(length), offset, length);
-    const { window } = this;
-    if (offset < window.offset || offset + length > window.offset + window.length) {
-      Object.assign(window, { offset, length: Math.min(windowBytes, this.written - offset) });
-      this.fill(window.content, offset, window.length);
+    if (offset < this.window.offset || offset + length > this.window.offset + this.window.content.length) {
+      const size = Math.min(windowBytes, this.written - offset);
+      this.window = { offset, content: this.fill(Buffer.allocUnsafe(size), offset, size) };
     }
-    return copyOf(window.content, offset - window.offset, length);
+    const start = offset - this.window.offset;
+    return this.window.content.subarray(start, start + length);
   }
 
   close(): void {

@@ -25,6 +25,7 @@ export interface ApiRequest {
 const startUpMs = 30_000;
 const firstContactAttempts = 3;
 const serverErrorAttempts = 4;
+const escapedByGo = ["<", ">", "&", "\u2028", "\u2029"];
 
 interface Shared {
   throttle: Throttle;
@@ -104,7 +105,7 @@ export class ApiClient {
   }: ApiRequest): Promise<RawResponse> {
     const given = Object.entries(query).filter(([, value]) => value !== undefined);
     const search = new URLSearchParams(given.map(([key, value]): [string, string] => [key, String(value)])).toString();
-    const text = body === undefined ? undefined : escapedAsGoDoes(stringifyJson(body));
+    const text = body === undefined ? undefined : Buffer.from(escapedAsGoDoes(stringifyJson(body)));
     const started = performance.now();
     const response = await this.transport.send({
       method,
@@ -114,7 +115,7 @@ export class ApiClient {
         accept: "application/json",
         ...(text !== undefined && {
           "content-type": "application/json",
-          "content-length": `${Buffer.byteLength(text)}`,
+          "content-length": `${text.length}`,
         }),
         ...headers,
       },
@@ -174,6 +175,8 @@ function pluralIn(path: string): string {
 
 /** The server keeps some fields byte for byte: a ControllerRevision spelled otherwise would restart its StatefulSet. */
 function escapedAsGoDoes(json: string): string {
+  // A search for one character is many times quicker than a pattern.
+  if (!escapedByGo.some((character) => json.includes(character))) return json;
   return json.replace(
     /[<>&\u2028\u2029]/g,
     (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,

@@ -16,7 +16,7 @@ export class AnswerTooLong extends Error {}
 const silenceMs = 70_000;
 
 /** Sends a request's body and reads the whole answer. */
-export function exchange(request: ClientRequest, body?: string, mostBytes = Infinity): Promise<RawResponse> {
+export function exchange(request: ClientRequest, body?: Buffer, mostBytes = Infinity): Promise<RawResponse> {
   return new Promise((resolve, reject) => {
     // Takes over from the request's `timeout` once the socket is connected.
     request.setTimeout(silenceMs);

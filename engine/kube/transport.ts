@@ -15,7 +15,7 @@ export interface RawRequest {
   method: string;
   path: string;
   headers: Record<string, string>;
-  body?: string;
+  body?: Buffer;
   /** A longer answer is broken off with `AnswerTooLong`. */
   mostBytes?: number;
   signal?: AbortSignal;
@@ -135,12 +135,14 @@ async function agentFor(context: KubeContext, credentials: Credentials): Promise
   try {
     if (cluster["proxy-url"]) return await proxyAgent(cluster, credentials);
     if (cluster.server.startsWith("http:")) return new http.Agent({ keepAlive: true });
-    return new https.Agent({
+    const agent = new https.Agent({
       keepAlive: true,
       secureContext: createSecureContext(credentials.tls),
       rejectUnauthorized: cluster["insecure-skip-tls-verify"] !== true,
       ...(cluster["tls-server-name"] && { servername: cluster["tls-server-name"] }),
     });
+    // All of its connections are alike, and Node would spell out their options twice for each request.
+    return Object.assign(agent, { getName: () => "api-server" });
   } catch (error) {
     throw credentialsFailed(context, error);
   }

@@ -63,8 +63,8 @@ const mostTimings = 20;
 /** Only where it says something: whether they got ready, or which of them took longer. */
 export function timingSection(timings: NamespaceTiming[] = []): string[] {
   const times = timings.flatMap(({ restoredMs }) => restoredMs ?? []);
-  const isTelling =
-    timings.some(({ readyMs }) => readyMs !== undefined) || Math.max(...times) - Math.min(...times) >= 5000;
+  const [first, last] = [Math.min(...times), Math.max(...times)];
+  const isTelling = timings.some(({ readyMs }) => readyMs !== undefined) || last > 2 * first + 5000;
   if (!isTelling) return [];
   const seconds = (ms: number): string => `${(ms / 1000).toFixed(1)} s`;
   const lines = timings.map(({ namespace, restoredMs, readyMs }) =>
