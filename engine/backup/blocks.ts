@@ -45,7 +45,7 @@ export async function planBlocks(run: BackupRun, { hasRelations, hasPluginAction
       components.link(key, itemKey(other));
     }
   }
-  for (const key of refs.keys()) run.reserved.add(key);
+  for (const ref of refs.values()) run.reserved.add(ref);
   const blocks = [...groupBy(refs.values(), (ref) => components.rootOf(itemKey(ref))).values()];
   const orderedCount = new Set(named.flat().map((ref) => components.rootOf(itemKey(ref)))).size;
   const batches = batchesOf(run, listedOf(resources.filter(isPlain)));
@@ -57,9 +57,7 @@ function batchesOf({ listed, reserved }: BackupRun, refs: ItemRef[]): ItemRef[][
   const batches: ItemRef[][] = [];
   let bytes = Infinity;
   for (const ref of refs) {
-    const key = itemKey(ref);
-    if (reserved.has(key)) continue;
-    reserved.add(key);
+    if (!reserved.add(ref)) continue;
     if (bytes >= batchBytes) {
       batches.push([]);
       bytes = 0;

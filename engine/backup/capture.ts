@@ -3,6 +3,7 @@ import { forEachConcurrently } from "../base/concurrency.js";
 import { isGlob } from "../base/glob.js";
 import type { Journal } from "../base/journal.js";
 import type { ItemRef } from "../base/object.js";
+import { RefSet } from "../base/ref-set.js";
 import { type ItemSet, withItemSet } from "../format/item-set.js";
 import type { ApiKind } from "../kube/api-kind.js";
 import type { Cluster } from "../kube/cluster.js";
@@ -80,8 +81,8 @@ export function capture(request: Capture, write: BackupRun["write"]): Promise<Fi
         ),
         hooks: hookMatcher(spec, kinds),
       },
-      taken: new Set(),
-      reserved: new Set(),
+      taken: new RefSet(),
+      reserved: new RefSet(),
       findings: {
         namespaces: surveyed.namespaceLists,
         listed: { resources: resources.sort(), namespaces },

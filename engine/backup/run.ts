@@ -1,5 +1,6 @@
 import type { Journal } from "../base/journal.js";
 import type { ItemRef } from "../base/object.js";
+import type { RefSet } from "../base/ref-set.js";
 import type { ItemFile } from "../format/archive-writer.js";
 import type { ItemSet } from "../format/item-set.js";
 import type { Manifest, SavedVolume } from "../format/manifest.js";
@@ -104,10 +105,10 @@ export interface BackupRun {
   volumeWork?: VolumeWork;
   showsHookOutput?: boolean;
   asItIs?: AsItIs;
-  /** Keys of the items that some block has taken, with their versions. */
-  taken: Set<string>;
-  /** Keys of the items that a planned block will take. Others must leave them to it, and to its hooks. */
-  reserved: Set<string>;
+  /** The items that some block has taken. A further version has that after its resource. */
+  taken: RefSet;
+  /** The items that a planned block will take. Others must leave them to it, and to its hooks. */
+  reserved: RefSet;
   findings: Findings;
   write(file: ItemFile, type: Item["type"]): Promise<void>;
 }

@@ -1,6 +1,12 @@
 export function groupBy<T, K>(elements: Iterable<T>, keyOf: (element: T) => K): Map<K, T[]> {
   const groups = new Map<K, T[]>();
-  for (const element of elements) remember(groups, keyOf(element), () => []).push(element);
+  for (const element of elements) {
+    const key = keyOf(element);
+    const group = groups.get(key);
+    // An empty array would make room for 17 on its first push.
+    if (group) group.push(element);
+    else groups.set(key, [element]);
+  }
   return groups;
 }
 

@@ -1,16 +1,16 @@
 #!/usr/bin/env node
 import { CommanderError } from "commander";
-import { setFlagsFromString } from "node:v8";
+
 import { problemOf } from "../base/problem.js";
 import { normalized } from "./arguments.js";
+import { keepHeapSmall } from "./heap.js";
 import { buildProgram } from "./program.js";
 import { exitCodes, failureDocument, printFailure } from "./runner.js";
 import { refuseVeleroOnly } from "./velero-only.js";
 
 // The AWS SDK otherwise tells every user of Node 20 about its own support schedule.
 process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= "true";
-// On a large machine V8 lets garbage grow to three times the live objects. A short run is quicker if left to.
-setTimeout(() => setFlagsFromString("--heap-growing-percent=30"), 4000).unref();
+keepHeapSmall();
 // `lifeboat backup logs … | head` is no failure, and a terminal that has gone must not end a run before its thaw.
 for (const stream of [process.stdout, process.stderr]) stream.on("error", () => undefined);
 

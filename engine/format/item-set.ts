@@ -93,7 +93,9 @@ export class ItemSet {
     };
   }
 
+  /** Frees its memory and disk space. It is empty afterwards. */
   close(): void {
+    this.entries.clear();
     this.spool.close();
   }
 

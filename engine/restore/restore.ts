@@ -109,6 +109,8 @@ async function recordRestore(
   plan: Plan,
   facts: Pick<FinishedRestore, "spec" | "startedAt" | "hooks" | "failureReason"> & { name: string },
 ): Promise<RestoreResult> {
+  // The waves have all that is left to say, and the result needs the room.
+  plan.steps.clear();
   const result = {
     ...resultOf(facts.name, run, plan),
     backupName,

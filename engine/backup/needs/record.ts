@@ -13,7 +13,7 @@ export async function recordNeeds(run: BackupRun, complete: Set<string>): Promis
   const byOurRules = new Map(
     findings.leftOut.filter(({ byUser }) => !byUser).map(({ object, reason }) => [itemKey(object), reason]),
   );
-  const isSaved = (ref: ItemRef): boolean => taken.has(itemKey(ref)) && !leftOut.has(itemKey(ref));
+  const isSaved = (ref: ItemRef): boolean => taken.has(ref) && !leftOut.has(itemKey(ref));
   const open = [...graph.uses.values()]
     .filter(({ to }) => !isSaved(to))
     .concat(definitionsUsed(run).filter(({ to }) => !isSaved(to)))

@@ -1,7 +1,7 @@
 // Finds where a database keeps its data, and from that and the volume's method which of its preset's hooks to run.
 import { posix } from "node:path";
 import { unique } from "../../base/collections.js";
-import { itemKey, itemRef } from "../../base/object.js";
+import { itemRef } from "../../base/object.js";
 import { marks } from "../../format/marks.js";
 import { type Claim, claimNameOf, type Container, type Pod } from "../../kube/builtin-kinds.js";
 import type { ExecHook } from "../../spec/hooks.js";
@@ -113,7 +113,7 @@ async function savedMounts(
       namespace: pod.metadata.namespace,
       name: claimNameOf(pod, entry) ?? "",
     };
-    const claim = run.reserved.has(itemKey(ref)) ? await run.reader.get(ref) : undefined;
+    const claim = run.reserved.has(ref) ? await run.reader.get(ref) : undefined;
     const source = claim
       ? await withVolumeAndUsers(claim as Claim, run)
       : ownVolumesOf(pod).find(({ users }) => users[0]?.volume === entry);

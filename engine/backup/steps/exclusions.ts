@@ -15,8 +15,8 @@ function exclusion(name: string, reasonToDrop: ReasonToDrop, byUser = false): It
       for (const item of items) {
         const reason = reasonToDrop(item, run);
         item.dropped = reason !== false;
-        if (typeof reason !== "string" || !item.preferred || run.taken.has(itemKey(item.ref))) continue;
-        run.taken.add(itemKey(item.ref));
+        if (typeof reason !== "string" || !item.preferred || run.taken.has(item.ref)) continue;
+        run.taken.add(item.ref);
         run.findings.leftOut.push({ object: item.ref, reason, byUser });
         run.journal.log(`left out ${itemKey(item.ref)}: ${reason}`);
       }
@@ -73,7 +73,8 @@ export const terminating = exclusion("terminating", (item, { graph, journal }) =
   return false;
 });
 
-export const alreadySaved = exclusion("already saved", ({ ref, kind, preferred }, { taken }) => {
-  const key = preferred ? itemKey(ref) : `${itemKey(ref)} ${kind.apiVersion}`;
-  return taken.has(key) || !taken.add(key);
-});
+export const alreadySaved = exclusion(
+  "already saved",
+  ({ ref, kind, preferred }, { taken }) =>
+    !taken.add(preferred ? ref : { ...ref, resource: `${ref.resource} ${kind.apiVersion}` }),
+);

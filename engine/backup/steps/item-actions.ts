@@ -1,4 +1,4 @@
-import { itemKey, type ItemRef } from "../../base/object.js";
+import { type ItemRef } from "../../base/object.js";
 import { hasCode, messageOf } from "../../base/problem.js";
 import type { ActionContext, BackupItemAction } from "../../spec/plugin.js";
 import type { Item } from "../item.js";
@@ -14,8 +14,8 @@ export const itemActions: ItemStep = {
       const wanted = actions.length > 0 ? (await execute(actions, item, run)).map((ref) => canonicalRef(run, ref)) : [];
       if (item.ref.namespace && !item.dropped) wanted.push({ resource: "namespaces", name: item.ref.namespace });
       for (const ref of wanted) {
-        if (run.reserved.has(itemKey(ref)) || !mayComeAlong(run.survey, ref)) continue;
-        run.reserved.add(itemKey(ref));
+        if (run.reserved.has(ref) || !mayComeAlong(run.survey, ref)) continue;
+        run.reserved.add(ref);
         const items = await loadItems(run, ref, item.ref);
         block.added.push(...items);
         wanted.push(...(await run.graph.follow([ref], items[0]?.content())));

@@ -1,6 +1,6 @@
 import { forEachConcurrently } from "../../base/concurrency.js";
 import { stringifyJson } from "../../base/json.js";
-import { type ItemRef, itemKey, itemRef, type KubeObject, qualifiedName, splitApiVersion } from "../../base/object.js";
+import { type ItemRef, itemRef, type KubeObject, qualifiedName, splitApiVersion } from "../../base/object.js";
 import { passedLimit } from "../../format/limits.js";
 import { dataUpload } from "../../format/velero-volumes-writer.js";
 import { versionOf } from "../../kube/api-kind.js";
@@ -51,8 +51,8 @@ async function recordVolume(item: Item, { saved, objects }: Protection, block: B
     pointer;
   for (const object of upload ? [upload] : objects) {
     const ref = refOf(object);
-    if (run.reserved.has(itemKey(ref))) continue;
-    run.reserved.add(itemKey(ref));
+    if (run.reserved.has(ref)) continue;
+    run.reserved.add(ref);
     await store(run, { ref, type: object, preferred: true }, Buffer.from(stringifyJson(object)));
   }
 }

@@ -41,7 +41,7 @@ export function addRestoreDescribe(restores: Command): void {
         ]),
         ...problemSections(restore),
         ...volumeSection(restore.volumes),
-        ...timingSection(restore.timings),
+        ...timingSection(restore),
         ...optionSection(restore.spec),
         ...(flags.details ? [...section("Objects", outcomes), ...mentionSection(restore.mentions)] : []),
       ];

@@ -3,14 +3,7 @@ import { groupBy } from "../../base/collections.js";
 import { shortDuration } from "../../base/duration.js";
 import { itemKey, type ItemRef } from "../../base/object.js";
 import { formatProblem, type Problem } from "../../base/problem.js";
-import type {
-  CloneResult,
-  ExternalReference,
-  Mention,
-  NamespaceTiming,
-  RestorePlan,
-  VolumeResult,
-} from "../../spec/result.js";
+import type { CloneResult, ExternalReference, Mention, RestorePlan, VolumeResult } from "../../spec/result.js";
 import type { Report } from "../runner.js";
 import { table, wrapped } from "./layout.js";
 import { widthOf } from "./terminal.js";
@@ -60,11 +53,10 @@ function externalSection(references: ExternalReference[]): string[] {
 
 const mostTimings = 20;
 
-/** Only where it says something: whether they got ready, or which of them took longer. */
-export function timingSection(timings: NamespaceTiming[] = []): string[] {
-  const times = timings.flatMap(({ restoredMs }) => restoredMs ?? []);
-  const [first, last] = [Math.min(...times), Math.max(...times)];
-  const isTelling = timings.some(({ readyMs }) => readyMs !== undefined) || last > 2 * first + 5000;
+/** Without volumes or a wait for readiness, all namespaces take about as long as the run. */
+export function timingSection({ timings = [], volumes }: Pick<CloneResult, "timings" | "volumes">): string[] {
+  const isTelling =
+    timings.some(({ readyMs }) => readyMs !== undefined) || (timings.length > 1 && volumes.some(({ moved }) => moved));
   if (!isTelling) return [];
   const seconds = (ms: number): string => `${(ms / 1000).toFixed(1)} s`;
   const lines = timings.map(({ namespace, restoredMs, readyMs }) =>
@@ -110,7 +102,7 @@ export function outcomeReport(noun: string, result: CloneResult & { undoBackup?:
     sentence(`${noun} ${result.name} ${result.phase}: ${counts.join(", ") || "no objects"}`),
     ...volumeSection(result.volumes),
     ...externalSection(result.external),
-    ...timingSection(result.timings),
+    ...timingSection(result),
     ...(result.undoBackup
       ? ["", `To undo it: lifeboat restore create --from-backup ${result.undoBackup} --rollback`]
       : []),

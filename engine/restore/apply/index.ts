@@ -30,6 +30,8 @@ export async function applyPlan(
     for (const { target } of plan.stops) plan.timings.noteWrite(target);
     await checkPods(run, plan);
     if (run.rules.waitForReady || run.rollback) await awaitReadiness(run, plan);
+    // Only a clone looks at its source again, and the lists that follow need the room.
+    if (!run.copy) run.source.items.close();
     await readBack(run, plan);
     return hooks;
   } finally {
