@@ -124,7 +124,10 @@ async function measureTimeUntilReady(): Promise<void> {
     const backup = await backUp(store, ...small, "large");
     const readyTimes = async (namespaces: string[]): Promise<Record<"first" | "lastSmall" | "last", Timed>> => {
       const check = (name: string, source: string): Promise<void> => checkFiles(name, filesOf(source));
-      const { printed } = await copy(store, backup, namespaces, { check, flags: ["--wait-for-ready", "-o=json"] });
+      const { printed } = await copy(store, backup, namespaces, {
+        check,
+        flags: ["--wait-for-ready", "--output=json"],
+      });
       const { timings = [] } = JSON.parse(printed) as RestoreResult;
       const at = (timing?: { readyMs?: number }): Timed => ({ seconds: (timing?.readyMs ?? NaN) / 1000 });
       const lastSmall = timings.findLast(({ namespace }) => namespace.startsWith("small"));

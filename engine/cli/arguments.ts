@@ -14,7 +14,7 @@ export function acceptCommonFlags(command: Command): void {
 
 /** The arguments as Commander wants them. */
 export function normalized(program: Command, args: string[]): string[] {
-  const ordered = withCommandFirst(args);
+  const ordered = withCommandFirst(args.flatMap((arg) => /^(-[on])=(.+)$/.exec(arg)?.slice(1) ?? arg));
   const switches = commandFor(program, ordered)
     .options.filter(isSwitch)
     .flatMap(({ long, short }) => [long, short]);

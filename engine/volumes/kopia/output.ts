@@ -1,5 +1,5 @@
 // Reads what the scripts print.
-import { factMark, partMark, progressMark, resultMark, stalled } from "./script.js";
+import { factMark, progressMark, resultMark, stalled } from "./script.js";
 
 export function resultsIn<T>(output: string): T[] {
   const lines = output.split("\n").filter((line) => line.startsWith(resultMark));
@@ -10,22 +10,6 @@ export function resultsIn<T>(output: string): T[] {
 export function factsIn(output: string, name: string): string[] {
   const lead = `${factMark} ${name} `;
   return output.split("\n").flatMap((line) => (line.startsWith(lead) ? line.slice(lead.length) : []));
-}
-
-/** What each part of a shared script printed, by its number. Those that failed, or whose start is lost, are left out. */
-export function partsIn(output: string): Map<number, string> {
-  const parts = new Map<number, string>();
-  let lines: string[] | undefined;
-  for (const line of output.split("\n")) {
-    if (!line.startsWith(partMark)) {
-      lines?.push(line);
-      continue;
-    }
-    const [index, code] = line.slice(partMark.length).trim().split(" ");
-    if (code === "0" && lines) parts.set(Number(index), lines.join("\n"));
-    lines = [];
-  }
-  return parts;
 }
 
 /** The last things said by a script that failed. */

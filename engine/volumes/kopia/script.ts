@@ -9,7 +9,6 @@ export const resultMark = "lifeboat-result:";
 export const factMark = "lifeboat-fact:";
 export const progressMark = "lifeboat-progress:";
 
-export const partMark = "lifeboat-part:";
 export const doneMark = "lifeboat-done";
 
 export type Mode = "create" | "write" | "read";
@@ -107,17 +106,6 @@ export function script(address: Address, mode: Mode, ...lines: string[]): string
   // Facts come last, since only the end of a mover's log is read.
   const { processSetUp = [] } = address.store.kopia;
   return [preamble, ...processSetUp, ...connecting(address, open, "store"), ...lines, 'cat "$WORK/facts"'].join("\n");
-}
-
-/** Several scripts' lines on one connection. Each has a folder and an outcome of its own, which `partsIn` reads. */
-export function sharedScript(address: Address, mode: Mode, parts: string[][]): string {
-  const lines = parts.flatMap((part, index) => [
-    `( WORK="$WORK/part-${index}"; mkdir "$WORK"; : >"$WORK/facts"`,
-    ...part,
-    // Where a subshell is tested with `||`, the shell no longer stops at its first failure.
-    `cat "$WORK/facts" ) & code=0; wait $! || code=$?; printf '\\n%s %s\\n' ${partMark} "${index} $code"`,
-  ]);
-  return script(address, mode, `echo ${partMark}`, ...lines);
 }
 
 /** Runs the command that opens a repository, with the file of secrets that its store may ask for. */

@@ -1,8 +1,8 @@
 // A small volume's mover is mostly its pod's start and end. So tasks that have to queue for a slot go in one Job.
 import { remember } from "../../base/collections.js";
-import { partsIn } from "../kopia/output.js";
+
 import type { Repository } from "../kopia/repositories.js";
-import { sharedScript } from "../kopia/script.js";
+import { partsIn, sharedScript } from "../kopia/shared-script.js";
 import { moverUnavailable } from "../run.js";
 import type { MoverTask, Share } from "./task.js";
 
@@ -13,8 +13,6 @@ export interface Ticket {
 }
 
 const mostVolumes = 8;
-// Linux takes no argument above 128 KiB, and each `$` is doubled on the way.
-const mostScriptBytes = 96 << 10;
 // A node may be unable to attach so many volumes, or one of them may not mount.
 const startPatienceMs = 45_000;
 const usualStartMs = 3000;
@@ -42,18 +40,14 @@ export class SharingQueue {
 
   private fellowsOf({ task: { share, repository, placement, live, unconfined } }: Ticket): Set<Ticket> {
     const key = share
-      ? JSON.stringify([share.mode, repository?.store.url, repository?.namespace, placement, live, unconfined])
+      ? JSON.stringify([share.work, repository?.store.url, repository?.namespace, placement, live, unconfined])
       : "";
     return remember(this.waiting, key, () => new Set<Ticket>());
   }
 }
 
 function fitTogether(company: Ticket[]): boolean {
-  const shares = company.map(({ task }) => task.share as Share);
-  return (
-    shares.flatMap(({ mounts }) => mounts).length <= mostVolumes &&
-    Buffer.byteLength(shares.flatMap(({ lines }) => lines).join()) <= mostScriptBytes
-  );
+  return company.flatMap(({ task }) => task.share?.mounts ?? []).length <= mostVolumes;
 }
 
 export function sharedTask(company: Ticket[]): MoverTask {
@@ -67,11 +61,7 @@ export function sharedTask(company: Ticket[]): MoverTask {
     live,
     unconfined,
     subject: tasks.map(({ subject }) => subject).join(", "),
-    script: sharedScript(
-      repository as Repository,
-      (shares[0] as Share).mode,
-      shares.map(({ lines }) => lines),
-    ),
+    script: sharedScript(repository as Repository, (shares[0] as Share).work, shares),
     mounts: shares.flatMap(({ mounts }) => mounts),
     async whileStarting(): Promise<void> {
       const waited = Date.now() - since;

@@ -1,4 +1,5 @@
 import type { Repository } from "../kopia/repositories.js";
+import type { Part, SharedWork } from "../kopia/shared-script.js";
 import type { JobPlan, Mount } from "./job.js";
 
 export interface MoverTask extends Pick<
@@ -14,9 +15,8 @@ export interface MoverTask extends Pick<
 }
 
 /** The same work, as a part of a Job that does others' too.  */
-export interface Share {
-  mode: "read" | "write";
-  lines: string[];
+export interface Share extends Part {
+  work: SharedWork;
   /** At paths that no other task has. */
   mounts: Mount[];
   /** In place of the task's own, once that Job may have begun the work and left it. */

@@ -15,15 +15,19 @@ import { join } from "node:path";
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
 import { DirectoryStore } from "../../../engine/store/directory.js";
 import { runLocalKopia } from "../../../engine/volumes/kopia/local-kopia.js";
-import { factsIn, partsIn, resultsIn } from "../../../engine/volumes/kopia/output.js";
-import { createScript, kopia, script, sharedScript } from "../../../engine/volumes/kopia/script.js";
+import { factsIn, resultsIn } from "../../../engine/volumes/kopia/output.js";
+import { createScript, kopia, script } from "../../../engine/volumes/kopia/script.js";
+import { partsIn, sharedScript } from "../../../engine/volumes/kopia/shared-script.js";
 import {
+  downloadPart,
   downloadReportIn,
   downloadScript,
+  sharedDownloads,
   unfinishedMark,
 } from "../../../engine/volumes/methods/files/download-script.js";
 import {
-  sharedUploadLines,
+  sharedUploads,
+  uploadPart,
   uploadReportIn,
   uploadScript,
 } from "../../../engine/volumes/methods/files/upload-script.js";
@@ -69,18 +73,26 @@ const meanwhile = (script) =>
 beforeAll(() => run(createScript(repository)));
 afterAll(() => rmSync(root, { recursive: true }));
 
-test("in a shared script, a part that fails or is too large stops at once, and spoils no other", async () => {
+test("shared scripts bring each volume's files back as they were, and leave out what fails or is too large", async () => {
+  const content = `mkdir -p deep/er cache; echo "$PWD" >deep/er/file; ln deep/er/file link; echo link >.kopiaignore
+    echo 'Signature: 8a477f597d28d172789f06886806bc55' >cache/CACHEDIR.TAG; chmod 750 .; touch -d @1000 deep .`;
   const paths = [
-    folder("shared-first", "echo one >file"),
+    folder("shared-first", content),
     folder("shared-large", "truncate -s 65M file"),
     join(root, "shared-missing"),
-    folder("shared-last", "echo other >file"),
+    folder("shared-last", content),
   ];
-  const lines = paths.map((path) => sharedUploadLines({ path, source: `shop${path}`, backupUid: "u", live: true }));
-  const parts = partsIn(await run(sharedScript(repository, "write", lines)));
-  expect([...parts.keys()]).toEqual([0, 3]);
-  const copy = await restored(uploadReportIn(parts.get(3)), "shared-copy");
-  expect(readFileSync(join(copy, "file"), "utf8")).toBe("other\n");
+  const parts = paths.map((path, index) => uploadPart({ path, source: `shop/${index}`, backupUid: "u", live: true }));
+  const uploaded = partsIn(await run(sharedScript(repository, sharedUploads({ backupUid: "u" }), parts)));
+  expect([...uploaded.keys()]).toEqual([0, 3]);
+
+  const copies = [uploadReportIn(uploaded.get(0)), { snapshotId: "0123" }, uploadReportIn(uploaded.get(3))];
+  const downloads = copies.map((copy, index) => ({ ...copy, path: folder(`shared-copy-${index}`), target: "new" }));
+  const fills = downloads.map((one) => downloadPart([one]));
+  const filled = partsIn(await run(sharedScript(repository, sharedDownloads(root, { sparse: true }), fills)));
+  expect([...filled.keys()]).toEqual([0, 2]);
+  const look = (path) => shell(path, "find . | sort | xargs stat -c '%n %a %h %y'; cat link");
+  expect([downloads[0].path, downloads[2].path].map(look)).toEqual([paths[0], paths[3]].map(look));
 });
 
 describe("a device's image", () => {

@@ -15,7 +15,7 @@ import { objectOf } from "../../problems.js";
 import { volumeFailure, type VolumeRun } from "../../run.js";
 import type { SourceVolume } from "../../source-volumes.js";
 import { filesUndo } from "./disposal.js";
-import { sharedUploadLines, type Upload, uploadReportIn, uploadScript } from "./upload-script.js";
+import { sharedUploads, type Upload, uploadPart, uploadReportIn, uploadScript } from "./upload-script.js";
 
 export interface CopyTarget {
   /** Absent for a live clone without a store. */
@@ -92,7 +92,7 @@ export class FileCopier {
     const upload = { ...options, path: dataPath, source: subject, backupUid, parallel, readAll, live: task.live };
     const output = await this.withRepository(namespace, task.placement, (repository, creates) => {
       this.begun.add(subject);
-      const share = creates || options.device ? undefined : this.shareOf(upload, task);
+      const share = creates || options.device || options.excludePaths?.length ? undefined : this.shareOf(upload, task);
       return this.movers.execute({
         ...task,
         subject,
@@ -126,8 +126,8 @@ export class FileCopier {
   private shareOf(upload: Upload, { mounts }: Pick<MoverTask, "mounts">): Share {
     const path = `${dataPath}-${++this.shares}`;
     return {
-      mode: "write",
-      lines: sharedUploadLines({ ...upload, path }),
+      work: sharedUploads(upload),
+      ...uploadPart({ ...upload, path }),
       mounts: mounts.map((mount) => ({ ...mount, path: path + mount.path.slice(dataPath.length) })),
     };
   }

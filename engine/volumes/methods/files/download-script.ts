@@ -1,6 +1,7 @@
 import { posix } from "node:path";
 import { factsIn } from "../../kopia/output.js";
 import { type Address, copying, kopia, quote, script } from "../../kopia/script.js";
+import type { Part, SharedWork } from "../../kopia/shared-script.js";
 import { anchored, exclusionPattern, listingFunctions } from "./listing.js";
 import { giveNamesFunction } from "./names.js";
 import { xattrFunctions } from "./xattrs.js";
@@ -119,18 +120,54 @@ write_device() {
   sync "$2"
 }`;
 
-export function downloadScript(address: Address, downloads: Download[], options: DownloadOptions): string {
-  return script(address, "read", ...downloadLines(downloads, options));
-}
+const allFunctions = [listingFunctions, xattrFunctions, giveNamesFunction, functions];
 
-export function downloadLines(downloads: Download[], options: DownloadOptions): string[] {
-  return [
-    ...[listingFunctions, xattrFunctions, giveNamesFunction, functions],
+export function downloadScript(address: Address, downloads: Download[], options: DownloadOptions): string {
+  return script(
+    address,
+    "read",
+    ...allFunctions,
     // An earlier mover got to the end, and the pod may be running by now.
     ...(options.signal ? [`[ ! -e ${quote(options.signal)} ] || exit 0`] : []),
     ...downloads.flatMap((download) => stepsOf(download, options)),
     ...(options.signal ? [`: >${quote(options.signal)}`] : []),
-  ];
+  );
+}
+
+// Kopia takes several targets at once only as placeholders: files beside them that hold a folder's entry.
+const placeFunction = String.raw`place() {
+  grep -F "{\"id\":\"$1\"" "$SHARED/out" | sed -n 's/.*"rootEntry":\({[^{}]*"type":"d"[^{}]*\),"summ".*/\1}/p' >"$2.kopia-entry"
+  [ -s "$2.kopia-entry" ]
+  echo "$2.kopia-entry" >>"$WORK/paths"
+}`;
+
+/** For new volumes that are mounted side by side in `folder`. */
+export function sharedDownloads(folder: string, options: DownloadOptions): SharedWork {
+  const everyLevel = "--shallow=1000000";
+  return {
+    mode: "read",
+    first: [
+      ...allFunctions,
+      placeFunction,
+      `watched ${kopia("snapshot", "list", "--all", "--json", "--no-retention")}`,
+    ],
+    together: [`watched ${restoring(options, folder, everyLevel)} $paths`],
+  };
+}
+
+export function downloadPart(downloads: Download[]): Part {
+  const attributesOf = (index: number): string => `"$WORK/attributes-${index}"`;
+  return {
+    before: downloads.flatMap(({ snapshotId, attributesId, path }, index) => [
+      `place ${quote(snapshotId)} ${quote(path)}`,
+      ...(attributesId ? [`place ${quote(attributesId)} ${attributesOf(index)}`] : []),
+    ]),
+    after: downloads.flatMap(({ attributesId, path }, index) => [
+      // Kopia removes a placeholder once it has put everything in its place.
+      `[ ! -e ${quote(path)}.kopia-entry ]`,
+      ...(attributesId ? givingAttributes(path, attributesOf(index)) : []),
+    ]),
+  };
 }
 
 function stepsOf(download: Download, options: DownloadOptions): string[] {
@@ -162,30 +199,39 @@ function stepsOf(download: Download, options: DownloadOptions): string[] {
   }
 }
 
-function fillSteps(
-  { snapshotId, attributesId, path, target }: Download,
-  { sparse, parallel, incremental }: DownloadOptions,
-): string[] {
-  const files = kopia(
-    ...["snapshot", "restore", snapshotId, path, ...copying, "--mode=local", "--no-ignore-permission-errors"],
-    Boolean(parallel) && `--parallel=${parallel}`,
-    target === "occupied" && incremental && "--skip-existing",
-  );
+function fillSteps({ snapshotId, attributesId, path, target }: Download, options: DownloadOptions): string[] {
+  const skipping = target === "occupied" && options.incremental && "--skip-existing";
   const attributes = [
     `watched ${kopia("snapshot", "restore", attributesId, "--mode=local", ...copying)} "$WORK/attributes"`,
-    `watched give_attributes ${quote(path)} "$WORK/attributes"`,
-    `fact ${quote(`lost:${path}`)} "$(sort -u "$WORK/out" | wc -l)"; rm -r "$WORK/attributes"`,
+    ...givingAttributes(path, '"$WORK/attributes"'),
   ];
   return [
-    `watched ${files} ${sparse ? sparseFlag(path) : ""}`,
+    `watched ${restoring(options, posix.dirname(path), snapshotId, path, skipping)}`,
     ...(attributesId ? attributes : []),
     `watched end_fill ${quote(path)}`,
   ];
 }
 
-/** Kopia sizes holes by the blocks of the target's parent, and crashes on those above 64 KiB, which ZFS has. */
-function sparseFlag(path: string): string {
-  return `$([ "$(stat -f -c %s ${quote(posix.dirname(path))} || echo 0)" -gt 65536 ] || echo --write-sparse-files)`;
+function restoring(
+  { sparse, parallel }: DownloadOptions,
+  parent: string,
+  ...words: (string | false | undefined)[]
+): string {
+  const command = kopia(
+    ...["snapshot", "restore", ...words, ...copying, "--mode=local", "--no-ignore-permission-errors"],
+    Boolean(parallel) && `--parallel=${parallel}`,
+  );
+  // Kopia sizes holes by the blocks of the target's parent, and crashes on those above 64 KiB, which ZFS has.
+  const withHoles = `$([ "$(stat -f -c %s ${quote(parent)} || echo 0)" -gt 65536 ] || echo --write-sparse-files)`;
+  return sparse ? `${command} ${withHoles}` : command;
+}
+
+/** `folder` is a word of the shell's. */
+function givingAttributes(path: string, folder: string): string[] {
+  return [
+    `watched give_attributes ${quote(path)} ${folder}`,
+    `fact ${quote(`lost:${path}`)} "$(sort -u "$WORK/out" | wc -l)"; rm -r ${folder}`,
+  ];
 }
 
 export function downloadReportIn(output: string, path: string): DownloadReport {

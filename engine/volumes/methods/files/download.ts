@@ -11,10 +11,11 @@ import { volumeFailure } from "../../run.js";
 import { mountOf } from "../../staging.js";
 import {
   type Download,
-  downloadLines,
+  downloadPart,
   type DownloadOptions,
   downloadReportIn,
   downloadScript,
+  sharedDownloads,
 } from "./download-script.js";
 
 export async function openRepository(run: FillRun, namespace: string): Promise<Repository> {
@@ -56,8 +57,8 @@ export async function download(run: FillRun, stages: Stage[], placement: Placeme
 function shareOf(repository: Repository, downloads: Download[], options: DownloadOptions, mounts: Mount[]): Share {
   const begun = downloads.map((one): Download => ({ ...one, target: "scratch" }));
   return {
-    mode: "read",
-    lines: downloadLines(downloads, options),
+    work: sharedDownloads("/data", options),
+    ...downloadPart(downloads),
     mounts,
     scriptAfterwards: downloadScript(repository, begun, options),
   };

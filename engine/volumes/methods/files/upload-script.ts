@@ -3,6 +3,7 @@ import { sha256 } from "../../../base/digest.js";
 import type { Paths } from "../../consistency.js";
 import { factsIn, resultsIn } from "../../kopia/output.js";
 import { type Address, backupTag, copying, kopia, quote, script } from "../../kopia/script.js";
+import type { Part, SharedWork } from "../../kopia/shared-script.js";
 import { sharedBytes } from "../../movers/task.js";
 import { volumeFailure } from "../../run.js";
 import { anchored, exclusionPattern, listingFunctions } from "./listing.js";
@@ -52,8 +53,16 @@ const listingTag = "lifeboat-listing";
 const sharedFiles = 5000;
 const vanishing = "(no such file or directory|not a directory|stale (NFS )?file handle)$";
 
-const functions = String.raw`before="$WORK/attributes/listing"
-paths() { fact "$1-count" "$(wc -l <"$2")"; head -n 3 "$2" | while IFS= read -r path; do fact "$1" "$path"; done; }
+const listingPath = 'before="$WORK/attributes/listing"';
+const noteAttributes = String.raw`attributes=$(sed 's/^{"id":"\([0-9a-f]*\)".*/\1/' "$WORK/out"); fact attributes "$attributes"`;
+// By default kopia leaves out cache folders and whatever a .kopiaignore file names.
+const copiesEverything = [
+  "--no-auto-maintenance",
+  "--ignore-cache-dirs=false",
+  "--add-dot-ignore=.lifeboat-ignores-nothing",
+];
+
+const functions = String.raw`paths() { fact "$1-count" "$(wc -l <"$2")"; head -n 3 "$2" | while IFS= read -r path; do fact "$1" "$path"; done; }
 errors() { tr '\r' '\n' <"$WORK/err" | grep -a 'Error when processing' || true; }
 survey() {
   mkdir "$WORK/attributes"
@@ -77,18 +86,51 @@ compare() {
   paths changed "$WORK/changed"
 }`;
 
+const allFunctions = [listingFunctions, xattrFunctions, planNamesFunction, functions];
+
 export function uploadScript(address: Address, upload: Upload): string {
   const steps = upload.device ? deviceSteps(upload) : fileSteps(upload);
   return script(address, upload.creates ? "create" : "write", ...steps);
 }
 
-/** As a part of a shared script. It fails at once for a volume that would keep the others waiting. */
-export function sharedUploadLines(upload: Upload): string[] {
-  const sizes = `find ${quote(upload.path)} | head -n ${sharedFiles + 1} | tr '\\n' '\\0' | xargs -0 stat -c %s 2>/dev/null`;
-  return [
-    `${sizes} | awk '{ sum += $1 } END { exit (NR > ${sharedFiles} || sum > ${sharedBytes}) }'`,
-    ...fileSteps(upload),
-  ];
+/** It reads every file again, which for a small volume costs less than finding out what has changed. */
+export function sharedUploads(upload: Pick<Upload, "backupUid" | "parallel">): SharedWork {
+  return {
+    mode: "write",
+    first: [...allFunctions, 'mkdir "$SHARED/volumes"'],
+    together: [
+      `watched ${kopia("policy", "set", ...copiesEverything)} "$SHARED/volumes"`,
+      `watched ${snapshotOf(upload)} --force-hash=100 $paths`,
+    ],
+  };
+}
+
+/** It fails at once for a volume that would keep the others waiting. */
+export function uploadPart({ path: given, source, live }: Upload): Part {
+  const path = quote(given);
+  // Kopia follows these links, and keeps their paths as the snapshots' sources.
+  const [files, attributes] = ["files", "attributes"].map(
+    (what) => `$SHARED/volumes/${source.replaceAll("/", "+")}=${what}`,
+  );
+  const snapshotAt = (link?: string): string => `grep -F "\\"path\\":\\"${link}\\"" "$SHARED/out" >"$WORK/out"`;
+  return {
+    before: [
+      `find ${path} | head -n ${sharedFiles + 1} | tr '\\n' '\\0' | xargs -0 stat -c %s 2>/dev/null |
+        awk '{ sum += $1 } END { exit (NR > ${sharedFiles} || sum > ${sharedBytes}) }'`,
+      listingPath,
+      `watched survey ${path}`,
+      ...(live ? [`watched clean_pages ${path}`] : []),
+      `ln -s ${path} "${files}"; ln -s "$WORK/attributes" "${attributes}"; echo "${attributes} ${files}" >"$WORK/paths"`,
+    ],
+    after: [
+      listingPath,
+      snapshotAt(attributes),
+      noteAttributes,
+      snapshotAt(files),
+      "result",
+      ...(live ? [`watched compare ${path}`] : []),
+    ],
+  };
 }
 
 /** As Velero's mover stores a device: a folder with one file. */
@@ -103,23 +145,22 @@ function fileSteps(upload: Upload): string[] {
   // Kopia keeps what to leave out by source, where it would also bind backups that have another policy.
   const source = `/lifeboat${excluded.length > 0 ? `-without-${sha256(excluded.join("\n")).slice(0, 12)}` : ""}/${upload.source}`;
   const policy = kopia(
-    ...["policy", "set", `default@default:${source}`, "--no-auto-maintenance"],
-    // By default kopia leaves out cache folders and whatever a .kopiaignore file names.
-    ...["--ignore-cache-dirs=false", "--add-dot-ignore=.lifeboat-ignores-nothing"],
+    ...["policy", "set", `default@default:${source}`, ...copiesEverything],
     ...excluded.map((pattern) => `--add-ignore=${pattern}`),
   );
   return [
     `export EXCLUDED=${quote(exclusionPattern(excluded))}`,
-    ...[listingFunctions, xattrFunctions, planNamesFunction, functions],
+    ...allFunctions,
+    listingPath,
     "last=; reread=100",
     ...(upload.readAll || upload.creates ? [] : findLastCopy(source)),
-    // Each run of kopia spends a third of a second on the password, and an earlier copy has left its policy.
+    // An earlier copy has left its policy.
     `[ -n "$last" ] || watched ${policy}`,
     `watched survey ${path}`,
     ...(upload.live ? [`watched clean_pages ${path}`] : []),
     ...trustLastCopy,
     `watched ${snapshotOf(upload, `/${attributesTag}/${upload.source}`)} --force-hash=100 --fail-fast "$WORK/attributes"`,
-    String.raw`attributes=$(sed 's/^{"id":"\([0-9a-f]*\)".*/\1/' "$WORK/out"); fact attributes "$attributes"`,
+    noteAttributes,
     // Kopia stores the rest of the files, and then fails. For files that have only vanished, that is no failure.
     `copy() { ${snapshotOf(upload, source)} "--force-hash=$reread" "--tags=${attributesTag}:$attributes" "--tags=${listingTag}:\${digest:-none}" ${path} ||
       { tail -n 2 "$WORK/err" | grep -q 'fatal error(s) while snapshotting' && ! errors | grep -aqvE '${vanishing}'; }; }`,
@@ -147,9 +188,9 @@ const trustLastCopy = [
   'fact reread "$reread"; rm -rf "$WORK/last"',
 ];
 
-function snapshotOf({ backupUid, parallel }: Upload, source: string): string {
+function snapshotOf({ backupUid, parallel }: Pick<Upload, "backupUid" | "parallel">, source?: string): string {
   return kopia(
-    ...["snapshot", "create", `--override-source=default@default:${source}`, ...copying],
+    ...["snapshot", "create", source && `--override-source=default@default:${source}`, ...copying],
     ...["--json", "--no-auto-maintenance", "--pin=velero-pin"],
     ...["--tags=snapshot-uploader:kopia", "--tags=snapshot-requester:lifeboat", `--tags=${backupTag}:${backupUid}`],
     Boolean(parallel) && `--parallel=${parallel}`,
