@@ -30,6 +30,8 @@ export class ClaimFiller {
   private readonly groups = new Map<Step, Group>();
   private readonly fills = new Map<Group, Promise<Map<FillRequest, Filled>>>();
 
+  private linedUp = 0;
+
   constructor(
     private readonly run: RestoreRun,
     private readonly plan: Plan,
@@ -68,10 +70,17 @@ export class ClaimFiller {
     return [...this.requests.keys()].filter(({ action }) => action === "create");
   }
 
-  /** So that a large volume does not keep many small ones from the movers. */
-  smallestFirst(steps: Step[]): Step[] {
+  /** Gives these the next places in the movers' queue, the smallest first, so that many do not wait for one. */
+  lineUp(steps: Step[]): Step[] {
     const bytesOf = (step: Step): number => this.requests.get(step)?.saved.files?.bytes ?? 0;
-    return steps.toSorted((a, b) => bytesOf(a) - bytesOf(b));
+    const sorted = steps.toSorted((a, b) => bytesOf(a) - bytesOf(b));
+    const crowds = groupBy(steps, ({ source }) => source.namespace);
+    for (const step of sorted)
+      Object.assign(this.requests.get(step) ?? {}, {
+        rank: this.linedUp++,
+        crowd: crowds.get(step.source.namespace)?.length,
+      });
+    return sorted;
   }
 
   /** Puts its data into a volume, unless that has been done. */

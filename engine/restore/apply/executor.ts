@@ -92,7 +92,7 @@ export class Executor {
     const waits = new Map<Step[], Promise<void>>();
     for (const wave of waves) {
       if (background.hasFailed) return;
-      for (const step of this.claims.smallestFirst(wave.filter((each) => slow.has(each))))
+      for (const step of this.claims.lineUp(wave.filter((each) => slow.has(each))))
         background.start(step, () => filling.run(() => this.attempt(step)));
       for (const step of wave.filter((each) => held.has(each))) {
         const awaited = (held.get(step) ?? []).map((steps) => remember(waits, steps, () => background.ended(steps)));

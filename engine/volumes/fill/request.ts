@@ -9,6 +9,10 @@ import type { VolumeRun } from "../run.js";
 
 /** One claim whose data is to come back. */
 export interface FillRequest {
+  /** Its place among the fills of its run, the lowest first. */
+  rank?: number;
+  /** How many fills of its namespace begin with it. */
+  crowd?: number;
   saved: SavedVolume;
   /** As it will be created. */
   claim: Claim;

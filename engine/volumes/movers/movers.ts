@@ -88,13 +88,14 @@ export class Movers {
     const slots = await this.slots();
     return new Promise((resolve, reject) => {
       const enqueue = (work: (slot: Slot) => Promise<void>): void =>
-        void slots.use(candidates, work, task.urgent).catch(reject);
+        void slots.use(candidates, work, task.rank).catch(reject);
       const alone = (slot: Slot, script = task.script): Promise<void> =>
         this.runInSlot({ ...task, script }, candidates, slot, resolve);
       const again = (slot: Slot): Promise<void> => alone(slot, task.share?.scriptAfterwards);
       const ticket: Ticket = { task, deliver: (output) => (output === undefined ? enqueue(again) : resolve(output)) };
       this.queue.add(ticket);
       enqueue(async (slot) => {
+        await this.queue.gather(ticket);
         const company = this.queue.take(ticket);
         if (company.length === 1) await alone(slot);
         if (company.length > 1) await this.runShared(company, candidates, slot);

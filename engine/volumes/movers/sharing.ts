@@ -1,6 +1,7 @@
 // A small volume's mover is mostly its pod's start and end. So tasks that have to queue for a slot go in one Job.
 import { remember } from "../../base/collections.js";
 
+import { pollUntil } from "../../base/concurrency.js";
 import type { Repository } from "../kopia/repositories.js";
 import { partsIn, sharedScript } from "../kopia/shared-script.js";
 import { moverUnavailable } from "../run.js";
@@ -15,6 +16,7 @@ export interface Ticket {
 const mostVolumes = 8;
 // A node may be unable to attach so many volumes, or one of them may not mount.
 const startPatienceMs = 45_000;
+const gatherMs = 1000;
 const usualStartMs = 3000;
 
 /** The tasks that wait for a slot. */
@@ -23,6 +25,13 @@ export class SharingQueue {
 
   add(ticket: Ticket): void {
     this.fellowsOf(ticket).add(ticket);
+  }
+
+  /** Where more are on their way than the slots would take, it waits a moment for a full company. */
+  async gather(ticket: Ticket): Promise<void> {
+    if ((ticket.task.share?.crowd ?? 0) <= mostVolumes) return;
+    const fellows = this.fellowsOf(ticket);
+    await pollUntil(() => Promise.resolve(!fellows.has(ticket) || fellows.size >= mostVolumes), gatherMs);
   }
 
   /** The ticket and those that go with it, or none if it has gone with another. */

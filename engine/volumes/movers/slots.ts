@@ -21,14 +21,15 @@ function moverLimit({ loadConcurrency }: MoverSettings, node: KubeObject): numbe
  */
 export class Slots {
   private readonly taken = new Set<Slot>();
-  private waiting: (() => void)[] = [];
+  private waiting: { rank: number; wake: () => void }[] = [];
 
   constructor(private readonly settings: MoverSettings) {}
 
-  async use<T>(candidates: KubeObject[], work: (slot: Slot) => Promise<T>, urgent = false): Promise<T> {
+  /** Of those that wait, the lowest rank goes first. */
+  async use<T>(candidates: KubeObject[], work: (slot: Slot) => Promise<T>, rank = 0): Promise<T> {
     let slot = this.free(candidates);
     while (!slot) {
-      await new Promise<void>((resolve) => this.waiting[urgent ? "unshift" : "push"](resolve));
+      await new Promise<void>((resolve) => this.waiting.push({ rank, wake: resolve }));
       slot = this.free(candidates);
     }
     this.taken.add(slot);
@@ -38,7 +39,7 @@ export class Slots {
       this.taken.delete(slot);
       const waiting = this.waiting;
       this.waiting = [];
-      for (const wake of waiting) wake();
+      for (const { wake } of waiting.sort((a, b) => a.rank - b.rank)) wake();
     }
   }
 

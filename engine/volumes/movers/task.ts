@@ -9,14 +9,16 @@ export interface MoverTask extends Pick<
   repository?: Repository;
   /** Asked until the mover has started. It rejects if there is no more point in waiting. */
   whileStarting?: () => Promise<void>;
-  /** An application is frozen until it ends. */
-  urgent?: boolean;
+  /** Its place in the queue for a slot, the lowest first. */
+  rank?: number;
   share?: Share;
 }
 
 /** The same work, as a part of a Job that does others' too.  */
 export interface Share extends Part {
   work: SharedWork;
+  /** How many like it the run has, where that is known. */
+  crowd?: number;
   /** At paths that no other task has. */
   mounts: Mount[];
   /** In place of the task's own, once that Job may have begun the work and left it. */

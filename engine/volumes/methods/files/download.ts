@@ -43,8 +43,11 @@ export async function download(run: FillRun, stages: Stage[], placement: Placeme
     const bytes = downloads.reduce((sum, one) => sum + (one.bytes ?? 0), 0);
     const script = downloadScript(repository, downloads, run.download);
     const isSmall = bytes <= sharedBytes && downloads.every((one) => one.target === "new" && one.bytes !== undefined);
-    const share = isSmall ? shareOf(repository, downloads, run.download, mounts) : undefined;
-    const output = await run.movers.execute({ subject, script, repository, mounts, placement, bytes, share });
+    const share = isSmall
+      ? { ...shareOf(repository, downloads, run.download, mounts), crowd: some[0]?.request.crowd }
+      : undefined;
+    const rank = Math.min(...some.map(({ request }) => request.rank ?? 0));
+    const output = await run.movers.execute({ subject, script, repository, mounts, placement, bytes, share, rank });
     run.journal.progress(`copying ${subject}`, bytes, bytes, "bytes");
     for (const { stage, path } of downloads) {
       const object = itemRef("persistentvolumeclaims", stage.request.claim.metadata);

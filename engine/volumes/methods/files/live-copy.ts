@@ -106,5 +106,6 @@ async function copyMounted(
   const covering = standIn && { ...whole, path: posix.join(dataPath, standIn.folder), subPath: standIn.copy };
   const mounts = covering?.path === dataPath ? [covering] : [whole, ...(covering ? [covering] : [])];
   const task = { mounts, placement: onNode(pod.spec.nodeName ?? ""), live: true, whileStarting: checkPod };
-  return copier.upload(source, { ...task, urgent: Boolean(effect) }, { excludePaths }).finally(checkPod);
+  // A frozen application goes before those that only wait.
+  return copier.upload(source, { ...task, rank: effect ? -1 : 0 }, { excludePaths }).finally(checkPod);
 }
