@@ -29,7 +29,6 @@ export class ClaimFiller {
   private readonly requests = new Map<Step, FillRequest>();
   private readonly groups = new Map<Step, Group>();
   private readonly fills = new Map<Group, Promise<Map<FillRequest, Filled>>>();
-
   private linedUp = 0;
 
   constructor(

@@ -11,7 +11,7 @@ import { conditionOf, holds, type Pod } from "../../kube/builtin-kinds.js";
 import { ownerRef } from "../../kube/references.js";
 import { Throttle } from "../../kube/throttle.js";
 import { controllerRef, supersede } from "../plan/controlled.js";
-import { holdUps } from "../plan/hold-ups.js";
+import { holdUps, orderingOf } from "../plan/hold-ups.js";
 import { type Followup, type Plan, type Step, type Wanted, wantedOf, writes } from "../plan/plan.js";
 import { readIfSound } from "../plan/readable.js";
 import type { RestoreRun } from "../run.js";
@@ -86,8 +86,7 @@ export class Executor {
     // An order that the user gave holds to the letter, and a rollback starts nothing before all is back.
     const isStrict = run.rollback !== undefined || Boolean(run.rules.resourcePriorities?.length);
     const slow = new Set(isStrict ? [] : this.claims.stepsToCreate().filter((step) => !step.outcome && isDue(step)));
-    const savedText = (step: Step): string => run.source.items.bytes(step.source)?.toString() ?? "";
-    const held = holdUps({ plan, waves, slow, savedText });
+    const held = holdUps({ ...orderingOf(run, plan), waves, slow });
     const [filling, released] = [new Throttle(run.rules.concurrency), new Throttle(run.rules.concurrency)];
     const waits = new Map<Step[], Promise<void>>();
     for (const wave of waves) {

@@ -4,13 +4,14 @@ import { valueAt } from "../../base/field-path.js";
 import { Journal } from "../../base/journal.js";
 import { itemKey, type ItemRef } from "../../base/object.js";
 import { type RestoreRun, targetNamespace } from "../run.js";
-import { holdUps } from "./hold-ups.js";
+import { holdUps, orderingOf } from "./hold-ups.js";
 import { type Plan, type Step, writes } from "./plan.js";
 import { readIfSound } from "./readable.js";
 import { namespaceOf } from "./timings.js";
 
 /** The steps that need not wait for the deletions. */
-export function headStartOf({ source, rules }: RestoreRun, plan: Plan): Set<Step> {
+export function headStartOf(run: RestoreRun, plan: Plan): Set<Step> {
+  const { source, rules } = run;
   const homeOf = (step: Step): string | undefined => {
     if (step.source.resource !== "persistentvolumes") return namespaceOf(step.target);
     const saved = valueAt<string>(readIfSound(source.items, step.source), "spec.claimRef.namespace");
@@ -20,9 +21,8 @@ export function headStartOf({ source, rules }: RestoreRun, plan: Plan): Set<Step
   // What is cluster-wide may be needed anywhere.
   if (waiting.has(undefined)) return new Set();
   const slow = new Set([...plan.steps.values()].filter((step) => waiting.has(homeOf(step))));
-  const savedText = (step: Step): string => source.items.bytes(step.source)?.toString() ?? "";
   const waves = plan.waves.map((wave) => wave.filter((step) => writes(step) || slow.has(step)));
-  const held = holdUps({ plan, waves, slow, savedText });
+  const held = holdUps({ ...orderingOf(run, plan), waves, slow });
   return new Set(waves.flat().filter((step) => !slow.has(step) && !held.has(step)));
 }
 

@@ -2,6 +2,7 @@
 import { groupBy, lazy, remember, unique } from "../../base/collections.js";
 import { valueAt, valuesAt } from "../../base/field-path.js";
 import { claimNamesOf, isCustomResource, makesClaim, type Pod, podSpecPaths } from "../../kube/builtin-kinds.js";
+import type { RestoreRun } from "../run.js";
 import { lastResources } from "./order.js";
 import { type Plan, type Step, wantedOf } from "./plan.js";
 import { namespaceOf } from "./timings.js";
@@ -11,6 +12,8 @@ export interface Ordering {
   /** The steps that are due. */
   waves: Step[][];
   slow: ReadonlySet<Step>;
+  /** Whatever is restored there may get in the way of the movers. */
+  engineNamespace?: string;
   /** An object as it was saved, with its status. */
   savedText: (step: Step) => string;
 }
@@ -18,7 +21,13 @@ export interface Ordering {
 /** Lists of steps, so that the many which wait for the same ones can share a list. */
 export type Awaited = Step[][];
 
-const runToTheirEnd = ["jobs.batch", "cronjobs.batch"];
+// A Job would not outlive a database that is still missing. Saved pods and claims may predate their LimitRange.
+const afterTheirNamespace = ["jobs.batch", "cronjobs.batch", "limitranges"];
+
+export function orderingOf({ source, rules }: RestoreRun, plan: Plan): Omit<Ordering, "waves" | "slow"> {
+  const savedText = (step: Step): string => source.items.bytes(step.source)?.toString() ?? "";
+  return { plan, engineNamespace: rules.engineNamespace, savedText };
+}
 
 /** For each step that must wait, those of earlier waves that it waits for. */
 export function holdUps(ordering: Ordering): Map<Step, Awaited> {
@@ -26,7 +35,7 @@ export function holdUps(ordering: Ordering): Map<Step, Awaited> {
   const late: Step[] = [];
   const namedBy = lazy(() => namespacesNamedByCustomResources(ordering));
   for (const wave of ordering.slow.size > 0 ? ordering.waves : []) {
-    const earlier = late.length > 0 ? new LateSteps([...late], ordering.plan, namedBy) : undefined;
+    const earlier = late.length > 0 ? new LateSteps([...late], ordering, namedBy) : undefined;
     for (const step of wave) {
       const awaited = ordering.slow.has(step)
         ? []
@@ -45,7 +54,7 @@ class LateSteps {
 
   constructor(
     private readonly all: Step[],
-    private readonly plan: Pick<Plan, "spool">,
+    private readonly ordering: Ordering,
     private readonly namedBy: () => Map<string, Set<string>>,
   ) {
     this.byNamespace = groupBy(all, ({ target }) => namespaceOf(target));
@@ -58,11 +67,11 @@ class LateSteps {
     const owned = this.byOwner.get(step.savedUid) ?? [];
     const actsOnOthers = isCustomResource(resource) || lastResources.includes(resource);
     if (namespace === undefined) return [actsOnOthers ? this.all : owned];
+    if (namespace === this.ordering.engineNamespace) return [this.all];
     const neighbours = this.in(namespace);
     if (isCustomResource(resource))
       return [neighbours, ...[...(this.namedBy().get(namespace) ?? [])].map((other) => this.in(other))];
-    if (actsOnOthers || runToTheirEnd.includes(resource)) return [neighbours];
-    if (resource === "limitranges") return [neighbours.filter(({ target }) => target.resource === "pods")];
+    if (actsOnOthers || afterTheirNamespace.includes(resource)) return [neighbours];
     return resource in podSpecPaths && neighbours.length > 0
       ? [owned, this.neededByWorkload(step, neighbours)]
       : [owned];
@@ -73,10 +82,10 @@ class LateSteps {
   }
 
   private neededByWorkload(step: Step, neighbours: Step[]): Step[] {
-    const { object } = wantedOf(this.plan, step);
+    const { object } = wantedOf(this.ordering.plan, step);
     const { resource } = step.target;
     const spec = valueAt<Pod["spec"]>(object, podSpecPaths[resource] ?? "");
-    // It would not outlive a database that is still missing.
+    // It runs only once, as a Job does.
     if ((spec?.restartPolicy ?? "Always") !== "Always") return neighbours;
     const names =
       resource === "pods"

@@ -1,10 +1,14 @@
 // Several volumes in one run: none waits for another's data, and small ones share movers.
+import { setTimeout as sleep } from "node:timers/promises";
 import { describe, expect } from "vitest";
+import { restore } from "../../../engine/index.js";
 import { claim } from "../../support/objects.js";
+import { proxyCluster } from "../../support/proxy.js";
 import { codesOf } from "../../support/runs.js";
 import { app, filesAtFirstStart, onClaim, shell, writeFiles } from "../support/apps.js";
 import { gatedStore, isFileData } from "../support/gate.js";
 import { expectCompleted, sandboxTests } from "../support/sandbox.js";
+import { until } from "../support/wait.js";
 
 const test = sandboxTests();
 const appOn = (name) => [claim(name), app(name, { data: onClaim(name) })];
@@ -52,15 +56,35 @@ describe.concurrent("many volumes", () => {
     await shell(namespace, "e", "truncate -s 70M /data/data/large");
     const written = await Promise.all(names.map((name) => writeFiles(kube, namespace, name)));
 
-    const movers = { loadConcurrency: { globalConfig: 1 } };
-    const jobs = async () =>
-      (await kube.list("events", access.engineNamespace)).filter(({ reason }) => reason === "SuccessfulCreate").length;
-    const backup = expectCompleted(await sandbox.backUp(namespace, { defaultVolumesToFsBackup: true, movers }));
-    const backupJobs = await jobs();
-    expect(backupJobs).toBeLessThan(names.length);
-    const copy = expectCompleted(await backup.copy({ movers }));
-    expect((await jobs()) - backupJobs).toBeLessThan(names.length);
+    /** Holds the one slot until the others have queued for it, and gives the volumes of each Job that had several. */
+    async function queued(start, haveQueued) {
+      const [gate, proxy] = [await gatedStore(access.store, isFileData), await proxyCluster()];
+      const running = start({
+        store: gate.store,
+        kubeconfig: proxy.kubeconfig,
+        movers: { loadConcurrency: { globalConfig: 1 } },
+      });
+      await gate.reachedBy(running);
+      await haveQueued();
+      gate.open();
+      const result = expectCompleted(await running.finally(gate.stop).finally(proxy.stop));
+      const jobs = proxy.requests.filter(({ method, path }) => method === "POST" && path.endsWith("/jobs"));
+      const subjects = jobs.map(({ body }) => JSON.parse(body).metadata.annotations["pulumi-lifeboat/subject"]);
+      return { ...result, shared: subjects.filter((subject) => subject.includes(",")) };
+    }
+    const backup = await queued(
+      (options) => sandbox.backUp(namespace, { ...options, defaultVolumesToFsBackup: true }),
+      () => sleep(3000),
+    );
+    const target = sandbox.newName();
+    const copy = await queued(
+      (options) =>
+        restore({ ...access, ...options, backupName: backup.name, namespaceMapping: { [namespace]: target } }),
+      () => until(async () => (await kube.names("pvc", access.engineNamespace)).length === names.length),
+    );
+    expect([backup.shared.length > 0, copy.shared.length > 0]).toEqual([true, true]);
+    expect(copy.shared.join()).not.toContain(`${target}/e`);
     expect(codesOf([...backup.warnings, ...copy.warnings])).toEqual([]);
-    expect(await Promise.all(names.map((name) => filesAtFirstStart(kube, copy.namespace, name)))).toEqual(written);
+    expect(await Promise.all(names.map((name) => filesAtFirstStart(kube, target, name)))).toEqual(written);
   });
 });

@@ -21,7 +21,7 @@ function waits(...others) {
   const large = step("persistentvolumeclaims shop/large");
   const waves = inTurns([large, step("persistentvolumeclaims shop/plain"), ...others], {});
   const savedText = ({ object }) => JSON.stringify(object);
-  const held = holdUps({ plan: { spool }, waves, slow: new Set([large]), savedText });
+  const held = holdUps({ plan: { spool }, waves, slow: new Set([large]), savedText, engineNamespace: "engine" });
   const names = (awaited) => [...new Set(awaited.flat().map(({ target }) => target.name))].sort();
   return Object.fromEntries([...held].map(([{ target }, awaited]) => [target.name, names(awaited)]));
 }
@@ -71,10 +71,17 @@ describe("while a claim is filled", () => {
       ),
     ).toEqual({
       db: ["large"],
-      limits: ["db"],
+      limits: ["db", "large"],
       web: ["limits"],
       quota: ["db", "large", "limits", "web"],
       hook: ["db", "large", "limits", "quota", "web"],
+    });
+  });
+
+  test("a policy in the movers' own namespace waits, and pods there wait for the policy", () => {
+    expect(waits(step("networkpolicies.networking.k8s.io engine/deny"), step("pods engine/app", pod("app")))).toEqual({
+      deny: ["large"],
+      app: ["deny", "large"],
     });
   });
 
