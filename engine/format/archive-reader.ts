@@ -1,5 +1,5 @@
 import { pipeline } from "node:stream/promises";
-import { createGunzip, type ZlibOptions } from "node:zlib";
+import { createGunzip } from "node:zlib";
 import { extract, type ExtractEvents } from "tar-stream";
 import { remember } from "../base/collections.js";
 import type { Journal } from "../base/journal.js";
@@ -13,8 +13,6 @@ import { limits, passedLimit } from "./limits.js";
 type Entry = ExtractEvents["entry"][1];
 
 const mostWarnings = 100;
-// Each chunk is a trip to the thread that inflates, during which this one has nothing to do unless they are large.
-const tripBytes = 1 << 20;
 
 /** Reads a gzipped tarball into `items`. Nothing is extracted by its path, and what no backup holds is refused. */
 export async function readArchive(source: AsyncIterable<Buffer>, items: ItemSet, journal: Journal): Promise<void> {
@@ -27,7 +25,7 @@ export async function readArchive(source: AsyncIterable<Buffer>, items: ItemSet,
   try {
     await pipeline(
       reader.meterStored(source),
-      createGunzip({ chunkSize: tripBytes, readableHighWaterMark: 2 * tripBytes } as ZlibOptions),
+      createGunzip({ chunkSize: 256 << 10 }),
       (chunks: AsyncIterable<Buffer>) => reader.meter(chunks),
       tar,
     );
@@ -52,16 +50,10 @@ class EntryReader {
   ) {}
 
   async *meterStored(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
-    const gathered: Buffer[] = [];
-    let passedOn = 0;
     for await (const chunk of chunks) {
-      gathered.push(chunk);
       this.storedBytes += chunk.length;
-      if (this.storedBytes - passedOn < tripBytes) continue;
-      passedOn = this.storedBytes;
-      yield Buffer.concat(gathered.splice(0));
+      yield chunk;
     }
-    yield Buffer.concat(gathered);
   }
 
   async *meter(chunks: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {

@@ -5,6 +5,7 @@ import { Item } from "../../../engine/backup/item.js";
 import { resolveScope } from "../../../engine/backup/scope.js";
 import { itemSteps, saveBlock } from "../../../engine/backup/steps/index.js";
 import { Journal } from "../../../engine/base/journal.js";
+import { RefSet } from "../../../engine/base/ref-set.js";
 import { ItemSet } from "../../../engine/format/item-set.js";
 import { actionMatcher } from "../../../engine/plugins/action-match.js";
 import { kinds } from "../../support/kinds.js";
@@ -22,8 +23,8 @@ function runWith(spec = {}, actions = []) {
     matchers: { actions: actionMatcher(actions, kinds) },
     journal: new Journal(),
     signal: new AbortController().signal,
-    taken: new Set(),
-    reserved: new Set(),
+    taken: new RefSet(),
+    reserved: new RefSet(),
     findings: { leftOut: [], volumes: [], hooks: { attempted: 0, failed: 0 } },
     write: async (file) => void written.push(file),
   };

@@ -9,11 +9,11 @@ test("gives back what it took, whatever the sizes and the order of reads and wri
   fc.assert(
     fc.property(fc.array(move, { size: "medium" }), (moves) => {
       const spool = new Spool();
-      const kept = [];
+      const [kept, given] = [[], []];
       const check = ({ slot, bytes }) => {
         const content = spool.read(slot);
         expect(content.equals(bytes)).toBe(true);
-        content.fill(0);
+        given.push({ content, bytes });
       };
       for (const { size, asText, read } of moves) {
         const content = asText ? `é${randomBytes(size >> 1).toString("hex")}` : randomBytes(size);
@@ -22,6 +22,7 @@ test("gives back what it took, whatever the sizes and the order of reads and wri
       }
       kept.forEach(check);
       spool.close();
+      expect(given.every(({ content, bytes }) => content.equals(bytes))).toBe(true);
     }),
     { numRuns: 40 },
   );
