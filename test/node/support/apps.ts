@@ -4,7 +4,8 @@ import { claim, image, pod, workload } from "../../support/objects.js";
 import { until } from "./wait.js";
 
 // A folder's time is not compared: Velero's backups do not keep it.
-const listFiles = `cd /data
+// A pod without volumes would otherwise list its whole root, and never get through /proc.
+const listFiles = `mkdir -p /data; cd /data
 find . -path '*/.velero' -prune -o -type d -print | sort | xargs stat -c '%n %u:%g %a'
 find . -path '*/.velero' -prune -o \\( -type f -o -type l \\) -print | sort | xargs -r stat -c '%N %u:%g %a %Y %s'
 find . -path '*/.velero' -prune -o -type f -print | sort | xargs -r sha256sum`;

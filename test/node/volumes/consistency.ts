@@ -98,7 +98,7 @@ describe.concurrent("a live copy", () => {
     const proxy = await proxyCluster();
     const backUp = async (more) => {
       const made = await sandbox.backUp(namespace, { resourcePolicy, kubeconfig: proxy.kubeconfig, ...more });
-      const trustsLastCopy = proxy.requests.splice(0).some(({ body }) => body.includes("fact reread"));
+      const trustsLastCopy = proxy.requests.splice(0).some(({ body }) => body.includes("last_digest="));
       return { ...expectCompleted(made), trustsLastCopy };
     };
     const first = await backUp({ readAllFiles: true });
