@@ -14,7 +14,7 @@ import type { VolumeAccess } from "../../spec/volumes.js";
 import type { Store } from "../../store/store.js";
 import { ensureEngineNamespace } from "../engine-namespace.js";
 import type { SnapshotOwner, Undo, UndoLog } from "./undo.js";
-import { describeUndo, inUndoOrder, performUndo } from "./undo-kinds.js";
+import { describeUndo, inUndoOrder, isOfAMethod, performUndo } from "./undo-kinds.js";
 
 export const ledgerLabel = "pulumi-lifeboat/ledger";
 const heartbeatMs = 3000;
@@ -113,22 +113,23 @@ export class Ledger implements UndoLog {
     return { namespace: this.scope.access.engineNamespace, name: `lifeboat-run-${this.runId}` };
   }
 
-  private async attempt(undo: Undo, keepSnapshots: boolean): Promise<void> {
+  /** Where nobody can say whether its backup exists, saved data stays, and so does its entry, for the next run to ask again. */
+  private async attempt(undo: Undo, keepSnapshots: boolean | undefined): Promise<void> {
     const { cluster, store, access } = this.scope;
     await performUndo(undo, {
       cluster: cluster.forCleanup(300_000),
       store: store?.forCleanup(),
       access,
-      keepSnapshots,
+      keepSnapshots: keepSnapshots ?? true,
     });
-    await this.drop(undo);
+    if (keepSnapshots !== undefined || !isOfAMethod(undo)) await this.drop(undo);
   }
 
   /** Settles all that is pending. */
   async close(keepsSnapshots?: () => Promise<boolean>): Promise<void> {
     if (!this.heartbeat) return;
-    // In doubt, a leaked snapshot is better than a backup without one.
-    const keep = this.state.owner !== undefined && ((await keepsSnapshots?.().catch(() => true)) ?? false);
+    const keep =
+      this.state.owner !== undefined && keepsSnapshots !== undefined && (await keepsSnapshots().catch(() => undefined));
     for (const group of inUndoOrder(this.state.pending)) {
       // One that is under way gets to end, and is tried again only if it failed.
       await Promise.all(group.flatMap((undo) => this.attempts.get(undo) ?? []));

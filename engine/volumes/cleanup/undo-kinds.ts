@@ -25,6 +25,11 @@ export function canUndo(undo: Undo): boolean {
   return undoKinds.some(({ type }) => type === undo.type);
 }
 
+/** Such an entry may stand for saved data. */
+export function isOfAMethod(undo: Undo): boolean {
+  return volumeMethods.some((method) => method.undoKinds.some(({ type }) => type === undo.type));
+}
+
 export function performUndo(undo: Undo, scope: UndoScope): Promise<void> {
   return kindOf(undo).perform(undo, scope);
 }
