@@ -23,6 +23,8 @@ export interface ApiRequest {
 
 // A server that has just started gets this long to say that it is ready.
 const startUpMs = 30_000;
+// After this long without a request, the server may have restarted unseen. Its refusals are then doubted for as long.
+const pauseMs = 15_000;
 const firstContactAttempts = 3;
 const serverErrorAttempts = 4;
 const escapedByGo = ["<", ">", "&", "\u2028", "\u2029"];
@@ -32,6 +34,8 @@ interface Shared {
   outage: Outage;
   /** Set from a refused connection until the server is ready again. */
   restart?: { answeringSince?: number };
+  askedAt?: number;
+  doubtedUntil?: number;
 }
 
 /** Sends requests to one API server, and repeats those that fail for a passing reason. */
@@ -65,6 +69,7 @@ export class ApiClient {
     const isPatient = (): boolean => this.shared.outage.mayPass((failedAt ??= Date.now()));
     let serverErrors = 0;
     let refusals = 0;
+    let isDoubted = this.mayHaveRestarted();
     for (let attempt = 1; ; attempt++) {
       let response: RawResponse;
       try {
@@ -85,6 +90,11 @@ export class ApiClient {
       const { status, retryAfterSeconds, body } = response;
       // The transport has renewed its credentials.
       if (status === 401 && ++refusals < 3) continue;
+      if ((status === 403 || status === 404) && isDoubted) {
+        isDoubted = false;
+        this.shared.restart ??= {};
+        continue;
+      }
       if ((status === 429 || retryAfterSeconds) && status !== 504 && isPatient())
         await this.pause(attempt, retryAfterSeconds);
       else if (status >= 500 && ++serverErrors < serverErrorAttempts) await this.pause(serverErrors);
@@ -131,12 +141,21 @@ export class ApiClient {
     return response;
   }
 
+  private mayHaveRestarted(): boolean {
+    const { shared } = this;
+    const now = Date.now();
+    if (now - (shared.askedAt ?? now) > pauseMs) shared.doubtedUntil = now + pauseMs;
+    shared.askedAt = now;
+    return now < (shared.doubtedUntil ?? 0);
+  }
+
   /** Until it has loaded its roles and CRDs, a server answers 403 and 404 to what it will allow and serve. */
   private async isStarting(restart: NonNullable<Shared["restart"]>): Promise<boolean> {
     const { status } = await this.attempt({ path: "/readyz" });
     if (status !== 200 && status !== 401 && Date.now() - (restart.answeringSince ??= Date.now()) < startUpMs)
       return true;
     if (this.shared.restart === restart) this.shared.restart = undefined;
+    Object.assign(this.shared, { doubtedUntil: undefined, askedAt: Date.now() });
     return false;
   }
 

@@ -84,7 +84,7 @@ async function after() {
   };
   const shown = await follow(listing);
   assert.match(shown, /nightly-planted +Untrusted/);
-  const [, name, asOf] = /^(\S+) +Completed .* (\S+Z)$/m.exec(shown);
+  const [, name, asOf] = /^(\S+) +Completed .* (\S+Z) /m.exec(shown);
   assert.equal(name, newest);
   await follow(
     [listing, ...rest]
