@@ -19,8 +19,13 @@ export interface Backup extends Usage {
 }
 
 const { bin } = JSON.parse(readFileSync(join(projectRoot, "package.json"), "utf8")) as { bin: { lifeboat: string } };
-const reportUsage = `import { writeSync } from "node:fs";
-process.on("exit", () => writeSync(3, JSON.stringify(process.resourceUsage())));`;
+// On Linux, `maxRSS` starts at the size of the process that forked it. `VmHWM` is its own.
+const reportUsage = `import { existsSync, readFileSync, writeSync } from "node:fs";
+process.on("exit", () => {
+  const status = existsSync("/proc/self/status") ? readFileSync("/proc/self/status", "utf8") : "";
+  const usage = process.resourceUsage();
+  writeSync(3, JSON.stringify({ ...usage, maxRSS: Number(/VmHWM:\\s*(\\d+)/.exec(status)?.[1] ?? usage.maxRSS) }));
+});`;
 
 /** The addresses that the API server keeps for Services are left out for every contender: Velero would restore them. */
 export const excludedResource = "ipaddresses.networking.k8s.io";
