@@ -1,13 +1,11 @@
 import * as z from "zod";
-
 import { hasCode } from "../../engine/base/problem.js";
-
 import { marks } from "../../engine/format/marks.js";
 import { backupFields, type BackupOptions, checkBackupContent } from "../../engine/spec/backup.js";
 import type { DeleteOptions } from "../../engine/spec/catalog.js";
 import { checkCanEncrypt } from "../../engine/spec/encryption.js";
 import { labelValue, runNameSchema, timestamped } from "../../engine/spec/names.js";
-import type { StoreOptions } from "../../engine/spec/store.js";
+import type { StoreArgs } from "../../engine/spec/store.js";
 import { backupOutputs } from "../resources/outputs.js";
 import { asRunName } from "../resources/run-name.js";
 import { checkInputs, lifecycleFields } from "./arguments.js";
@@ -22,7 +20,7 @@ export interface BackupState extends State {
   backupName: string;
   backupUid: string;
   /** The store that holds the backup, which a later `store` need not be. */
-  backupStore: StoreOptions;
+  backupStore: StoreArgs;
   availability: "available" | "expired" | "missing";
   /** The cluster that the kubeconfig named at the last update, if it is not the backup's. */
   movedTo?: string;
@@ -64,7 +62,7 @@ async function run(news: Inputs, isFirst: boolean): Promise<BackupState> {
       const facts = {
         backupName: name,
         backupUid,
-        backupStore: news.store as StoreOptions,
+        backupStore: news.store as StoreArgs,
         clusterId,
         itemCount,
         startedAt,
@@ -97,13 +95,13 @@ function resourceLabel({ resourceName }: Inputs): string {
  * never adopted: it may be old, and the late delete of a replaced resource would take it away.
  */
 async function madeEarlier(news: Inputs, name: string): Promise<boolean> {
-  const found = await getBackup({ store: news.store as StoreOptions, name }).catch(() => undefined);
+  const found = await getBackup({ store: news.store as StoreArgs, name }).catch(() => undefined);
   return found?.labels[marks.resource] === resourceLabel(news) && found.clusterId === (await clusterIdOf(news));
 }
 
 function recorded(state: BackupState, news: Inputs, movedTo: string | undefined): BackupState {
   const sameStore = lifecycle.sameValue(state.ranWith.store, lifecycle.decisiveInputs(news).store);
-  const backupStore = sameStore ? (news.store as StoreOptions) : state.backupStore;
+  const backupStore = sameStore ? (news.store as StoreArgs) : state.backupStore;
   return lifecycle.withNewInputs({ ...state, backupStore, movedTo }, backupOutputs, news);
 }
 
@@ -143,7 +141,7 @@ export const backupProvider: Provider<BackupState> = {
 
   async read(id, state) {
     const found = await getBackup({ store: state.backupStore, name: state.backupName }).catch((error: unknown) => {
-      if (hasCode(error, "backup-not-found") || hasCode(error, "store-missing")) return undefined;
+      if (hasCode(error, "backup-not-found", "store-missing")) return undefined;
       throw error;
     });
     const availability =
@@ -178,7 +176,7 @@ export const backupProvider: Provider<BackupState> = {
     await reported(state, (control) => deleteBackup(options, control)).catch((error: unknown) => {
       // An object lock may last for years, and is no reason to hold a stack up.
       if (hasCode(error, "backup-locked")) return say(state, `warning: ${error.message}`);
-      if (!hasCode(error, "backup-not-found") && !hasCode(error, "store-missing")) throw error;
+      if (!hasCode(error, "backup-not-found", "store-missing")) throw error;
     });
   },
 };

@@ -77,7 +77,7 @@ async function run(owner: string, news: Inputs, changedIn?: string): Promise<Clo
   const onFirstChange = (clusterId: string): void => void (changedIn = clusterId);
   try {
     const result = await reported(news, (control) => cloneWith(cloneOptions(news), control, { owner, onFirstChange }));
-    const { clusterId, counts, timings, items, urls, expiresAt } = result;
+    const { clusterId, counts, timings, items, urls = [], expiresAt } = result;
     const namespaces = items.filter(({ resource }) => resource === "namespaces").map(({ name }) => name);
     const facts = {
       clusterId,

@@ -63,7 +63,7 @@ export interface BackupDescription extends BackupSummary {
   /** Objects in scope that were not saved, and why. */
   leftOut: { object: ItemRef; reason: string }[];
   /** What the saved objects use, and the target of a restore must have. Empty if the backup does not record that. */
-  needs: Need[];
+  needs?: Need[];
   encrypted: boolean;
   /** The fingerprint of the key whose signature holds. Whether to trust that key is yours to say. */
   signedBy?: string;

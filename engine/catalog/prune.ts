@@ -25,7 +25,7 @@ export interface PruneResult extends RunResult {
   /** The names of those that are gone now. Empty after a dry run. */
   deleted: string[];
   /** The names of those that were due to go and could not, each for one of the errors. */
-  failed: string[];
+  failed?: string[];
 }
 
 /** Deletes the backups that retention no longer keeps, with their volume data. It needs no private key. */

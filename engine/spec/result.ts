@@ -1,3 +1,4 @@
+// Programs make up results in their tests, so a field that a released result gains is optional, even if always set.
 import type { ItemRef } from "../base/object.js";
 import type { Problem } from "../base/problem.js";
 
@@ -95,7 +96,7 @@ export interface RestorePlan {
   /** The workloads that stand still while data or objects are overwritten. */
   stops?: (ItemRef & { reason: string })[];
   mentions: Mention[];
-  external: ExternalReference[];
+  external?: ExternalReference[];
   warnings: Problem[];
   errors: Problem[];
   volumes: VolumeResult[];
@@ -125,7 +126,7 @@ export interface CloneResult extends RunResult {
   counts: Record<Outcome, number> & { deleted?: number };
   items: RestoredItem[];
   mentions: Mention[];
-  external: ExternalReference[];
+  external?: ExternalReference[];
   /** The quickest first. Absent in the records of earlier releases. */
   timings?: NamespaceTiming[];
 }
@@ -133,11 +134,11 @@ export interface CloneResult extends RunResult {
 /** What a clone's run adds to that. */
 export interface CloneRunResult extends CloneResult {
   /** What the copy serves. */
-  urls: string[];
+  urls?: string[];
   /** Absent without a `ttl`. */
   expiresAt?: string;
   /** What an update took away from the earlier copy. A namespace stands for all that was in it. */
-  removed: ItemRef[];
+  removed?: ItemRef[];
 }
 
 export interface RestoreResult extends CloneResult {

@@ -54,7 +54,9 @@ function overview(backup: BackupDescription): string[] {
     ...volumeSection(backup.volumes),
     ...section(
       "Needs in the target",
-      backup.needs.map(({ object, neededBy }) => `${itemKey(object)}, for ${listSome(neededBy.map(itemKey), 2)}`),
+      (backup.needs ?? []).map(
+        ({ object, neededBy }) => `${itemKey(object)}, for ${listSome(neededBy.map(itemKey), 2)}`,
+      ),
     ),
     ...optionSection(backup.spec),
   ];

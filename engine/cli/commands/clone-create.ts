@@ -85,8 +85,8 @@ export function addCloneCreate(clones: Command): void {
       const result = await clone(options, control);
       const report = outcomeReport("Clone", result);
       const more = [
-        ...section("Removed", result.removed.map(itemKey)),
-        ...section("Serving", result.urls),
+        ...section("Removed", (result.removed ?? []).map(itemKey)),
+        ...section("Serving", result.urls ?? []),
         ...section("Expires", result.expiresAt ? [result.expiresAt] : []),
       ];
       return { ...report, text: [report.text, ...more].join("\n") };

@@ -42,7 +42,7 @@ export function mentionSection(mentions: Mention[]): string[] {
   );
 }
 
-function externalSection(references: ExternalReference[]): string[] {
+function externalSection(references: ExternalReference[] = []): string[] {
   return section(
     "Reaching outside",
     references.map(

@@ -42,7 +42,7 @@ async function pruneLocation(context: Context, location: LocationObject): Promis
     metrics.count(`velero_backup_deletion_${outcome}_total`, backup && scheduleOf(backup));
   };
   const { trustedSigners } = settings;
-  const { deleted, failed } = await runOptionsOf(context, location)
+  const { deleted, failed = [] } = await runOptionsOf(context, location)
     .then((options) =>
       prune({ ...options, clusterId, trustedSigners, maintain: false }, controlFor(context, subjectOf(location))),
     )
