@@ -10,9 +10,6 @@ export interface Field {
 /** These say only that a value may come later, which holds nearly everywhere. */
 const wrappers = ["pulumi.Input", "pulumi.Output", "DeepInput"];
 
-/** It names fields that are absent, which only a compiler needs to be told. */
-const absentFields = "NoAccessKey";
-
 /** Describes the fields of a declaration file's types, and notes the named types to which it has linked. */
 export class FieldReader {
   readonly linked = new Set<ts.Symbol>();
@@ -56,7 +53,7 @@ export class FieldReader {
     if (ts.isArrayTypeNode(node)) return `list of ${grouped(this.typeText(node.elementType, `${path}[]`, nested))}`;
     if (ts.isUnionTypeNode(node) || ts.isIntersectionTypeNode(node)) {
       const parts = node.types
-        .filter((each) => each.getText() !== absentFields)
+        .filter((each) => !this.namesAbsentFields(each))
         .map((each) => this.typeText(each, path, nested));
       return parts.join(ts.isUnionTypeNode(node) ? " or " : " and ");
     }
@@ -74,6 +71,14 @@ export class FieldReader {
         .sort()
         .join(" or ");
     return node.getText().replace("unknown", "any value");
+  }
+
+  /** Only a compiler needs to be told of those. */
+  private namesAbsentFields(node: ts.TypeNode): boolean {
+    const fields = this.checker.getTypeAtLocation(node).getProperties();
+    return (
+      fields.length > 0 && fields.every((field) => this.checker.getTypeOfSymbol(field).flags & ts.TypeFlags.Undefined)
+    );
   }
 
   private referenceText(node: ts.TypeReferenceNode, path: string, nested: Field[]): string {
