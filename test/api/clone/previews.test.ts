@@ -21,7 +21,7 @@ import {
   widgetCrd,
   workload,
 } from "../../support/objects.js";
-import { proxyCluster } from "../../support/proxy.js";
+import { kubeRefusal, proxyCluster } from "../../support/proxy.js";
 import { backUp, codesOf, lifeboat, problemsAbout, scratchFile } from "../../support/runs.js";
 import { grant, kubeconfigAs } from "../../support/tenant.js";
 
@@ -214,6 +214,27 @@ describe.concurrent("an update that keeps the data", () => {
     );
     const result = await clone({ ...options, kubeconfig: proxy.kubeconfig }).finally(proxy.stop);
     expect([result.phase, await kube.names("secrets", copy)]).toEqual(["PartiallyFailed", ["smtp"]]);
+  });
+
+  test("fails for a user who may not list claims, and deletes nothing that may own one", async () => {
+    const objects = [claim("data"), workload("StatefulSet", "db", { replicas: 0 })];
+    const { source, copy, options } = await newCopy(objects, { keepData: true });
+    await clone(options);
+    await kube.patch("pvc", copy, "data", { metadata: ownedBy(await kube.get("sts", copy, "db")) });
+    await kube.delete("sts", source, "db");
+
+    const proxy = await proxyCluster(({ method, path }) =>
+      method === "GET" && path.endsWith(`${copy}/persistentvolumeclaims`)
+        ? kubeRefusal(403, 'User "tester" cannot list resource "persistentvolumeclaims"')
+        : undefined,
+    );
+    await expect(clone({ ...options, kubeconfig: proxy.kubeconfig }).finally(proxy.stop)).rejects.toMatchObject({
+      problem: { code: "forbidden", message: expect.stringContaining("persistentvolumeclaims") },
+    });
+    expect([await kube.names("sts", copy), await kube.names("pvc", copy)]).toEqual([["db"], ["data"]]);
+
+    expect(keysOf((await clone(options)).removed)).toEqual(["statefulsets/db"]);
+    expect((await kube.get("pvc", copy, "data")).metadata).not.toHaveProperty("ownerReferences");
   });
 
   test("takes up a clone that release 0.1.0 recorded, which can be listed and removed too", async () => {
