@@ -135,7 +135,7 @@ export abstract class BucketStore implements Store {
     return this.withSignal(AbortSignal.timeout(outageMs() + 30_000));
   }
 
-  protected async guard<T>(doing: string, work: () => Promise<T>): Promise<T> {
+  async guard<T>(doing: string, work: () => Promise<T>): Promise<T> {
     try {
       return await work();
     } catch (error) {
@@ -143,7 +143,7 @@ export abstract class BucketStore implements Store {
     }
   }
 
-  private explain(error: unknown, doing: string): unknown {
+  explain(error: unknown, doing: string): unknown {
     return this.signal?.aborted ? this.signal.reason : explainFailure(this.failures, error, `${doing} ${this.url}`);
   }
 

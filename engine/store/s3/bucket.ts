@@ -9,26 +9,22 @@ import type { Readable } from "node:stream";
 import type { StoreSpecWith } from "../../spec/store.js";
 import type { AwsCredentials } from "../../spec/store-credentials.js";
 import type { S3Location } from "../../spec/store-url.js";
-import { bucketUrl } from "../bucket-store.js";
+import type { BucketStore } from "../bucket-store.js";
 import type { Body, Rest } from "../download.js";
-import { explainFailure } from "../explanation.js";
 import { type Lock, lockInForce } from "../history.js";
 import type { StoredKey } from "../stored-key.js";
-import { s3Failures, statusOf } from "./error.js";
+import { statusOf } from "./error.js";
 
 export type S3Spec = StoreSpecWith<AwsCredentials>;
 
-/** What the parts of an S3 store share: the way to its keys, and how a failure is told. */
+/** What the parts of an S3 store share: the way to its keys, and the store that tells a failure. */
 export class Bucket {
-  readonly url: string;
-
   constructor(
     readonly client: S3Client,
     readonly location: S3Location,
+    readonly store: Pick<BucketStore, "guard" | "explain">,
     readonly signal?: AbortSignal,
-  ) {
-    this.url = bucketUrl("s3", location);
-  }
+  ) {}
 
   get sending(): { abortSignal?: AbortSignal } {
     return { abortSignal: this.signal };
@@ -77,18 +73,6 @@ export class Bucket {
       // Another run may have written it in between.
       return page.Contents?.[0]?.Key === name ? request() : undefined;
     }
-  }
-
-  async guard<T>(doing: string, work: () => Promise<T>): Promise<T> {
-    try {
-      return await work();
-    } catch (error) {
-      throw this.explain(error, doing);
-    }
-  }
-
-  explain(error: unknown, doing: string): unknown {
-    return this.signal?.aborted ? this.signal.reason : explainFailure(s3Failures, error, `${doing} ${this.url}`);
   }
 }
 

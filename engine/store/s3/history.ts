@@ -21,7 +21,7 @@ export class S3History implements History {
   protection(): Promise<Protection> {
     const { client, location, sending } = this.bucket;
     const address = { Bucket: location.bucket };
-    return this.bucket.guard("read the settings of", async () => {
+    return this.bucket.store.guard("read the settings of", async () => {
       const versioning = await setting(client.send(new GetBucketVersioningCommand(address), sending));
       const locking = await setting(client.send(new GetObjectLockConfigurationCommand(address), sending));
       const { Mode, Days = 0, Years = 0 } = locking?.ObjectLockConfiguration?.Rule?.DefaultRetention ?? {};
@@ -35,7 +35,7 @@ export class S3History implements History {
 
   versions(prefix: string): Promise<KeyVersion[]> {
     const { bucket } = this;
-    return bucket.guard("list the versions in", async () => {
+    return bucket.store.guard("list the versions in", async () => {
       const found: (KeyVersion & { isLatest: boolean })[] = [];
       let page: ListObjectVersionsCommandOutput | undefined;
       do {
@@ -64,13 +64,13 @@ export class S3History implements History {
     return download({
       request: (rest) => bucket.get({ ...bucket.address(key), VersionId: id }, rest),
       signal: bucket.signal,
-      explain: (error) => bucket.explain(error, `read an earlier ${key} from`),
+      explain: (error) => bucket.store.explain(error, `read an earlier ${key} from`),
     });
   }
 
   lockOf(key: string, VersionId?: string): Promise<Lock | undefined> {
     const { bucket } = this;
-    return bucket.guard(`read ${key} from`, async () => {
+    return bucket.store.guard(`read ${key} from`, async () => {
       const ask = (): Promise<HeadObjectCommandOutput> =>
         bucket.client.send(new HeadObjectCommand({ ...bucket.address(key), VersionId }), bucket.sending);
       const head = await (VersionId ? ask() : bucket.unlessHidden(bucket.address(key).Key, ask)).catch(
@@ -82,7 +82,7 @@ export class S3History implements History {
 
   extendLock(key: string, { until, mode }: Required<Lock>): Promise<void> {
     const { bucket } = this;
-    return bucket.guard(`lock ${key} in`, async () => {
+    return bucket.store.guard(`lock ${key} in`, async () => {
       const put = (Mode: string): Promise<unknown> => {
         const Retention = { Mode: Mode as ObjectLockRetentionMode, RetainUntilDate: until };
         return bucket.client.send(new PutObjectRetentionCommand({ ...bucket.address(key), Retention }), bucket.sending);

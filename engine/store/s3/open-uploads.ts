@@ -8,7 +8,7 @@ import type { Bucket } from "./bucket.js";
 import { statusOf } from "./error.js";
 
 export function openUploads(bucket: Bucket, prefix: string): Promise<OpenUpload[]> {
-  return bucket.guard("list the unfinished uploads in", async () => {
+  return bucket.store.guard("list the unfinished uploads in", async () => {
     const found: OpenUpload[] = [];
     let page: ListMultipartUploadsCommandOutput | undefined;
     do {
@@ -25,7 +25,7 @@ export function openUploads(bucket: Bucket, prefix: string): Promise<OpenUpload[
 }
 
 function abort(bucket: Bucket, key: string, UploadId: string): Promise<void> {
-  return bucket.guard(`abort the upload of ${key} to`, async () => {
+  return bucket.store.guard(`abort the upload of ${key} to`, async () => {
     await bucket.client
       .send(new AbortMultipartUploadCommand({ ...bucket.address(key), UploadId }), bucket.sending)
       .catch((error: Error) => (statusOf(error) === 404 ? undefined : Promise.reject(error)));

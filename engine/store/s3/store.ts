@@ -40,7 +40,7 @@ class S3Store extends BucketStore {
     signal?: AbortSignal,
   ) {
     super(bucketUrl("s3", location), location.prefix, signal);
-    this.bucket = new Bucket(client, location, signal);
+    this.bucket = new Bucket(client, location, this, signal);
     this.history = new S3History(this.bucket);
   }
 
