@@ -1,4 +1,4 @@
-import type { ItemRef } from "../base/object.js";
+import { itemRef, type ItemRef } from "../base/object.js";
 import type { Pod } from "../kube/builtin-kinds.js";
 import type { KindIndex } from "../kube/kind-index.js";
 import { actionMatcher } from "../plugins/action-match.js";
@@ -24,13 +24,22 @@ export function hookPlanOf(pod: Pod, specs: HookSpec[], wanted: HookPreset[] = [
   return hasOwn || presets.length > 0 ? { pod, ...hooks, effect: effectOf(pod, hooks, specs), presets } : undefined;
 }
 
+/** The plan for a pod under the option `hooks`, given that option's matcher. */
+export function matchedPlanOf(
+  pod: Pod,
+  matcher: BackupRun["matchers"]["hooks"],
+  { hooks }: { hooks?: BackupHooks },
+): HookPlan | undefined {
+  const specs = matcher(itemRef("pods", pod.metadata), pod.metadata).map(({ spec }) => spec);
+  return hookPlanOf(pod, specs, hooks?.presets);
+}
+
 /** Whether a listed object is a pod with hooks, valid or not. */
 export function hasHooks({ listed, matchers, spec, volumeWork }: BackupRun, ref: ItemRef): boolean {
   const pod = volumeWork && ref.resource === "pods" ? listed.read<Pod>(ref) : undefined;
   if (!pod) return false;
   try {
-    const specs = matchers.hooks(ref, pod.metadata).map((match) => match.spec);
-    return hookPlanOf(pod, specs, spec.hooks?.presets) !== undefined;
+    return matchedPlanOf(pod, matchers.hooks, spec) !== undefined;
   } catch {
     return true;
   }

@@ -8,7 +8,7 @@ import type { Undo, UndoLog } from "../../volumes/cleanup/undo.js";
 import { stillThere, successorsOf } from "../../volumes/current-pods.js";
 import { HookLock } from "../../volumes/hook-lock.js";
 import { earlyEndOf, type Freeze } from "../freeze.js";
-import { type HookPlan, hookPlanOf } from "../hook-plan.js";
+import { type HookPlan, matchedPlanOf } from "../hook-plan.js";
 import { runHook } from "../hook-runner.js";
 import type { Item } from "../item.js";
 import { preparePreset } from "../presets/prepare.js";
@@ -81,14 +81,10 @@ async function currentPlans(listed: Pod[], block: Block, run: BackupRun): Promis
 }
 
 function planOf(pod: Pod, block: Block, run: BackupRun): HookPlan | undefined {
-  const object = itemRef("pods", pod.metadata);
   try {
-    return hookPlanOf(
-      pod,
-      run.matchers.hooks(object, pod.metadata).map(({ spec }) => spec),
-      run.spec.hooks?.presets,
-    );
+    return matchedPlanOf(pod, run.matchers.hooks, run.spec);
   } catch (error) {
+    const object = itemRef("pods", pod.metadata);
     block.spoiled = `a hook of pod ${pod.metadata.name} is not valid`;
     run.journal.error({ code: "hook-invalid", object, message: messageOf(error), remedy: "Correct the annotation." });
     return undefined;

@@ -1,4 +1,4 @@
-import { hookMatcher, type HookPlan, hookPlanOf } from "../../backup/hook-plan.js";
+import { hookMatcher, type HookPlan, matchedPlanOf } from "../../backup/hook-plan.js";
 import { presetAdvice, presets } from "../../backup/presets/index.js";
 import type { Survey } from "../../backup/survey.js";
 import { prepareVolumeWork } from "../../backup/volume-work.js";
@@ -30,12 +30,7 @@ type Spec = Omit<BackupSpec, "name">;
 export async function foreseeVolumes(run: VolumeRun, survey: Survey, spec: Spec, store: Store): Promise<Forecast[]> {
   const { protector } = prepareVolumeWork(run, spec, { name: "doctor", uid: "" }, store);
   const hookSpecs = hookMatcher(spec, survey.kinds);
-  const planOf = (pod: Pod): HookPlan | undefined =>
-    hookPlanOf(
-      pod,
-      hookSpecs(itemRef("pods", pod.metadata), pod.metadata).map((match) => match.spec),
-      spec.hooks?.presets,
-    );
+  const planOf = (pod: Pod): HookPlan | undefined => matchedPlanOf(pod, hookSpecs, spec);
   const forecasts: Forecast[] = [];
   await forEachConcurrently(survey.namespaces, 8, async ({ metadata }) => {
     for (const source of await sourceVolumesIn(run.cluster, metadata.name, survey)) {
