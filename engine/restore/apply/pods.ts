@@ -1,5 +1,6 @@
 // What follows the creation of a pod: the files of its own volumes, then its exec hooks.
 import { Background } from "../../base/background.js";
+import { remember } from "../../base/collections.js";
 import { pollUntil } from "../../base/concurrency.js";
 import { milliseconds } from "../../base/duration.js";
 import { problemOf } from "../../base/problem.js";
@@ -28,6 +29,7 @@ export class PodFinisher {
   readonly counts: HookCounts = { attempted: 0, failed: 0 };
   private readonly background = new Background<Step>();
   private readonly turns = new Throttle(podsAtOnce);
+  private readonly hooked = new Map<Step, boolean>();
   private readonly pods: Step[];
   private readonly fates: Fates;
 
@@ -58,13 +60,16 @@ export class PodFinisher {
     }
   }
 
+  /** A waiting pod is asked about again and again, and each answer would parse it. */
   private hasHooks(step: Step): boolean {
-    try {
-      return execHooksOf(this.run.rules.hooks, wantedOf(this.plan, step).object.metadata).length > 0;
-    } catch {
-      // That is reported when its turn comes.
-      return true;
-    }
+    return remember(this.hooked, step, () => {
+      try {
+        return execHooksOf(this.run.rules.hooks, wantedOf(this.plan, step).object.metadata).length > 0;
+      } catch {
+        // That is reported when its turn comes.
+        return true;
+      }
+    });
   }
 
   private async finish(step: Step): Promise<void> {
