@@ -55,6 +55,11 @@ export function itemRef(resource: string, { namespace, name }: { namespace?: str
   return namespace ? { resource, namespace, name } : { resource, name };
 }
 
+/** The namespace that an object is in, or that it is. */
+export function namespaceOf(ref: ItemRef): string | undefined {
+  return ref.resource === "namespaces" ? ref.name : ref.namespace;
+}
+
 /** `namespace/name`, or just the name of a cluster-scoped object. */
 export function qualifiedName({ namespace, name }: { namespace?: string; name: string }): string {
   return namespace ? `${namespace}/${name}` : name;

@@ -124,6 +124,13 @@ export function claimNamesOf(pod: Pod): string[] {
   return (pod.spec.volumes ?? []).flatMap((volume) => claimNameOf(pod, volume) ?? []);
 }
 
+/** The claims that a pod mounts, or that a workload's template names. */
+export function claimsNamedBy(resource: string, object: KubeObject): string[] {
+  return resource === "pods"
+    ? claimNamesOf(object as Pod)
+    : valuesAt<string>(object, `${podSpecPaths[resource]}.volumes[].persistentVolumeClaim.claimName`);
+}
+
 /** Whether a StatefulSet makes a claim of this name for one of its pods. */
 export function makesClaim(statefulSet: KubeObject, claimName: string): boolean {
   return valuesAt<string>(statefulSet, "spec.volumeClaimTemplates[].metadata.name").some(

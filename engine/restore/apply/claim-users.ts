@@ -1,8 +1,8 @@
 // Which pods will use which claims, as far as a plan can tell.
 import { groupBy } from "../../base/collections.js";
-import { valueAt, valuesAt } from "../../base/field-path.js";
+import { valueAt } from "../../base/field-path.js";
 import type { KubeObject } from "../../base/object.js";
-import { claimNamesOf, hasEnded, makesClaim, type Pod, podSpecPaths } from "../../kube/builtin-kinds.js";
+import { claimsNamedBy, hasEnded, makesClaim, type Pod, podSpecPaths } from "../../kube/builtin-kinds.js";
 import type { PlannedPod } from "../../volumes/fill/request.js";
 import { type Plan, type Step, wantedOf } from "../plan/plan.js";
 import type { RestoreRun } from "../run.js";
@@ -50,7 +50,7 @@ function usersIn({ source, target, action, slot }: Step, object: KubeObject, cla
     pod: { namespace: target.namespace ?? "", labels: template.metadata?.labels, spec },
     isComing: action === "create",
   };
-  const named = isPod ? claimNamesOf(template) : valuesAt<string>(spec, "volumes[].persistentVolumeClaim.claimName");
+  const named = claimsNamedBy(source.resource, object);
   const replicas = groupBy(
     claimNames.filter((name) => makesClaim(object, name)),
     (name) => /\d+$/.exec(name)?.[0],

@@ -116,7 +116,7 @@ async function prepareOrRefuse(preparation: Preparation, source: ItemRef): Promi
     return await prepare(preparation, source);
   } catch (error) {
     run.signal.throwIfAborted();
-    if (hasCode(error, "cluster-unreachable") || hasCode(error, "scratch-failed")) throw error;
+    if (hasCode(error, "cluster-unreachable", "scratch-failed")) throw error;
     const target = mappedRef(run, source);
     const problem = problemOf(error, "item-damaged", target);
     problems.error(problem);

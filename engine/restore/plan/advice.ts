@@ -2,7 +2,7 @@
 import { unique } from "../../base/collections.js";
 import { globMatcher } from "../../base/glob.js";
 import type { Journal } from "../../base/journal.js";
-import { crdResource, itemKey } from "../../base/object.js";
+import { crdResource, itemKey, namespaceOf } from "../../base/object.js";
 import { listSome } from "../../base/problem.js";
 import { type Claim, isCustomResource } from "../../kube/builtin-kinds.js";
 import { overwritesData, type RestoreRules } from "../../spec/restore.js";
@@ -12,7 +12,6 @@ import type { RestoreRun } from "../run.js";
 import type { ClaimFate, Fates } from "./claim-fate.js";
 import type { Plan, Step } from "./plan.js";
 import { readIfSound } from "./readable.js";
-import { namespaceOf } from "./timings.js";
 
 /** A name or a label that happens to equal the namespace's leads nowhere. */
 const harmlessPath =

@@ -2,12 +2,11 @@
 // need a second plan, since what is left of their volumes shows only afterwards.
 import { valueAt } from "../../base/field-path.js";
 import { Journal } from "../../base/journal.js";
-import { itemKey, type ItemRef } from "../../base/object.js";
+import { itemKey, type ItemRef, namespaceOf } from "../../base/object.js";
 import { type RestoreRun, targetNamespace } from "../run.js";
 import { holdUps, orderingOf } from "./hold-ups.js";
 import { type Plan, type Step, writes } from "./plan.js";
 import { readIfSound } from "./readable.js";
-import { namespaceOf } from "./timings.js";
 
 /** The steps that need not wait for the deletions. */
 export function headStartOf(run: RestoreRun, plan: Plan): Set<Step> {

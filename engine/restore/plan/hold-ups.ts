@@ -1,11 +1,12 @@
 // Which steps must wait for a slow one, such as a claim whose volume is being filled, and which may overtake it.
-import { groupBy, lazy, remember, unique } from "../../base/collections.js";
-import { valueAt, valuesAt } from "../../base/field-path.js";
-import { claimNamesOf, isCustomResource, makesClaim, type Pod, podSpecPaths } from "../../kube/builtin-kinds.js";
+import { groupBy, lazy, remember } from "../../base/collections.js";
+import { valueAt } from "../../base/field-path.js";
+import { namespaceOf } from "../../base/object.js";
+import { claimsNamedBy, isCustomResource, makesClaim, type Pod, podSpecPaths } from "../../kube/builtin-kinds.js";
+import { namePattern } from "../mapping/mentions.js";
 import type { RestoreRun } from "../run.js";
 import { lastResources } from "./order.js";
 import { type Plan, type Step, wantedOf } from "./plan.js";
-import { namespaceOf } from "./timings.js";
 
 export interface Ordering {
   plan: Pick<Plan, "spool">;
@@ -87,10 +88,7 @@ class LateSteps {
     const spec = valueAt<Pod["spec"]>(object, podSpecPaths[resource] ?? "");
     // It runs only once, as a Job does.
     if ((spec?.restartPolicy ?? "Always") !== "Always") return neighbours;
-    const names =
-      resource === "pods"
-        ? claimNamesOf(object as Pod)
-        : valuesAt<string>(spec, "volumes[].persistentVolumeClaim.claimName");
+    const names = claimsNamedBy(resource, object);
     return neighbours.filter(
       ({ target }) =>
         target.resource === "limitranges" ||
@@ -106,10 +104,10 @@ class LateSteps {
  */
 function namespacesNamedByCustomResources({ waves, slow, savedText }: Ordering): Map<string, Set<string>> {
   const targets = new Map([...slow].map(({ source, target }) => [namespaceOf(source), namespaceOf(target) ?? ""]));
-  const sources = unique([...targets.keys()].flatMap((name) => name ?? []));
+  const anySource = namePattern([...targets.keys()].flatMap((name) => name ?? []));
   const named = new Map<string, Set<string>>();
-  if (sources.length === 0) return named;
-  const pattern = new RegExp(`(?<![A-Za-z0-9-])(?:${sources.join("|")})(?![A-Za-z0-9-])`, "g");
+  if (!anySource) return named;
+  const pattern = new RegExp(anySource, "g");
   for (const step of waves.flat()) {
     const { resource, namespace } = step.target;
     if (namespace === undefined || !isCustomResource(resource)) continue;

@@ -1,5 +1,5 @@
 import { groupBy } from "../../base/collections.js";
-import { itemKey, type ItemRef } from "../../base/object.js";
+import { itemKey, type ItemRef, namespaceOf } from "../../base/object.js";
 import type { NamespaceTiming, RestoredItem } from "../../spec/result.js";
 
 /** When each namespace was last written to, and when its workloads were first seen ready. */
@@ -48,8 +48,4 @@ export class Timings {
       .flatMap((namespace) => (namespace ? timingOf(namespace) : []))
       .sort((a, b) => rank(a) - rank(b));
   }
-}
-
-export function namespaceOf(ref: ItemRef): string | undefined {
-  return ref.resource === "namespaces" ? ref.name : ref.namespace;
 }

@@ -6,7 +6,7 @@ import { controllerOf, itemKey, itemRef, type ItemRef, type KubeObject } from ".
 import { marks } from "../../format/marks.js";
 import { unless } from "../../kube/api-error.js";
 import type { ApiKind } from "../../kube/api-kind.js";
-import { claimNamesOf, hasEnded, holds, makesClaim, type Pod, podSpecPaths } from "../../kube/builtin-kinds.js";
+import { claimsNamedBy, hasEnded, holds, makesClaim, type Pod, podSpecPaths } from "../../kube/builtin-kinds.js";
 import { parsedPage } from "../../kube/list-page.js";
 import { pagesInNamespaces } from "../../kube/namespace-pages.js";
 import { referencesOf } from "../../kube/references.js";
@@ -75,12 +75,11 @@ function uses({ target, live }: Workload, claim: ItemRef): boolean {
   // Another run's own pod goes by itself.
   if (target.resource === "pods")
     return (
-      !hasEnded(live as Pod) && !live.metadata.labels?.[marks.run] && claimNamesOf(live as Pod).includes(claim.name)
+      !hasEnded(live as Pod) && !live.metadata.labels?.[marks.run] && claimsNamedBy("pods", live).includes(claim.name)
     );
   if (holds(live, "Complete") || holds(live, "Failed")) return false;
   if (target.resource === "replicasets.apps" && controllerOf(live)) return false;
-  const named = valuesAt<string>(live, `${podSpecPaths[target.resource]}.volumes[].persistentVolumeClaim.claimName`);
-  return named.includes(claim.name) || makesClaim(live, claim.name);
+  return claimsNamedBy(target.resource, live).includes(claim.name) || makesClaim(live, claim.name);
 }
 
 /** What has to be switched off so that it stays down. None for a pod whose controller is of a kind that we cannot stop. */

@@ -1,9 +1,10 @@
 // Follows the pod of a mover's Job to its end.
 import { setTimeout as sleep } from "node:timers/promises";
 import { milliseconds } from "../../base/duration.js";
-import { endpoints, objectPath } from "../../kube/api-kind.js";
+import { endpoints } from "../../kube/api-kind.js";
 import { conditionOf, hasEnded, type Pod } from "../../kube/builtin-kinds.js";
 import type { Cluster, Name } from "../../kube/cluster.js";
+import { lastLinesOf } from "../../kube/pod-log.js";
 import { complaintIn, progressIn, remedyFor } from "../kopia/output.js";
 import { doneMark } from "../kopia/script.js";
 import { moverUnavailable, volumeFailure, type VolumeRun } from "../run.js";
@@ -26,9 +27,7 @@ export async function followMover(
     await whileStarting?.();
     return podOf(cluster, job);
   });
-  const path = `${objectPath(endpoints.pods, metadata.namespace, metadata.name)}/log`;
-  const log = (tailLines: number): Promise<string> =>
-    cluster.api.send({ path, query: { container: moverContainer, tailLines } }, String);
+  const log = (tailLines: number): Promise<string> => lastLinesOf(cluster, metadata, moverContainer, tailLines);
 
   const startedAt = performance.now();
   for (let shownAt = startedAt; ;) {
