@@ -1,4 +1,4 @@
-// The engine takes longer to load than an `up` with nothing to do takes to run, so each part loads when it is called.
+// An `up` with nothing to do needs little of the engine, so each part loads when it is called.
 
 function onDemand<K extends string, M extends Record<K, (...args: never[]) => Promise<unknown>>>(
   name: K,

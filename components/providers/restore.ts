@@ -1,5 +1,4 @@
 import * as z from "zod";
-
 import { checkFilters } from "../../engine/spec/filters.js";
 import { checkBackupChoice, checkOverwriting, restoreFields, type RestoreOptions } from "../../engine/spec/restore.js";
 import { restoreOutputs } from "../resources/outputs.js";

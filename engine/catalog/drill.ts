@@ -77,7 +77,7 @@ async function restoreAndCompare(
     }
   } catch (error) {
     const isMistyped = checks.length > 0 && error instanceof OptionsError;
-    if (signal.aborted || isMistyped || outOfReach.some((code) => hasCode(error, code))) throw error;
+    if (signal.aborted || isMistyped || hasCode(error, ...outOfReach)) throw error;
     record.errors = [problemOf(error, "drill-failed")];
   } finally {
     const leftover = await removeDrill(shared, id);

@@ -1,6 +1,5 @@
 #!/usr/bin/env node
 import { CommanderError } from "commander";
-
 import { problemOf } from "../base/problem.js";
 import { normalized } from "./arguments.js";
 import { keepHeapSmall } from "./heap.js";

@@ -16,7 +16,7 @@ export async function holdIfWritable(store: Store, subject: string): Promise<Hol
   try {
     return await Lease.acquire(store, subject);
   } catch (error) {
-    if (["store-denied", "store-failed", "store-full"].some((code) => hasCode(error, code))) return noHold;
+    if (hasCode(error, "store-denied", "store-failed", "store-full")) return noHold;
     throw error;
   }
 }

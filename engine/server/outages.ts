@@ -8,7 +8,7 @@ const retryMs = 3000;
 /** Whether the store or the API server was away, which says nothing about what was asked of them. */
 export function isOutage(error: unknown): boolean {
   const codes = ["cluster-unreachable", "store-unreachable", "store-failed"];
-  return codes.some((code) => hasCode(error, code)) || hasStatus(error, 429, 500, 502, 503, 504);
+  return hasCode(error, ...codes) || hasStatus(error, 429, 500, 502, 503, 504);
 }
 
 /** A run waits for a server that goes away, but takes one that is away from the start for a wrong address. */

@@ -1,6 +1,5 @@
 import { groupBy } from "../../base/collections.js";
 import { valueAt } from "../../base/field-path.js";
-
 import { endpoints } from "../../kube/api-kind.js";
 import type { Cluster } from "../../kube/cluster.js";
 import type { CloneEntry, CloneRecord } from "../record.js";

@@ -1,6 +1,5 @@
 // A small volume's mover is mostly its pod's start and end. So tasks that have to queue for a slot go in one Job.
 import { remember } from "../../base/collections.js";
-
 import { pollUntil } from "../../base/concurrency.js";
 import type { Repository } from "../kopia/repositories.js";
 import { partsIn, sharedScript } from "../kopia/shared-script.js";

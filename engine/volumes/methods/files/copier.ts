@@ -155,6 +155,7 @@ export class FileCopier {
         mounts: [],
         placement,
       });
+    // `forWriting` forgets a failure. This keeps it, so that a namespace gets two attempts, and not one for each volume.
     const open = (key: string, initialize: Initialize): Promise<Repository> =>
       remember(this.repositories, key, () => this.prepare(namespace, initialize));
     try {
