@@ -4,7 +4,7 @@ import { confinementSchema, settingsFields } from "../../engine/server/api/setti
 import { canEncrypt } from "../../engine/spec/encryption.js";
 import { moverSettingsSchema } from "../../engine/spec/movers.js";
 import { defaultEngineNamespace, labelKeySchema, namespaceSchema } from "../../engine/spec/names.js";
-import { type StoreArgs, storeSchema } from "../../engine/spec/store.js";
+import { type StoreOptions, storeSchema } from "../../engine/spec/store.js";
 import { inputOf } from "../component/arguments.js";
 import { type Transforms, transformsSchema } from "../component/children.js";
 import type { DeepInput, DeepInputs } from "../resources/arguments.js";
@@ -20,19 +20,19 @@ export interface BackupEngineArgs extends DeepInputs<z.input<z.ZodObject<typeof 
    * credentials the pods use their service accounts' cloud identity.
    * @example "s3://acme-backups/prod?region=eu-west-1"
    */
-  store: DeepInput<StoreArgs>;
+  store: DeepInput<StoreOptions>;
   /**
    * Further stores, by the names that a Schedule's `copyTo` gives. The copies there expire as their originals do.
    * @default none
    * @example { vault: { url: "s3://acme-vault/prod", roleArn } }
    */
-  copyStores?: Record<string, DeepInput<StoreArgs>>;
+  copyStores?: Record<string, DeepInput<StoreOptions>>;
   /**
    * Further stores, by name, whose backups the server lists and restores, and never deletes.
    * @default none
    * @example { prod: "s3://acme-backups/prod?region=eu-west-1" }
    */
-  readStores?: Record<string, DeepInput<StoreArgs>>;
+  readStores?: Record<string, DeepInput<StoreOptions>>;
   /**
    * Only restore from the store: take no backups, and delete none.
    * @default false

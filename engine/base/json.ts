@@ -1,7 +1,10 @@
 import { parse, stringify } from "lossless-json";
+import { longLength, parseAroundLongStrings, stringifyAroundLongStrings } from "./long-strings.js";
 
 /** Parses JSON, giving integers that a double would round as `bigint`s. */
 export function parseJson<T = unknown>(source: string | Buffer): T {
+  const around = typeof source !== "string" && source.length > longLength && parseAroundLongStrings(source, parseJson);
+  if (around) return around as T;
   const text = source.toString();
   // The native function is several times faster, and right unless it has met such a number.
   const value = JSON.parse(text) as T;
@@ -25,6 +28,11 @@ export function stringifyJson(value: unknown, indent?: number): string {
   } catch {
     return stringify(value, null, indent) ?? "null";
   }
+}
+
+/** The same text, in parts that are never joined to one string. */
+export function jsonParts(value: unknown): string[] {
+  return stringifyAroundLongStrings(value, stringifyJson);
 }
 
 /** A deep copy of parsed JSON, several times faster than `structuredClone`, which also copies every string. */

@@ -24,10 +24,7 @@ export class Spool {
   append(content: Buffer | string): Slot {
     const length = Buffer.byteLength(content);
     const slot = { offset: this.written + this.tailBytes, length };
-    if (this.tailBytes + length > windowBytes) {
-      this.write(this.tail.subarray(0, this.tailBytes));
-      this.tailBytes = 0;
-    }
+    if (this.tailBytes + length > windowBytes) this.flush();
     if (length > windowBytes) this.write(content, length);
     else if (typeof content === "string") this.tailBytes += this.tail.write(content, this.tailBytes);
     else {
@@ -35,6 +32,15 @@ export class Spool {
       this.tailBytes += length;
     }
     return slot;
+  }
+
+  /** As one slot. */
+  appendParts(parts: string[]): Slot {
+    const offset = this.written + this.tailBytes;
+    for (const part of parts) this.append(part);
+    // A slot lies either in the file or in the tail.
+    if (offset < this.written) this.flush();
+    return { offset, length: this.written + this.tailBytes - offset };
   }
 
   /** The bytes stay as they are, and must not be changed. */
@@ -52,6 +58,11 @@ export class Spool {
   close(): void {
     if (this.file !== undefined) closeSync(this.file);
     this.file = undefined;
+  }
+
+  private flush(): void {
+    this.write(this.tail.subarray(0, this.tailBytes));
+    this.tailBytes = 0;
   }
 
   private write(content: Buffer | string, length = content.length): void {

@@ -1,6 +1,6 @@
 import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
-import { parseJson, stringifyJson } from "../base/json.js";
+import { jsonParts, parseJson } from "../base/json.js";
 import { backoffMs, Outage } from "../base/outage.js";
 import { LifeboatError, messageOf } from "../base/problem.js";
 import type { Connection } from "../spec/connection.js";
@@ -115,7 +115,7 @@ export class ApiClient {
   }: ApiRequest): Promise<RawResponse> {
     const given = Object.entries(query).filter(([, value]) => value !== undefined);
     const search = new URLSearchParams(given.map(([key, value]): [string, string] => [key, String(value)])).toString();
-    const text = body === undefined ? undefined : Buffer.from(escapedAsGoDoes(stringifyJson(body)));
+    const text = body === undefined ? undefined : bytesOf(jsonParts(body).map(escapedAsGoDoes));
     const started = performance.now();
     const response = await this.transport.send({
       method,
@@ -190,6 +190,12 @@ function reportUnknownFields(warning: string, { onUnknownFields }: ApiRequest): 
 
 function pluralIn(path: string): string {
   return /^\/api(?:s\/[^/]+)?\/[^/]+\/(?:namespaces\/[^/]+\/)?([^/]+)/.exec(path)?.[1] ?? "";
+}
+
+function bytesOf(parts: string[]): Buffer {
+  const bytes = Buffer.allocUnsafe(parts.reduce((sum, part) => sum + Buffer.byteLength(part), 0));
+  parts.reduce((at, part) => at + bytes.write(part, at), 0);
+  return bytes;
 }
 
 /** The server keeps some fields byte for byte: a ControllerRevision spelled otherwise would restart its StatefulSet. */

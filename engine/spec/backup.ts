@@ -11,11 +11,6 @@ import { checkCanEncrypt, encryptionSchema } from "./encryption.js";
 import { backupHooksSchema } from "./hooks.js";
 import { volumeAccessFields, volumeCaptureFields } from "./volumes.js";
 
-// Velero's manifests and flags may say velero-fs. It means the same, and programs rely on the narrower type.
-const datamoverSchema = z.enum(["", "velero", "velero-fs"], {
-  error: 'must be "velero" or "velero-fs"; the data of velero-block is restored, but not written',
-}) as z.ZodType<"" | "velero" | "velero-fs", "" | "velero">;
-
 export const scopedFilterFields = {
   /**
    * Cluster-scoped resources to include. The four scoped lists replace `includedResources`, `excludedResources` and
@@ -54,7 +49,11 @@ export const backupContentFields = {
   /** Velero's names for the places where snapshots are kept. The first is written beside each EBS snapshot. */
   volumeSnapshotLocations: z.array(z.string()).optional(),
   /** Accepted for compatibility with Velero. Every allowed value means Lifeboat's own mover. */
-  datamover: datamoverSchema.optional(),
+  datamover: z
+    .enum(["", "velero", "velero-fs"], {
+      error: 'must be "velero" or "velero-fs"; the data of velero-block is restored, but not written',
+    })
+    .optional(),
   /**
    * `Full` is Velero's word for `readAllFiles`. Either way each backup is whole, and equal data is stored once.
    * @default "Incremental"

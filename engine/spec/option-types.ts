@@ -9,6 +9,6 @@ export type { ResourcePolicy } from "./policy.js";
 export type { Retention } from "./retention.js";
 export type { LabelSelector } from "./selector.js";
 export type { CloneStep } from "./steps.js";
-export type { StoreAccess, StoreAccessArgs, StoreArgs, StoreOptions } from "./store.js";
+export type { StoreAccess, StoreOptions } from "./store.js";
 export type { AwsCredentials, AzureCredentials, GoogleCredentials } from "./store-credentials.js";
 export type { EbsOptions } from "./volumes.js";

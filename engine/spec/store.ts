@@ -48,7 +48,7 @@ export const awsAccessFields = {
 
 export type AwsAccess = z.output<z.ZodObject<typeof awsAccessFields>>;
 
-const awsStoreSchema = z.strictObject({
+const typedStoreSchema = z.strictObject({
   /**
    * `s3://bucket/prefix`, with optional `region`, `endpoint` and `forcePathStyle` parameters; or `file://…`; or a path.
    * In Azure, `azblob://container/prefix?account=NAME`, and in Google Cloud, `gs://bucket/prefix`. Both take `endpoint`.
@@ -62,6 +62,11 @@ const awsStoreSchema = z.strictObject({
     }
   }),
   ...awsAccessFields,
+  /**
+   * Credentials of the store's cloud.
+   * @default its SDK's own: environment, profile or login, and the pod's or the machine's identity
+   */
+  credentials: storeCredentialsSchema.optional(),
   /** PEM text of the authority that signed the endpoint's certificate. */
   caCert: z.string().optional(),
   /** Accept any certificate from the endpoint. */
@@ -79,15 +84,6 @@ const awsStoreSchema = z.strictObject({
   asOf: z.iso
     .datetime({ offset: true, error: "must be a time with its zone, such as 2026-03-01T04:00:00Z" })
     .optional(),
-});
-
-const typedStoreSchema = z.strictObject({
-  ...awsStoreSchema.shape,
-  /**
-   * Credentials of the store's cloud.
-   * @default its SDK's own: environment, profile or login, and the pod's or the machine's identity
-   */
-  credentials: storeCredentialsSchema.optional(),
 });
 
 const schemes = { s3: "s3://", azure: "azblob://", google: "gs://" };
@@ -121,13 +117,8 @@ function serviceOfUrl(url: string): StoreLocation["type"] | undefined {
 
 export const storeSchema = orText(typedStoreSchema.superRefine(refuseForeignOptions), (url) => ({ url }));
 /** A store, with its own way in. */
-export type StoreAccessArgs = z.input<typeof typedStoreSchema>;
+export type StoreAccess = z.input<typeof typedStoreSchema>;
 /** Where backups are kept: a URL or path, or an object with `url` and credentials. */
-export type StoreArgs = string | StoreAccessArgs;
-// Programs read the access key from these two, so they must not widen.
-/** A store whose credentials, if it has any, are an AWS key. `StoreAccessArgs` takes those of any cloud. */
-export type StoreAccess = z.input<typeof awsStoreSchema>;
-/** A URL or path, or a `StoreAccess`. `StoreArgs` takes the credentials of any cloud. */
 export type StoreOptions = string | StoreAccess;
 export type StoreSpec = z.output<typeof storeSchema>;
 

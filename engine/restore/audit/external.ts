@@ -54,13 +54,13 @@ export class ExternalCheck {
     };
   }
 
-  note(step: Step, object: KubeObject, saved: KubeObject, json: string): void {
+  note(step: Step, object: KubeObject, saved: KubeObject, json: string[]): void {
     const { source } = step;
     const landing = this.surroundings.landingOf(source.namespace);
     const isExempt =
       landing === "home"
-        ? source.resource === "secrets" || !this.holdsAnAddress(json)
-        : !mayReach(source.resource, json);
+        ? source.resource === "secrets" || !json.some((part) => this.holdsAnAddress(part))
+        : !json.some((part) => mayReach(source.resource, part));
     if (isExempt || this.surroundings.mayPass(source)) return;
     // The clone's own rules have replaced or dropped these hosts.
     const hostsAreSafe = landing === "clone" && (!isCustomResource(source.resource) || this.hasHostRule(step));

@@ -35,8 +35,8 @@ export class Preflight {
     this.external = new ExternalCheck(run, plan, facts.surroundings);
   }
 
-  /** `json` is the text of the object that is to be written. */
-  note(step: Step, { wanted, saved, references, caveats }: Shaped, json: string): void {
+  /** `json` is the text of the object that is to be written, in parts. */
+  note(step: Step, { wanted, saved, references, caveats }: Shaped, json: string[]): void {
     this.needs.note(step, references);
     this.external.note(step, wanted.object, saved, json);
     if (caveats.length > 0) this.caveats.set(step, caveats);

@@ -1,7 +1,7 @@
 import { setImmediate as yieldToEvents } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import { lazy } from "../../base/collections.js";
-import { stringifyJson } from "../../base/json.js";
+import { jsonParts } from "../../base/json.js";
 import { crdResource, itemKey, itemRef, type ItemRef } from "../../base/object.js";
 import { hasCode, problemOf } from "../../base/problem.js";
 import type { ItemSet } from "../../format/item-set.js";
@@ -45,8 +45,8 @@ export async function addSteps(
     }
     if (!shaped) continue;
     const { additional, mentions } = shaped;
-    const json = stringifyJson(shaped.wanted);
-    step.slot = plan.spool.append(json);
+    const json = jsonParts(shaped.wanted);
+    step.slot = plan.spool.appendParts(json);
     const isNamespace = ref.resource === "namespaces";
     step.onlyIfMissing = isNamespace
       ? cameAlong || step.target.name !== ref.name

@@ -5,7 +5,7 @@ import { Spool } from "../../../engine/format/spool.js";
 
 test("gives back what it took, whatever the sizes and the order of reads and writes", () => {
   const size = fc.oneof(fc.nat(3000), fc.nat(100_000), fc.constantFrom(0, 2 ** 15, 2 ** 16, 2 ** 16 + 1));
-  const move = fc.record({ size, asText: fc.boolean(), read: fc.nat() });
+  const move = fc.record({ size, asText: fc.boolean(), cuts: fc.nat(3), read: fc.nat() });
   fc.assert(
     fc.property(fc.array(move, { size: "medium" }), (moves) => {
       const spool = new Spool();
@@ -15,9 +15,14 @@ test("gives back what it took, whatever the sizes and the order of reads and wri
         expect(content.equals(bytes)).toBe(true);
         given.push({ content, bytes });
       };
-      for (const { size, asText, read } of moves) {
+      for (const { size, asText, cuts, read } of moves) {
         const content = asText ? `é${randomBytes(size >> 1).toString("hex")}` : randomBytes(size);
-        kept.push({ slot: spool.append(content), bytes: Buffer.from(content) });
+        const third = Math.floor(content.length / 3);
+        const parts = [content.slice(0, cuts), content.slice(cuts, cuts + third), content.slice(cuts + third)];
+        kept.push({
+          slot: asText && cuts > 0 ? spool.appendParts(parts) : spool.append(content),
+          bytes: Buffer.from(content),
+        });
         check(kept[read % kept.length]);
       }
       kept.forEach(check);

@@ -11,7 +11,7 @@ import { endpoints } from "../../../kube/api-kind.js";
 import { conditionOf, holds, type Pod, waitsOf } from "../../../kube/builtin-kinds.js";
 import type { Cluster } from "../../../kube/cluster.js";
 import { restore } from "../../../restore/restore.js";
-import type { BackupOptions, BackupSpec } from "../../../spec/backup.js";
+import type { BackupSpec } from "../../../spec/backup.js";
 import { canDecrypt } from "../../../spec/encryption.js";
 import type { RunResult } from "../../../spec/result.js";
 import type { VolumeRun } from "../../../volumes/run.js";
@@ -43,7 +43,7 @@ export function accessOf(spec: LiveSpec): Pick<LiveSpec, "store" | "encryption" 
   return { ...access, ...{ csiSnapshotTimeout, itemOperationTimeout, timeout } };
 }
 
-const saving = (name: string, { snapshotMoveData }: LiveSpec): Partial<BackupOptions> => ({
+const saving = (name: string, { snapshotMoveData }: LiveSpec): Partial<BackupSpec> => ({
   includedNamespaces: [name],
   snapshotMoveData,
   ttl: "1h",
