@@ -1,5 +1,4 @@
 import { pipeline } from "node:stream/promises";
-import { createGunzip } from "node:zlib";
 import { extract, type ExtractEvents } from "tar-stream";
 import { remember } from "../base/collections.js";
 import type { Journal } from "../base/journal.js";
@@ -7,6 +6,7 @@ import { itemRef, type ItemRef } from "../base/object.js";
 import { LifeboatError, messageOf } from "../base/problem.js";
 import { formatBytes } from "../base/quantity.js";
 import { parseItemPath } from "./archive-path.js";
+import { inflated } from "./inflate.js";
 import type { ItemSet } from "./item-set.js";
 import { limits, passedLimit } from "./limits.js";
 
@@ -23,12 +23,7 @@ export async function readArchive(source: AsyncIterable<Buffer>, items: ItemSet,
     reader.take(entry).then(() => next(), next);
   });
   try {
-    await pipeline(
-      reader.meterStored(source),
-      createGunzip({ chunkSize: 256 << 10 }),
-      (chunks: AsyncIterable<Buffer>) => reader.meter(chunks),
-      tar,
-    );
+    await pipeline(reader.meter(inflated(reader.meterStored(source))), tar);
   } catch (error) {
     if (error instanceof LifeboatError) throw error;
     throw refusal(`cannot be read (${messageOf(error)})`);

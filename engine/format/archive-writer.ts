@@ -105,9 +105,9 @@ export class ArchiveWriter {
     [this.batch, this.batched] = [[], 0];
   }
 
-  private emit(member: Promise<Buffer>, bytes: number): void {
+  private emit(member: Promise<Buffer[]>, bytes: number): void {
     this.last = Promise.all([member, this.last]).then(async ([compressed]) => {
-      await this.handOn(compressed);
+      for (const part of compressed) await this.handOn(part);
       this.ahead.shift();
     });
     // A failure reaches whoever next waits.
@@ -115,12 +115,12 @@ export class ArchiveWriter {
     this.ahead.push({ bytes, taken: this.last });
   }
 
-  private handOn(member: Buffer): Promise<void> {
+  private handOn(part: Buffer): Promise<void> {
     if (this.output.destroyed) throw this.failure();
     return new Promise((resolve, reject) => {
       // A stream that is destroyed never answers the write that it was working on.
       this.giveUp = reject;
-      this.output.write(member, () => resolve());
+      this.output.write(part, () => resolve());
     });
   }
 
