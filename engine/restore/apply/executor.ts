@@ -12,7 +12,7 @@ import { ownerRef } from "../../kube/references.js";
 import { Throttle } from "../../kube/throttle.js";
 import { controllerRef, supersede } from "../plan/controlled.js";
 import { holdUps, orderingOf } from "../plan/hold-ups.js";
-import { type Followup, type Plan, type Step, type Wanted, wantedOf, writes } from "../plan/plan.js";
+import { type Followup, isLarge, type Plan, type Step, type Wanted, wantedOf, writes } from "../plan/plan.js";
 import { readIfSound } from "../plan/readable.js";
 import type { RestoreRun } from "../run.js";
 import type { ClaimFiller } from "./claims.js";
@@ -21,7 +21,6 @@ import { Owners } from "./owners.js";
 import { Writer } from "./writer.js";
 
 // An object in flight is in memory several times over.
-const largeBytes = 128 << 10;
 const largeAtOnce = 4;
 
 export interface Stage {
@@ -147,7 +146,7 @@ export class Executor {
   }
 
   private attemptInTurn(step: Step): Promise<void> {
-    return (step.slot?.length ?? 0) > largeBytes ? this.large.run(() => this.attempt(step)) : this.attempt(step);
+    return isLarge(step) ? this.large.run(() => this.attempt(step)) : this.attempt(step);
   }
 
   private async attempt(step: Step): Promise<void> {

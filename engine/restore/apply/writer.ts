@@ -3,7 +3,7 @@ import { messageOf } from "../../base/problem.js";
 import { hasStatus, unless } from "../../kube/api-error.js";
 import type { ApiKind } from "../../kube/api-kind.js";
 import type { WriteOptions } from "../../kube/cluster.js";
-import { noteUnknownFields } from "../audit/read-back.js";
+import { heavyResourcesOf, noteAnswer, noteUnknownFields } from "../audit/read-back.js";
 import { decisionFor, settle } from "../plan/conflicts.js";
 import type { Followup, Plan, Step, Wanted } from "../plan/plan.js";
 import type { RestoreRun } from "../run.js";
@@ -16,6 +16,7 @@ import { Recreator } from "./recreate.js";
 /** Makes the requests for single steps. */
 export class Writer {
   private readonly recreator: Recreator;
+  private readonly heavy: Set<string>;
 
   constructor(
     private readonly run: RestoreRun,
@@ -23,6 +24,7 @@ export class Writer {
     private readonly owners: Owners,
   ) {
     this.recreator = new Recreator(run, plan.kinds);
+    this.heavy = heavyResourcesOf(plan);
   }
 
   /** Brings the object into being, or into line, and sets the step's outcome. */
@@ -105,12 +107,11 @@ export class Writer {
     const { references } = linksNow ? await this.owners.linksOf(step) : { references: [] };
     const sent =
       references.length > 0 ? { ...object, metadata: { ...object.metadata, ownerReferences: references } } : object;
-    const { needsSecondWrite, resourceVersion } = await this.createAs(
-      authorshipOf(step.target.resource, wanted.managers),
-      step,
-      sent,
-    );
-    step.outcome = outcome;
+    const authorship = authorshipOf(step.target.resource, wanted.managers);
+    const { needsSecondWrite, answer } = await this.createAs(authorship, step, sent);
+    const { uid, resourceVersion } = answer.metadata;
+    Object.assign(step, { uid, outcome });
+    if (this.heavy.has(step.target.resource)) noteAnswer(step, wanted, answer);
     return { owners: !linksNow, managers: needsSecondWrite, status: wanted.status != null, resourceVersion };
   }
 
@@ -119,13 +120,12 @@ export class Writer {
     authorship: Authorship,
     step: Step,
     object: KubeObject,
-  ): Promise<Authorship & Pick<Followup, "resourceVersion">> {
+  ): Promise<Authorship & { answer: KubeObject }> {
     const method = authorship.byApply ? "createByApply" : "create";
     const options = this.writeOptions(step, authorship.fieldManager);
+    options.metadataOnly = !this.heavy.has(step.target.resource);
     try {
-      const { metadata } = await this.run.cluster[method](step.kind as ApiKind, object, options);
-      step.uid = metadata.uid;
-      return { ...authorship, resourceVersion: metadata.resourceVersion };
+      return { ...authorship, answer: await this.run.cluster[method](step.kind as ApiKind, object, options) };
     } catch (error) {
       // Apply refuses a whole object for one unknown field, which a plain create drops with a warning.
       if (!authorship.byApply || !messageOf(error).includes("field not declared in schema")) throw error;

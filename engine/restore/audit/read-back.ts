@@ -5,20 +5,49 @@ import { controllerOf, type Fields, isFields, type KubeObject, type ManagedField
 import { listSome } from "../../base/problem.js";
 import { type Difference, shortfall } from "../../base/shortfall.js";
 import { isCustomResource } from "../../kube/builtin-kinds.js";
+import { findObjects } from "../../kube/find-objects.js";
 import { authorshipOf, ownManager } from "../apply/managers.js";
 import { comparable } from "../plan/decide.js";
 import { findExisting } from "../plan/find-existing.js";
-import { type Plan, type Step, type Wanted, wantedOf } from "../plan/plan.js";
+import { isLarge, type Plan, type Step, type Wanted, wantedOf } from "../plan/plan.js";
 import type { RestoreRun } from "../run.js";
+
+// Less is listed in no time.
+const leastHeavyBytes = 2 << 20;
 
 /** Holds what is in the cluster against what was written, with one list for each kind. */
 export async function readBack(run: RestoreRun, plan: Plan): Promise<void> {
   const written = [...plan.steps.values()].filter(({ outcome }) => outcome && !["skipped", "failed"].includes(outcome));
   let done = 0;
   await forEachConcurrently(groupBy(written, ({ target }) => target.resource).values(), 2, async (steps) => {
-    await readKindBack(run, plan, steps);
+    await readKindBack(run, plan, await withoutUntouched(run, steps));
     run.journal.progress("reading objects back", (done += steps.length), written.length);
   });
+}
+
+/** Those whose large objects are most of their bytes. Their creates are answered in full, which spares a full list. */
+export function heavyResourcesOf({ steps }: Plan): Set<string> {
+  const excess = new Map<string, number>();
+  for (const step of steps.values()) {
+    const bytes = step.action === "create" ? (step.slot?.length ?? 0) : 0;
+    excess.set(step.target.resource, (excess.get(step.target.resource) ?? 0) + (isLarge(step) ? bytes : -bytes));
+  }
+  return new Set([...excess].filter(([, bytes]) => bytes > leastHeavyBytes).map(([resource]) => resource));
+}
+
+export function noteAnswer(step: Step, wanted: Wanted, answer: KubeObject): void {
+  if (shortfall(answer, wanted.object).length === 0) step.wholeAt = answer.metadata.resourceVersion;
+}
+
+/** An object that still has the version at which it was seen whole is whole. */
+async function withoutUntouched({ cluster }: RestoreRun, steps: Step[]): Promise<Step[]> {
+  const inDoubt = new Set(steps);
+  const meet = (step: Step, { metadata }: KubeObject): void => {
+    if (metadata.resourceVersion === step.wholeAt && metadata.uid === step.uid) inDoubt.delete(step);
+  };
+  const seenWhole = steps.filter(({ wholeAt }) => wholeAt);
+  await findObjects(cluster, seenWhole, meet, { metadataOnly: true });
+  return [...inDoubt];
 }
 
 async function readKindBack(run: RestoreRun, plan: Plan, steps: Step[]): Promise<void> {

@@ -52,6 +52,8 @@ export interface Step {
   /** Of the object in the target, once known. */
   uid?: string;
   outcome?: RestoredItem["outcome"];
+  /** The `resourceVersion` at which the server answered with all that was sent. */
+  wholeAt?: string;
 }
 
 /** A workload or bare pod of the target that stands still while things are overwritten. */
@@ -107,6 +109,10 @@ export interface Plan {
 export function wantedOf(plan: Pick<Plan, "spool">, step: Step): Wanted {
   if (!step.slot) throw new Error(`nothing was prepared for ${step.source.name}`);
   return parseJson<Wanted>(plan.spool.read(step.slot));
+}
+
+export function isLarge({ slot }: Step): boolean {
+  return (slot?.length ?? 0) > 128 << 10;
 }
 
 export function writes({ action }: Step): boolean {

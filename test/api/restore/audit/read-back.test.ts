@@ -87,6 +87,48 @@ describe.concurrent("an object", () => {
     });
   });
 
+  describe("of a kind that is mostly large objects", () => {
+    const names = ["intact", "admitted", "stripped", "pruned", "replaced"];
+    const large = (name) => configMap(name, { blob: name.repeat(80_000), key: "saved" });
+    const fullLists = ({ requests }, copy) =>
+      requests.filter(
+        ({ method, path, headers }) =>
+          method === "GET" && path.endsWith(`/${copy}/configmaps`) && !headers.accept.includes("Metadata"),
+      );
+
+    test("is whole, and not fetched again", async () => {
+      const [source, copy] = [await kube.namespace("large", names.map(large)), uniqueName("copy")];
+      const result = await restoreThrough(await backUp(source), undefined, { namespaceMapping: { [source]: copy } });
+      expect(result).toMatchObject(quiet);
+      expect(fullLists(result, copy)).toEqual([]);
+      for (const name of names) expect((await kube.get("cm", copy, name)).data).toEqual(large(name).data);
+    });
+
+    test("is reported if it was changed on its way in, or afterwards", async () => {
+      const source = await kube.namespace("large", [...names.map(large), service("last")]);
+      const copy = uniqueName("copy");
+      const meddle = async ({ method, path, body, response }) => {
+        const object = method === "POST" ? JSON.parse(body) : undefined;
+        if (object?.metadata.name === "admitted") {
+          delete object.data.key;
+          const [created] = await kube.create(copy, object);
+          response.writeHead(201, { "content-type": "application/json" }).end(JSON.stringify(created));
+          return "handled";
+        }
+        if (!object || !path.endsWith("/services")) return undefined;
+        await kube.patch("cm", copy, "stripped", { data: { blob: null } });
+        for (const name of ["pruned", "replaced"]) await kube.delete("cm", copy, name);
+        await kube.create(copy, configMap("replaced", { other: "one" }));
+      };
+      const result = await restoreThrough(await backUp(source), meddle, { namespaceMapping: { [source]: copy } });
+      expect(result.errors).toMatchObject([{ code: "vanished", object: { name: "pruned" } }]);
+      expect(result.warnings.map(({ code, object }) => `${code} ${object.name}`).sort()).toEqual(
+        ["admitted", "replaced", "stripped"].map((name) => `fields-dropped ${name}`),
+      );
+      expect(fullLists(result, copy)).not.toEqual([]);
+    });
+  });
+
   test("that exists is held against the saved one too: a namespace's labels, an account's annotations", async () => {
     const role = (name) => ({ metadata: { annotations: { role: name } } });
     const [source, target] = [
