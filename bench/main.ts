@@ -16,7 +16,7 @@ import { measureIdleUp } from "./parts/pulumi.js";
 import { measureScale } from "./parts/scale.js";
 import { measureSecrets } from "./parts/secrets.js";
 import { measureStartUp } from "./parts/start-up.js";
-import { measureVeleroBackup, measureVeleroRestore } from "./parts/velero.js";
+import { measureVeleroBackup, measureVeleroRestore, measureVeleroSettings } from "./parts/velero.js";
 import { measureVolumes } from "./parts/volumes.js";
 import { formatRow, type Report, tableHead } from "./report.js";
 
@@ -37,12 +37,16 @@ const parts: Record<string, () => Promise<unknown>> = {
   "start-up": () => measureStartUp(report),
   pulumi: () => measureIdleUp(report, effort),
   volumes: () => measureVolumes(report, outerEnvironment, effort),
+  "velero-settings": () => measureVeleroSettings(report),
 };
+// It takes 20 minutes, and measures nothing of ours.
+const onlyByName = ["velero-settings"];
 const slowParts = ["velero-restore", "scale", "catalog"];
 
 async function measure(given: string[], { quick }: { quick?: boolean }): Promise<void> {
   if (quick) effort = quickEffort;
-  const chosen = given.length > 0 ? given : Object.keys(parts).filter((name) => !quick || !slowParts.includes(name));
+  const leftOut = quick ? [...onlyByName, ...slowParts] : onlyByName;
+  const chosen = given.length > 0 ? given : Object.keys(parts).filter((name) => !leftOut.includes(name));
   const peers: ProgramName[] = ["kubectl", "velero", "velero-plugin-for-aws", "pulumi"];
   enterLabEnvironment(ensurePrograms(["kube-apiserver", "etcd", "versitygw", ...peers]));
   const machine = `${availableParallelism()} cores of ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GiB`;
@@ -62,7 +66,7 @@ async function measure(given: string[], { quick }: { quick?: boolean }): Promise
 for (const signal of stopSignals) process.once(signal, () => void stopWorkspaces().then(() => process.exit(1)));
 await new Command("bench")
   .description("Measure Lifeboat, Velero and a bare client, and print a Markdown table")
-  .addArgument(new Argument("[parts...]", "all of them by default").choices(Object.keys(parts)))
+  .addArgument(new Argument("[parts...]", `all but ${onlyByName.join()} by default`).choices(Object.keys(parts)))
   .option("--quick", "fewer rounds, less data and no slow parts, for tuning")
   .action(measure)
   .parseAsync();

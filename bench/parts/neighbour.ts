@@ -14,6 +14,7 @@ import type { Baseline } from "./objects.js";
 const cases = [
   { what: "during a restore", addedMs: 0, flags: [] },
   { what: "during a restore from 20 ms away", addedMs: 20, flags: [] },
+  { what: "during a restore with `--concurrency 4`", addedMs: 0, flags: ["--concurrency=4"] },
 ];
 
 export async function measureNeighbour(report: Report, { data, backup }: Baseline, effort: Effort): Promise<void> {

@@ -1,5 +1,5 @@
 import { intoEmptyCluster, withCluster } from "../cluster.js";
-import { mixedObjects } from "../data.js";
+import { type DataSet, mixedObjects } from "../data.js";
 import type { Effort } from "../effort.js";
 import { lifeboatBackup } from "../lifeboat.js";
 import { atLeast, formatSeconds, type Report } from "../report.js";
@@ -25,13 +25,23 @@ export function measureVeleroBackup(report: Report, effort: Effort): Promise<voi
 }
 
 export async function measureVeleroRestore(report: Report, { data, restore }: Baseline): Promise<void> {
+  const tuned = await restoreByVelero(data, tunedFlags);
+  report({ what: "Restore: tuned Velero / Lifeboat", measured: formatSeconds(tuned, restore) });
+  report(atLeast("Restore, against tuned Velero", tuned.seconds / restore.seconds, 15));
+}
+
+/** Shows whether the tuning is Velero's best. */
+export async function measureVeleroSettings(report: Report): Promise<void> {
+  const data = mixedObjects(20_000);
+  const uncached = await restoreByVelero(data, [...tunedFlags, "--disable-informer-cache=true"]);
+  report({ what: "Velero's restore, tuned, without its informer cache", measured: formatSeconds(uncached) });
+  report({ what: "Velero's restore with its defaults", measured: formatSeconds(await restoreByVelero(data, [])) });
+}
+
+async function restoreByVelero(data: DataSet, flags: string[]): Promise<Timed> {
   const backup = await withCluster(async (source) => {
     await source.load(data);
     return withVelero(source, tunedFlags, () => veleroBackup(source));
   });
-  const tuned: Timed = await intoEmptyCluster(data, (cluster) =>
-    withVelero(cluster, tunedFlags, () => veleroRestore(cluster, backup)),
-  );
-  report({ what: "Restore: tuned Velero / Lifeboat", measured: formatSeconds(tuned, restore) });
-  report(atLeast("Restore, against tuned Velero", tuned.seconds / restore.seconds, 15));
+  return intoEmptyCluster(data, (cluster) => withVelero(cluster, flags, () => veleroRestore(cluster, backup)));
 }
