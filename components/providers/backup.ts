@@ -5,7 +5,7 @@ import { backupFields, type BackupOptions, checkBackupContent } from "../../engi
 import type { DeleteOptions } from "../../engine/spec/catalog.js";
 import { checkCanEncrypt } from "../../engine/spec/encryption.js";
 import { labelValue, runNameSchema, timestamped } from "../../engine/spec/names.js";
-import type { StoreArgs } from "../../engine/spec/store.js";
+import type { StoreOptions } from "../../engine/spec/store.js";
 import { backupOutputs } from "../resources/outputs.js";
 import { asRunName } from "../resources/run-name.js";
 import { checkInputs, lifecycleFields } from "./arguments.js";
@@ -20,7 +20,7 @@ export interface BackupState extends State {
   backupName: string;
   backupUid: string;
   /** The store that holds the backup, which a later `store` need not be. */
-  backupStore: StoreArgs;
+  backupStore: StoreOptions;
   availability: "available" | "expired" | "missing";
   /** The cluster that the kubeconfig named at the last update, if it is not the backup's. */
   movedTo?: string;
@@ -62,7 +62,7 @@ async function run(news: Inputs, isFirst: boolean): Promise<BackupState> {
       const facts = {
         backupName: name,
         backupUid,
-        backupStore: news.store as StoreArgs,
+        backupStore: news.store as StoreOptions,
         clusterId,
         itemCount,
         startedAt,
@@ -95,13 +95,13 @@ function resourceLabel({ resourceName }: Inputs): string {
  * never adopted: it may be old, and the late delete of a replaced resource would take it away.
  */
 async function madeEarlier(news: Inputs, name: string): Promise<boolean> {
-  const found = await getBackup({ store: news.store as StoreArgs, name }).catch(() => undefined);
+  const found = await getBackup({ store: news.store as StoreOptions, name }).catch(() => undefined);
   return found?.labels[marks.resource] === resourceLabel(news) && found.clusterId === (await clusterIdOf(news));
 }
 
 function recorded(state: BackupState, news: Inputs, movedTo: string | undefined): BackupState {
   const sameStore = lifecycle.sameValue(state.ranWith.store, lifecycle.decisiveInputs(news).store);
-  const backupStore = sameStore ? (news.store as StoreArgs) : state.backupStore;
+  const backupStore = sameStore ? (news.store as StoreOptions) : state.backupStore;
   return lifecycle.withNewInputs({ ...state, backupStore, movedTo }, backupOutputs, news);
 }
 
