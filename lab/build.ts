@@ -1,5 +1,6 @@
 import { execFileSync, spawnSync } from "node:child_process";
 import { existsSync, mkdirSync, readFileSync, renameSync, symlinkSync, writeFileSync } from "node:fs";
+import { availableParallelism, totalmem } from "node:os";
 import { basename, dirname, join } from "node:path";
 import { cached, cacheEntry } from "./cache.js";
 import { ensureCondaPackage, hasCondaPackage } from "./conda.js";
@@ -103,12 +104,19 @@ function build(name: ProgramName, path: string): void {
   mkdirSync(dirname(path), { recursive: true });
   const go = spawnSync("go", ["build", "-buildvcs=false", ...buildFlags(program), "-o", draft, program.goPackage], {
     cwd: moduleFolder(program.module),
-    env: { ...process.env, CGO_ENABLED: "0", GOWORK: "off" },
+    env: { ...lateCollection(), ...process.env, CGO_ENABLED: "0", GOWORK: "off" },
     encoding: "utf8",
   });
   if (go.status !== 0) throw new Error(`could not build ${name}:\n${go.stderr.slice(-4000)}`);
   renameSync(draft, path);
   console.error(`lab: built ${name} in ${Math.round((Date.now() - started) / 1000)} s`);
+}
+
+/** Go's compilers, one for each core, are a fifth quicker if they collect garbage only once memory is short. */
+function lateCollection(): NodeJS.ProcessEnv {
+  const memory = Math.min(totalmem(), process.constrainedMemory() || Infinity);
+  const mebibytes = Math.min(4096, Math.floor(memory / 2 ** 20 / (2 * availableParallelism())));
+  return mebibytes >= 2048 ? { GOGC: "off", GOMEMLIMIT: `${mebibytes}MiB` } : {};
 }
 
 function requireGo(): void {

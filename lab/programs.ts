@@ -25,7 +25,7 @@ function kubernetes(command: string, seconds: number): Program {
 
 function snapshotter(command: string, seconds: number): Program {
   const goPackage = `github.com/kubernetes-csi/external-snapshotter/v8/cmd/${command}`;
-  return { module: "csi-snapshotter", goPackage, seconds };
+  return { module: "csi-snapshotter", goPackage, seconds, unoptimised: true };
 }
 
 function operator(module: string, goPackage: string, seconds: number): Program {
@@ -101,6 +101,7 @@ export const programs = {
     module: "csi-provisioner",
     goPackage: "github.com/kubernetes-csi/external-provisioner/v5/cmd/csi-provisioner",
     seconds: 150,
+    unoptimised: true,
   },
   // Its pins are those of Kubernetes, whose build has compiled most of it.
   "kube-network-policies": { module: "network-policies", goPackage: ".", seconds: 30 },
@@ -108,6 +109,7 @@ export const programs = {
     module: "pulumi-kubernetes",
     goPackage: ".",
     seconds: 470,
+    unoptimised: true,
     stamps: { "github.com/pulumi/pulumi-kubernetes/provider/v4/pkg/version.Version": "v4.25.0" },
   },
   ...peers,
