@@ -1,7 +1,7 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { utimesSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { mkdirSync, utimesSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { backupKeys } from "../../engine/format/layout.js";
 import { copyBackup, deleteBackup, listBackups, maintainStore, verifyBackup } from "../../engine/index.js";
@@ -48,15 +48,16 @@ test("copies hold their own volume data, and no deletion on either side harms an
   expect([await filesOf(to, "fourth"), await snapshotCount(to)]).toEqual([fourth.files, 1]);
 });
 
-test("a file that was replaced by one of the same size and time is copied with its new bytes", async () => {
+test.each(["twin", "a/b/twin"])("%s, replaced by a file of the same size and time, is copied anew", async (file) => {
   const [store, to, path] = [newS3Store(), newS3Store(), scratchFolder()];
   const backUpVolume = newVolume(store, path);
+  mkdirSync(dirname(join(path, file)), { recursive: true });
   for (const name of ["old", "new"]) {
-    writeFileSync(join(path, "twin"), name);
-    utimesSync(join(path, "twin"), 1e9, 1e9);
+    writeFileSync(join(path, file), name);
+    utimesSync(join(path, file), 1e9, 1e9);
     await backUpVolume(name);
     await copyBackup({ store, to, name, repositoryPassword });
-    expect((await filesOf(to, name)).twin).toBe(Buffer.from(name).toString("hex"));
+    expect((await filesOf(to, name))[file]).toBe(Buffer.from(name).toString("hex"));
   }
   expect(await snapshotCount(to)).toBe(2);
 });

@@ -1,6 +1,6 @@
 // Backups with volume data where there is no node: the movers' own scripts run here, on folders.
 import { randomBytes, randomUUID } from "node:crypto";
-import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { Journal } from "../../engine/base/journal.js";
 import { requireBackup } from "../../engine/format/backup-finder.js";
@@ -29,7 +29,11 @@ function inRepository(store, work) {
 }
 
 const filesIn = (path) =>
-  Object.fromEntries(readdirSync(path).map((name) => [name, readFileSync(join(path, name), "hex")]));
+  Object.fromEntries(
+    readdirSync(path, { recursive: true })
+      .filter((name) => statSync(join(path, name)).isFile())
+      .map((name) => [name, readFileSync(join(path, name), "hex")]),
+  );
 
 /** Each backup adds a file to the volume, and so rests on the data of those before it. */
 export function newVolume(store, path = scratchFolder()) {

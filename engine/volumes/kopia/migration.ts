@@ -4,7 +4,7 @@ import { LifeboatError } from "../../base/problem.js";
 import { repositoryFolder } from "../../format/layout.js";
 import { readWhole, type Store } from "../../store/store.js";
 import { volumeFailure } from "../run.js";
-import { resultsIn } from "./output.js";
+import { factsIn, resultsIn } from "./output.js";
 import { keeperKey, type Repository } from "./repositories.js";
 import { connecting, kopia, quote, script } from "./script.js";
 
@@ -17,6 +17,8 @@ interface Snapshot {
   startTime: string;
   rootEntry?: { obj: string };
   pins?: string[];
+  /** Ours: the sum of its listing, where the root's id cannot tell whether two snapshots are equal. */
+  tree?: string;
 }
 
 /** Returns the id that each snapshot has in `to`. The caller must be the only one to maintain that repository. */
@@ -33,8 +35,13 @@ export async function migrateSnapshots(
     return found;
   });
   const target = await twinOf(from, to);
-  const inTarget = async (...lines: string[]): Promise<Snapshot[]> =>
-    snapshotsIn(await run(target, script(target, "write", ...lines, ...listing)));
+  const addTrees = treeReader(run);
+  const inTarget = async (...lines: string[]): Promise<Snapshot[]> => {
+    const listed = snapshotsIn(await run(target, script(target, "write", ...lines, ...listing)));
+    await addTrees(from, inDoubt(wanted, listed));
+    await addTrees(target, inDoubt(listed, wanted));
+    return listed;
+  };
 
   let held = await inTarget(`watched ${kopia("maintenance", "set", "--owner=me")}`);
   // Kopia takes a volume's newest snapshot, or all of them. A backup may make a newer one meanwhile.
@@ -87,6 +94,40 @@ async function twinOf(from: Repository, store: Store): Promise<Repository> {
     store,
     environment: Object.fromEntries(variables.map(([name, value]) => [sourcePrefix + name, value])),
   };
+}
+
+/** A migration gives each folder the size and newest time of its content, and so a new id. Files keep theirs. */
+function inDoubt(snapshots: Snapshot[], others: Snapshot[]): Snapshot[] {
+  return snapshots.filter((one) => others.some((other) => isOfSameMoment(one, other) && rootOf(one) !== rootOf(other)));
+}
+
+/** Gives snapshots their `tree`, and lists each root once. */
+function treeReader(run: KopiaRunner): (repository: Repository, snapshots: Snapshot[]) => Promise<void> {
+  const trees = new Map<string, string>();
+  return async (repository, snapshots) => {
+    const roots = unique(snapshots.map(rootOf)).filter((root) => root && !trees.has(root));
+    if (roots.length > 0) {
+      const output = await run(repository, script(repository, "read", ...roots.flatMap(summing)));
+      for (const root of roots) {
+        const sum = /^[0-9a-f]{64}/.exec(factsIn(output, root)[0] ?? "")?.[0];
+        if (!sum) throw volumeFailure(`the sum of kopia's folder ${root} was lost`);
+        trees.set(root, sum);
+      }
+    }
+    for (const snapshot of snapshots) snapshot.tree = trees.get(rootOf(snapshot));
+  };
+}
+
+/** Sums every path and mode, and each file's size, time and content id. A folder's time is kept with the attributes. */
+function summing(root: string): string[] {
+  return [
+    `watched ${kopia("ls", "--long", "--recursive", "--no-error-summary", "--disable-file-logging", root)}`,
+    `sed -E ${quote("s/^(d[^ ]+) +[0-9]+ [^ ]+ [^ ]+ [^ ]+ [^ ]+ +/\\1 /")} "$WORK/out" >"$WORK/tree"`,
+    // Kopia lists a folder in another order each time.
+    'sort -o "$WORK/tree" "$WORK/tree"',
+    // macOS has only the second.
+    `fact ${quote(root)} "$(sha256sum <"$WORK/tree" 2>/dev/null || shasum -a 256 <"$WORK/tree")"`,
+  ];
 }
 
 function uniqueIdOf(format: Buffer | undefined): string | undefined {
@@ -168,7 +209,13 @@ function isOfSameMoment(a: Snapshot, b: Snapshot): boolean {
 }
 
 function twinIn(snapshots: Snapshot[], original: Snapshot): Snapshot | undefined {
-  return snapshots.find((one) => isOfSameMoment(one, original) && one.rootEntry?.obj === original.rootEntry?.obj);
+  const isEqual = (one: Snapshot): boolean =>
+    rootOf(one) === rootOf(original) || (one.tree !== undefined && one.tree === original.tree);
+  return snapshots.find((one) => isOfSameMoment(one, original) && isEqual(one));
+}
+
+function rootOf({ rootEntry }: Snapshot): string {
+  return rootEntry?.obj ?? "";
 }
 
 function isLatestIn(snapshots: Snapshot[], one: Snapshot): boolean {
