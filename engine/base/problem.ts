@@ -19,7 +19,8 @@ export class LifeboatError extends Error {
 
   constructor(
     readonly problem: Problem,
-    options?: ErrorOptions,
+    // Not `ErrorOptions`, which a project that targets ES2020, as Pulumi's template does, lacks.
+    options?: { cause?: unknown },
   ) {
     super(formatProblem(problem), options);
   }

@@ -79,7 +79,8 @@ beforeAll(() => {
   program = ts.createProgram([...sources.map(pathOf), declarations("engine")], {
     strict: true,
     module: ts.ModuleKind.NodeNext,
-    target: ts.ScriptTarget.ES2022,
+    // That of Pulumi's template.
+    target: ts.ScriptTarget.ES2020,
     types: ["node"],
     typeRoots: [join(project, "node_modules/@types")],
   });
