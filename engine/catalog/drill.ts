@@ -1,5 +1,5 @@
 import type { ProgressEvent } from "../base/journal.js";
-import { hasCode, LifeboatError, OptionsError, type Problem, problemOf } from "../base/problem.js";
+import { counted, hasCode, LifeboatError, OptionsError, type Problem, problemOf } from "../base/problem.js";
 import { cloneWith } from "../clone/clone.js";
 import type { CloneExtras } from "../clone/make.js";
 import { tryOut } from "../clone/steps/try-out.js";
@@ -44,7 +44,7 @@ async function restoreAndCompare(
   const target = { ...shared, name: `drill-${id}` };
   const record: DrillRecord = { at: new Date().toISOString(), passed: false, compared: 0, errors: [] };
   journal.note(
-    `drilling backup ${name} in ${namespaces.length} scratch namespaces${readData ? ", after reading its data" : ""}`,
+    `drilling backup ${name} in ${counted(namespaces.length, "scratch namespace")}${readData ? ", after reading its data" : ""}`,
   );
   try {
     const options = {

@@ -1,5 +1,5 @@
 import type { RunControl } from "../base/journal.js";
-import { hasCode, problemOf } from "../base/problem.js";
+import { counted, hasCode, problemOf } from "../base/problem.js";
 import { parseOptions } from "../base/validation.js";
 import { requireBackup } from "../format/backup-finder.js";
 import { asOfRemedy } from "../format/hidden-backups.js";
@@ -100,7 +100,7 @@ async function verify(session: StoreSession, spec: VerifySpec, items: ItemSet, r
   result.volumes = await checkVolumes(session, spec, backup, items, result.checks);
   if (spec.drill && journal.errors.every(({ code }) => code === "backup-partial")) {
     result.drill = await (await import("./drill.js")).drill(session, spec, backup, items);
-    result.checks.push(`a drill restored and compared ${result.drill.compared} objects`);
+    result.checks.push(`a drill restored and compared ${counted(result.drill.compared, "object")}`);
     if (result.drill.readySeconds !== undefined)
       result.checks.push(`the application was ready after ${result.drill.readySeconds}s`);
   }
@@ -145,7 +145,7 @@ async function checkObjects(
       message: `its list names ${listed} objects, but its archive holds ${refs.length}`,
     });
   }
-  return `${refs.length} objects against their paths`;
+  return `${counted(refs.length, "object")} against ${refs.length === 1 ? "its path" : "their paths"}`;
 }
 
 async function checkVolumes(
@@ -161,6 +161,6 @@ async function checkVolumes(
   for (const problem of losses) session.journal.error(problem);
   const found = withData.length - losses.length;
   if (found > 0)
-    checks.push(`the data of ${found} volumes${spec.readData ? ", with all copied files read" : " exists"}`);
+    checks.push(`the data of ${counted(found, "volume")}${spec.readData ? ", with all copied files read" : " exists"}`);
   return volumes.map(publicVolume);
 }

@@ -2,7 +2,7 @@ import * as z from "zod";
 import { survey } from "../../backup/survey.js";
 import { milliseconds } from "../../base/duration.js";
 import { Journal, type RunControl, withDeadline } from "../../base/journal.js";
-import { LifeboatError } from "../../base/problem.js";
+import { counted, LifeboatError } from "../../base/problem.js";
 import { parseOptions } from "../../base/validation.js";
 import { Cluster } from "../../kube/cluster.js";
 import { loadPlugins } from "../../plugins/load.js";
@@ -88,7 +88,7 @@ export async function doctor(options: DoctorOptions, control: RunControl = {}): 
     let subject: Check["subject"] = "cluster";
     await Cluster.use(spec, signal, async (cluster) => {
       const surveyed = await survey(cluster, spec, journal);
-      note(subject, `${cluster.api.transport.server}, ${counted(surveyed.namespaces, "namespace")} in scope`);
+      note(subject, `${cluster.api.transport.server}, ${counted(surveyed.namespaces.length, "namespace")} in scope`);
       subject = "rights";
       note(subject, await checkRights(cluster, surveyed, spec, journal));
       // Whether files can be copied depends on the repositories in the store.
@@ -101,7 +101,7 @@ export async function doctor(options: DoctorOptions, control: RunControl = {}): 
       const forecasts = await foreseeVolumes(run, surveyed, spec, store).finally(() => store.close());
       volumes = forecasts.map(({ needsMover: _, ...volume }) => volume);
       const unprotected = volumes.filter(({ verdict }) => verdict === "unprotected");
-      note(subject, `${counted(volumes, "volume")}, ${unprotected.length} without protection`);
+      note(subject, `${counted(volumes.length, "volume")}, ${unprotected.length} without protection`);
       subject = "snapshots";
       note(subject, await checkSnapshots(run, forecasts));
       subject = "movers";
@@ -115,8 +115,4 @@ export async function doctor(options: DoctorOptions, control: RunControl = {}): 
     { name: "doctor", phase: wouldFail ? "Failed" : phase, checks, live, warnings, errors, volumes },
     secrets,
   );
-}
-
-function counted({ length }: unknown[], noun: string): string {
-  return `${length} ${noun}${length === 1 ? "" : "s"}`;
 }

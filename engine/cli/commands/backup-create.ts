@@ -1,4 +1,5 @@
 import type { Command } from "commander";
+import { counted } from "../../base/problem.js";
 import { namespacePattern, timestamped } from "../../spec/names.js";
 import { addBackupFlags, backupOptionsOf } from "../flags/backup.js";
 import { addFlags } from "../flags/flag.js";
@@ -34,7 +35,7 @@ export function addBackupCreate(backups: Command): void {
       const { backup } = await import("../../backup/backup.js");
       const result = await backup({ ...options, name }, control);
       const text = [
-        sentence(`Backup ${name} ${result.phase}: ${result.itemCount} objects`),
+        sentence(`Backup ${name} ${result.phase}: ${counted(result.itemCount, "object")}`),
         ...volumeSection(result.volumes),
       ].join("\n");
       return { document: result, text, phase: result.phase, problems: result };

@@ -49,7 +49,7 @@ export function wayFor(facts: ClaimFacts, rules: Rules): Overwrite["way"] | Refu
       message: `it keeps its data, because ${obstacle}`,
       remedy: isSnapshot
         ? "With deleteExtraFiles (--delete-extra-files), its volume is replaced by one from the snapshot."
-        : "Delete the claim first, or use rollback, which replaces it.",
+        : "Delete the claim first, or use rollback (--rollback), which replaces it.",
     };
   }
   const foreign = claim.metadata.finalizers?.filter((finalizer) => !ownFinalizers.test(finalizer)) ?? [];

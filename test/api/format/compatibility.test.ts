@@ -60,7 +60,7 @@ describe.concurrent("of format 1", () => {
     const store = await uploadedTo(newS3Store());
     const result = await verifyBackup({ store, name: "volume", readData: true });
     expect(result).toMatchObject({ ...whole, volumes: [{ claim: "data", verdict: "files", moved: true }] });
-    expect(result.checks).toContain("the data of 1 volumes, with all copied files read");
+    expect(result.checks).toContain("the data of 1 volume, with all copied files read");
 
     const backup = await StoredBackup.find(fixtures, "volume");
     const [{ files }] = (await backup.manifest()).volumes;
