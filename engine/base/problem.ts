@@ -19,7 +19,8 @@ export class LifeboatError extends Error {
 
   constructor(
     readonly problem: Problem,
-    options?: ErrorOptions,
+    // Not `ErrorOptions`, which a project that targets ES2020, as Pulumi's template does, lacks.
+    options?: { cause?: unknown },
   ) {
     super(formatProblem(problem), options);
   }
@@ -76,4 +77,8 @@ export function hasCode(error: unknown, ...codes: string[]): error is LifeboatEr
 export function listSome(names: string[], most = 5): string {
   const rest = names.length - most;
   return names.slice(0, most).join(", ") + (rest > 0 ? ` and ${rest} more` : "");
+}
+
+export function counted(count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? "" : "s"}`;
 }
