@@ -23,6 +23,8 @@ export interface Survey extends Pick<Discovery, "kinds" | "custom"> {
   scope: Scope;
   /** Those in scope. */
   namespaces: KubeObject[];
+  /** Of those, the ones that are being deleted and that the user did not name. */
+  doomed: Set<string>;
   namespaceLists: NamespaceLists;
   /** The cluster's version when the run began, for a resource whose server shares it. */
   versionFor(resource: string): string | undefined;
@@ -60,11 +62,15 @@ export async function survey(cluster: Cluster, spec: BackupContent, journal: Jou
   const shares = (resource: string): boolean =>
     !!apiServices && !aggregated.has(splitResource(resource).group) && !separatelyStored.includes(resource);
   const namespaces = all.filter(({ metadata }) => scope.includesNamespace(metadata.name));
+  const doomed = namespaces.flatMap(({ metadata: { name, deletionTimestamp } }) =>
+    deletionTimestamp && !spec.includedNamespaces?.includes(name) ? name : [],
+  );
   return {
     kinds,
     custom,
     scope,
     namespaces,
+    doomed: new Set(doomed),
     namespaceLists,
     versionFor: (resource) => (shares(resource) ? resourceVersion : undefined),
   };

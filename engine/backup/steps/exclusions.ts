@@ -34,6 +34,12 @@ export const excludedNamespace = usersExclusion("excluded namespace", ({ ref }, 
   return namespace !== undefined && !survey.scope.includesNamespace(namespace) && "its namespace is excluded";
 });
 
+/** No snapshot or mover can be made there, and a restore would bring back half of what someone chose to delete. */
+export const deletedNamespace = usersExclusion(
+  "deleted namespace",
+  ({ ref }, { survey }) => survey.doomed.has(ref.namespace ?? "") && "its namespace is being deleted",
+);
+
 export const excludedScope = usersExclusion(
   "excluded scope",
   ({ ref }, { survey }) =>

@@ -2,6 +2,7 @@ import type { Item } from "../item.js";
 import type { BackupRun, Block, ItemStep } from "../run.js";
 import {
   alreadySaved,
+  deletedNamespace,
   excludedNamespace,
   excludedResource,
   excludedScope,
@@ -17,6 +18,7 @@ import { write } from "./write.js";
 /** What backing up an item is. */
 export const itemSteps: readonly ItemStep[] = [
   excludedNamespace,
+  deletedNamespace,
   excludedScope,
   excludedResource,
   repositoryPassword,

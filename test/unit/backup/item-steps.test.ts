@@ -15,7 +15,7 @@ function runWith(spec = {}, actions = []) {
   return {
     written,
     spec,
-    survey: { kinds, scope: resolveScope(spec, kinds) },
+    survey: { kinds, scope: resolveScope(spec, kinds), doomed: new Set(["going"]) },
     listed: new ItemSet(),
     listedAs: new Map(),
     reader: { get: async ({ name, namespace }) => ({ apiVersion: "v1", metadata: { name, namespace } }) },
@@ -45,6 +45,7 @@ async function step(name, items, run) {
 test("the steps have this order", () => {
   expect(itemSteps.map(({ name }) => name)).toEqual([
     "excluded namespace",
+    "deleted namespace",
     "excluded scope",
     "excluded resource",
     "repository password",
@@ -72,6 +73,12 @@ describe("alone, the step", () => {
       "excluded scope",
       { includeClusterResources: false },
       [item("persistentvolumes"), item("namespaces"), item("pods", "a")],
+      [false, true, true],
+    ],
+    [
+      "deleted namespace",
+      {},
+      [item("pods", "going"), item("pods", "a"), item("persistentvolumes")],
       [false, true, true],
     ],
     ["excluded resource", { excludedResources: ["po"] }, [item("pods", "a"), item("secrets", "a")], [false, true]],

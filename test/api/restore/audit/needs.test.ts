@@ -1,6 +1,6 @@
 // What saved objects rely on: it comes along, or the run says that it is missing.
 import { afterAll, beforeAll, describe, expect, test } from "vitest";
-import { clone, planRestore, restore } from "../../../../engine/index.js";
+import { clone, describeBackup, planRestore, restore } from "../../../../engine/index.js";
 import { foreignBackup } from "../../../support/foreign-backup.js";
 import { connect, eventually, uniqueName } from "../../../support/kube.js";
 import {
@@ -224,6 +224,26 @@ test("a backup says so when a namespace that it names, or an owner, is being del
   await kube.delete("ns", undefined, namespace, false);
   expect(codesOf((await backUp(namespace)).warnings)).toContain("namespace-terminating");
   await kube.patch("cm", namespace, "owner", { metadata: { finalizers: null } });
+});
+
+test("what remains of a namespace that is being deleted is left out quietly, unless it is named", async () => {
+  const [going, staying] = await Promise.all(
+    ["going", "staying"].map((name) =>
+      kube.namespace(name, [configMap("left", {}, { finalizers: ["example.com/hold"] })]),
+    ),
+  );
+  await kube.delete("ns", undefined, going, false);
+  const [matched, named] = await Promise.all([backUp([`${going}*`, staying]), backUp(going)]);
+  for (const namespace of [going, staying])
+    await kube.patch("cm", namespace, "left", { metadata: { finalizers: null } });
+
+  expect(matched).toMatchObject({ phase: "Completed", warnings: [] });
+  const reasonsIn = async ({ store, name }) =>
+    (await describeBackup({ store, name })).leftOut.filter(({ object }) => object.name === "left");
+  expect(await reasonsIn(matched)).toMatchObject([
+    { object: { namespace: going }, reason: "its namespace is being deleted" },
+  ]);
+  expect(await reasonsIn(named)).not.toMatchObject([{ reason: "its namespace is being deleted" }]);
 });
 
 describe.concurrent("what could block others", () => {
