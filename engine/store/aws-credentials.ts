@@ -8,7 +8,7 @@ type Credentials = S3ClientConfig["credentials"];
 export async function awsCredentials(spec: AwsAccess, region: string): Promise<Credentials> {
   // A copy, since the SDK writes into the object that it is given.
   let credentials: Credentials = spec.credentials && { ...spec.credentials };
-  if (!spec.roleArn) return credentials;
+  if (!spec.roleArn) return credentials ?? (hasRivalKeys(spec) ? ambientCredentials(spec, region) : undefined);
   const { fromTemporaryCredentials, fromTokenFile } = await import("@aws-sdk/credential-providers");
   const clientConfig = { region, requestHandler: awsTransport() };
   const { via = [], ...last } = spec.assumeRole ?? {};
@@ -27,6 +27,12 @@ export async function awsCredentials(spec: AwsAccess, region: string): Promise<C
 
 /** The SDK's own chain, for use outside a client. */
 export async function ambientCredentials({ profile }: AwsAccess, region: string): Promise<NonNullable<Credentials>> {
-  const { fromNodeProviderChain } = await import("@aws-sdk/credential-providers");
-  return fromNodeProviderChain({ profile, clientConfig: { region, requestHandler: awsTransport() } });
+  const { fromIni, fromNodeProviderChain } = await import("@aws-sdk/credential-providers");
+  const options = { profile, clientConfig: { region, requestHandler: awsTransport() } };
+  return hasRivalKeys({ profile }) ? fromIni(options) : fromNodeProviderChain(options);
+}
+
+/** The SDK then takes the profile, but warns that it may one day take the keys, which can be another account's. */
+function hasRivalKeys({ profile }: AwsAccess): boolean {
+  return Boolean(profile && process.env.AWS_ACCESS_KEY_ID);
 }

@@ -178,6 +178,17 @@ describe("the region", () => {
   });
 });
 
+test("a named profile's key is taken before the environment's, without the SDK's warning", async () => {
+  writeFileSync(join(folder, "keys"), "[vault]\naws_access_key_id = vault\naws_secret_access_key = secret\n");
+  vi.stubEnv("AWS_SHARED_CREDENTIALS_FILE", join(folder, "keys"));
+  for (const name of ["ACCESS_KEY_ID", "SECRET_ACCESS_KEY"]) vi.stubEnv(`AWS_${name}`, "production");
+  const warn = vi.spyOn(console, "warn");
+  onTestFinished(() => warn.mockRestore());
+  const client = await createS3Client({ profile: "vault" }, parseStoreUrl("s3://bucket?region=eu-west-1"));
+  expect(await client.config.credentials()).toMatchObject({ accessKeyId: "vault" });
+  expect(warn).not.toHaveBeenCalled();
+});
+
 test.each([
   [403, "InvalidObjectState", "not valid for the object's storage class", "store-failed", /restore-object/],
   [400, "KMS.DisabledException", "the key is disabled", "store-denied", /KMS key cannot be used/],
