@@ -2,7 +2,7 @@
 import { groupBy } from "../../base/collections.js";
 import { shortDuration } from "../../base/duration.js";
 import { itemKey, type ItemRef } from "../../base/object.js";
-import { formatProblem, type Problem } from "../../base/problem.js";
+import { counted, formatProblem, type Problem } from "../../base/problem.js";
 import type { CloneResult, ExternalReference, Mention, RestorePlan, VolumeResult } from "../../spec/result.js";
 import type { Report } from "../runner.js";
 import { table, wrapped } from "./layout.js";
@@ -98,6 +98,8 @@ export function outcomeReport(noun: string, result: CloneResult & { undoBackup?:
   const counts = Object.entries(result.counts)
     .filter(([, count]) => count > 0)
     .map(([outcome, count]) => `${count} ${outcome}`);
+  const overwritten = result.volumes.filter((volume) => volume.overwritten).length;
+  if (overwritten > 0) counts.push(`the data of ${counted(overwritten, "claim")} overwritten`);
   const text = [
     sentence(`${noun} ${result.name} ${result.phase}: ${counts.join(", ") || "no objects"}`),
     ...volumeSection(result.volumes),

@@ -105,7 +105,7 @@ function claimData(
         message: "it exists, so it keeps its data",
         remedy: overwritesData(run.rules)
           ? "For the backup's, delete its pod first."
-          : "For the backup's, set existingVolumeDataPolicy or rollback.",
+          : "For the backup's, set existingVolumeDataPolicy or rollback (--rollback).",
       });
     else if (expectsData && run.rollback && run.rules.restorePVs) adviseOnUnsaved(run, problems, step);
     return {
