@@ -1,4 +1,4 @@
-// Inflates an archive. Members that state their length are inflated side by side, and a repeated one only once.
+// Inflates an archive. Slow members that state their length are inflated side by side, and a repeated one only once.
 import { pipeline, Readable } from "node:stream";
 import { promisify } from "node:util";
 import { createGunzip, gunzip, gunzipSync } from "node:zlib";
@@ -7,6 +7,7 @@ import { headerBytes, statedLength } from "./gzip-member.js";
 /** A larger member streams, with all that follows it, so a stated length cannot fill the memory. */
 const mostMemberBytes = 8 << 20;
 const aheadBytes = 4 << 20;
+const chunkBytes = 256 << 10;
 // A trip to another thread costs more than inflating this much.
 const tinyBytes = 4 << 10;
 
@@ -24,6 +25,12 @@ export async function* inflated(source: AsyncIterable<Buffer>): AsyncGenerator<B
   let previous: Member | undefined;
   try {
     for (let stored = await nextMember(input); stored; stored = await nextMember(input)) {
+      if (isBetterStreamed(stored)) {
+        for (const { content } of ahead.splice(0)) yield await content;
+        bytesAhead = 0;
+        yield* streamed([stored]);
+        continue;
+      }
       // Between the two copies of a large object lies only a tar header.
       const member = previous?.stored.equals(stored) ? previous : inflate(stored);
       if (member.size > tinyBytes) previous = member;
@@ -37,10 +44,19 @@ export async function* inflated(source: AsyncIterable<Buffer>): AsyncGenerator<B
     }
     for (const { content } of ahead) yield await content;
     if (input.hasBegun && (await input.peek(1)).length === 0) return;
-    yield* pipeline(Readable.from(input.rest()), createGunzip({ chunkSize: 256 << 10 }), () => undefined);
+    yield* streamed(input.rest());
   } finally {
     await input.close();
   }
+}
+
+/** What shrank well inflates quickly, and holds many objects. Whole, it would outlive the young heap and pile up. */
+function isBetterStreamed(stored: Buffer): boolean {
+  return sizeOf(stored) > Math.max(chunkBytes, 2 * stored.length);
+}
+
+function streamed(stored: Iterable<Buffer> | AsyncIterable<Buffer>): AsyncIterable<Buffer> {
+  return pipeline(Readable.from(stored), createGunzip({ chunkSize: chunkBytes }), () => undefined);
 }
 
 async function nextMember(input: Lookahead): Promise<Buffer | undefined> {

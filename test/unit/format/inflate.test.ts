@@ -15,7 +15,7 @@ async function* chunksOf(stored, size) {
 
 test("members with and without a length, repeated or not, come out in order however they arrive", async () => {
   const sizes = [0, 1, 4097, 4097, 90_000, 90_000, 3_000_000];
-  const contents = [...sizes.map((size) => randomBytes(size)), Buffer.alloc(9 << 20)];
+  const contents = [...sizes.map((size) => randomBytes(size)), Buffer.alloc(1 << 20, "ab"), Buffer.alloc(9 << 20)];
   const members = await Promise.all(contents.map(async (content) => [await marked(content), gzipSync(content)]));
   const choice = fc.tuple(fc.nat(contents.length - 1), fc.constantFrom(0, 0, 0, 0, 0, 1));
   const isWhole = async (chosen, size) => {
@@ -37,6 +37,15 @@ test.each([100, 100_000])("no cut or changed byte in a member of %i bytes passes
     const got = await inflate(changed).catch(() => content);
     expect(got.equals(content), `changed at ${at}`).toBe(true);
   }
+});
+
+test("a batch of small objects comes out in pieces, and fails if its sum is wrong", async () => {
+  const member = await marked(Buffer.alloc(1 << 20, "small objects"));
+  const sizes = [];
+  for await (const piece of inflated(chunksOf(member, 65_536))) sizes.push(piece.length);
+  expect(Math.max(...sizes)).toBeLessThan(1 << 20);
+  member[member.length - 5] ^= 0x10;
+  await expect(inflate(member)).rejects.toThrow("incorrect data check");
 });
 
 test("a member that understates its content is not inflated whole", async () => {
