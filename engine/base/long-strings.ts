@@ -64,8 +64,9 @@ function mapStrings(value: unknown, change: (text: string) => string): unknown {
   let copy: Record<string, unknown> | undefined;
   for (const key in fields) {
     const changed = mapStrings(fields[key], change);
-    if (changed !== fields[key])
-      (copy ??= (Array.isArray(value) ? [...value] : { ...value }) as typeof fields)[key] = changed;
+    if (changed === fields[key]) continue;
+    copy ??= (Array.isArray(value) ? value.slice() : { ...value }) as typeof fields;
+    copy[key] = changed;
   }
   return copy ?? value;
 }
