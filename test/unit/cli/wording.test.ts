@@ -3,7 +3,7 @@ import { parseDuration, shortDuration } from "../../../engine/base/duration.js";
 import { formatForPrograms } from "../../../engine/base/problem.js";
 import { commandFor } from "../../../engine/cli/arguments.js";
 import { remedyInFlags } from "../../../engine/cli/flags/rewording.js";
-import { planReport } from "../../../engine/cli/output/views.js";
+import { outcomeReport, planReport } from "../../../engine/cli/output/views.js";
 import { buildProgram } from "../../../engine/cli/program.js";
 
 test.each([
@@ -31,6 +31,16 @@ test("a dry run counts what it skips by reason, unless it is asked for details",
   const plan = { items, volumes: [], external: [], mentions: [], warnings: [], errors: [] };
   expect(planReport("", plan).text).toMatch(/^Nothing would change\.\n.*\n {2}2: it is left to its ReplicaSet, which/s);
   expect(planReport("", plan, true).text).toMatch(/^skip +pods a .*\nskip +pods b /);
+});
+
+test("a restore that changed no object still says that it overwrote data", () => {
+  const volume = { namespace: "shop", verdict: "restored", reason: "from its files" };
+  const volumes = [
+    { ...volume, claim: "data", overwritten: "in-place" },
+    { ...volume, claim: "logs" },
+  ];
+  const result = { name: "r", phase: "Completed", counts: { created: 0, skipped: 3 }, volumes };
+  expect(outcomeReport("Restore", result).text).toMatch(/^Restore r Completed: 3 skipped, the data of 1 claim overw/);
 });
 
 test("durations come in weeks too, and go back as people write them", () => {
