@@ -24,13 +24,14 @@ export async function* inflated(source: AsyncIterable<Buffer>): AsyncGenerator<B
   let bytesAhead = 0;
   let previous: Member | undefined;
   try {
-    for (let stored = await nextMember(input); stored; stored = await nextMember(input)) {
+    for (let stored = await peekMember(input); stored; stored = await peekMember(input)) {
       if (isBetterStreamed(stored)) {
         for (const { content } of ahead.splice(0)) yield await content;
         bytesAhead = 0;
-        yield* streamed([stored]);
+        yield* streamed(membersToStream(input));
         continue;
       }
+      input.skip(stored.length);
       // Between the two copies of a large object lies only a tar header.
       const member = previous?.stored.equals(stored) ? previous : inflate(stored);
       if (member.size > tinyBytes) previous = member;
@@ -55,17 +56,23 @@ function isBetterStreamed(stored: Buffer): boolean {
   return sizeOf(stored) > Math.max(chunkBytes, 2 * stored.length);
 }
 
-function streamed(stored: Iterable<Buffer> | AsyncIterable<Buffer>): AsyncIterable<Buffer> {
+/** Neighbours share a stream, since each stream keeps its buffers until a full collection. */
+async function* membersToStream(input: Lookahead): AsyncGenerator<Buffer> {
+  for (let stored = await peekMember(input); stored && isBetterStreamed(stored); stored = await peekMember(input)) {
+    input.skip(stored.length);
+    yield stored;
+  }
+}
+
+function streamed(stored: AsyncIterable<Buffer>): AsyncIterable<Buffer> {
   return pipeline(Readable.from(stored), createGunzip({ chunkSize: chunkBytes }), () => undefined);
 }
 
-async function nextMember(input: Lookahead): Promise<Buffer | undefined> {
+async function peekMember(input: Lookahead): Promise<Buffer | undefined> {
   const length = statedLength(await input.peek(headerBytes)) ?? 0;
   if (length <= headerBytes || length > mostMemberBytes) return undefined;
   const stored = await input.peek(length);
-  if (stored.length < length || sizeOf(stored) > mostMemberBytes) return undefined;
-  input.skip(length);
-  return stored;
+  return stored.length < length || sizeOf(stored) > mostMemberBytes ? undefined : stored;
 }
 
 /** A member ends with the size of its content. */

@@ -55,9 +55,23 @@ test("a member that understates its content is not inflated whole", async () => 
 });
 
 test.each([marked, gzipSync])("a source that fails at its very end fails the whole", async (compress) => {
-  async function* source() {
-    yield await compress(randomBytes(10_000));
+  async function* source(content) {
+    yield await compress(content);
+    yield await compress(content);
     throw new Error("its sum is wrong");
   }
-  await expect(buffer(inflated(source()))).rejects.toThrow("its sum is wrong");
+  for (const content of [randomBytes(10_000), Buffer.alloc(1 << 20, "small objects")])
+    await expect(buffer(inflated(source(content)))).rejects.toThrow("its sum is wrong");
+});
+
+test("no changed byte in the header of a batch among others passes for other content", async () => {
+  const contents = ["first", "second", "third"].map((word) => Buffer.alloc(1 << 20, word));
+  const members = await Promise.all(contents.map(marked));
+  const whole = Buffer.concat(contents);
+  for (let at = 0; at < 24; at++) {
+    const changed = Buffer.concat(members);
+    changed[members[0].length + at] ^= 0x10;
+    const got = await inflate(changed).catch(() => whole);
+    expect(got.equals(whole), `changed at ${at}`).toBe(true);
+  }
 });
