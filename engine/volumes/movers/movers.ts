@@ -19,7 +19,7 @@ import { admitsNewNode, callForNode, hasAutoscaler } from "./scale-up.js";
 import { readMoverSettings } from "./settings.js";
 import { deliverParts, sharedTask, SharingQueue, type Ticket } from "./sharing.js";
 import { type Slot, Slots } from "./slots.js";
-import type { MoverTask } from "./task.js";
+import { type MoverTask, sharedBytes } from "./task.js";
 
 interface JobPlace {
   slot: number;
@@ -86,6 +86,7 @@ export class Movers {
   async execute(task: MoverTask): Promise<string> {
     const candidates = await this.candidates(task.placement);
     const slots = await this.slots();
+    if ((task.bytes ?? 0) > sharedBytes) await slots.giveWay(candidates, task.rank ?? 0);
     return new Promise((resolve, reject) => {
       const enqueue = (work: (slot: Slot) => Promise<void>): void =>
         void slots.use(candidates, work, task.rank).catch(reject);

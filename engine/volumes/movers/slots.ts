@@ -1,3 +1,4 @@
+import { pollUntil } from "../../base/concurrency.js";
 import type { KubeObject } from "../../base/object.js";
 import type { MoverSettings } from "../../spec/movers.js";
 import { matchesSelector } from "../../spec/selector.js";
@@ -7,6 +8,9 @@ export interface Slot {
   /** The nodes on which a mover may use this slot. */
   nodes: string[];
 }
+
+// Some never come: a claim from a snapshot needs no mover.
+const givingWayMs = 3000;
 
 function moverLimit({ loadConcurrency }: MoverSettings, node: KubeObject): number {
   const matching = (loadConcurrency?.perNodeConfig ?? []).filter(({ nodeSelector }) =>
@@ -21,12 +25,22 @@ function moverLimit({ loadConcurrency }: MoverSettings, node: KubeObject): numbe
  */
 export class Slots {
   private readonly taken = new Set<Slot>();
+  private readonly arrived = new Set<number>();
   private waiting: { rank: number; wake: () => void }[] = [];
 
   constructor(private readonly settings: MoverSettings) {}
 
+  /** Where the lower ranks would fill all slots, it waits a moment for them to ask. Ranks count from 0. */
+  async giveWay(candidates: KubeObject[], rank: number): Promise<void> {
+    const slots = candidates.reduce((sum, node) => sum + moverLimit(this.settings, node), 0);
+    if (rank < Math.min(slots, this.settings.loadConcurrency?.prepareQueueLength || Infinity)) return;
+    const lower = Array.from({ length: rank }, (_, index) => index);
+    await pollUntil(() => Promise.resolve(lower.every((other) => this.arrived.has(other))), givingWayMs);
+  }
+
   /** Of those that wait, the lowest rank goes first. */
   async use<T>(candidates: KubeObject[], work: (slot: Slot) => Promise<T>, rank = 0): Promise<T> {
+    this.arrived.add(rank);
     let slot = this.free(candidates);
     while (!slot) {
       await new Promise<void>((resolve) => this.waiting.push({ rank, wake: resolve }));

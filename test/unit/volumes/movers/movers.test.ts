@@ -1,4 +1,4 @@
-import { setImmediate as turn } from "node:timers/promises";
+import { setImmediate as turn, setTimeout as sleep } from "node:timers/promises";
 import { describe, expect, test } from "vitest";
 import { moverSettingsSchema } from "../../../../engine/spec/movers.js";
 import { workloadIdentity } from "../../../../engine/store/azure/workload-identity.js";
@@ -99,6 +99,23 @@ describe("slots", () => {
   test("admit four to a node by default, and no more in all than the queue's length", async () => {
     expect(await start(undefined, [nodes[0]], 9)).toHaveLength(4);
     expect(await start({ prepareQueueLength: 3 }, nodes, 9)).toHaveLength(3);
+  });
+
+  test("go first to lower ranks that ask a little later, where those would fill them", async () => {
+    const orderWith = async (globalConfig) => {
+      const [slots, order] = [new Slots({ loadConcurrency: { globalConfig } }), []];
+      const use = (rank) => slots.use([nodes[0]], async () => order.push(rank), rank);
+      const large = slots.giveWay([nodes[0]], 2).then(() => use(2));
+      await sleep(10);
+      await Promise.all([use(0), use(1), large]);
+      return order;
+    };
+    expect(await orderWith(2)).toEqual([0, 1, 2]);
+    expect(await orderWith(3)).toEqual([2, 0, 1]);
+  });
+
+  test("are not kept for a lower rank that never asks", async () => {
+    await expect(new Slots({}).giveWay([nodes[0]], 9)).resolves.toBeUndefined();
   });
 });
 
